@@ -1,0 +1,3 @@
+"""Batch screening of satellite conjunctions."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""Bytes in, tables out: one file a format."""

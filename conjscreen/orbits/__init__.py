@@ -1,0 +1,1 @@
+"""Time, frames, equinoctial elements and interpolation."""

@@ -1,0 +1,1 @@
+"""Report files, the terminal summary, figures and the HTML page."""

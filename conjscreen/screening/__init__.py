@@ -1,0 +1,1 @@
+"""Settings, the pipeline, the verdict, workers and event histories."""
