@@ -1,0 +1,88 @@
+"""Between tables of NumPy columns and Arrow.
+
+These go through Arrow's buffers, because its own converters import pandas, which would add half to the
+time that the command takes to start.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import Any, Literal
+
+import numpy as np
+import pyarrow as pa
+
+Table = dict[str, np.ndarray]
+"""Columns of equal length. An absent value is NaN, NaT or None."""
+
+Kind = Literal["float", "int", "bool", "text", "time", "list"]
+
+ARROW_TYPES = {
+    "float": pa.float64(),
+    "int": pa.int64(),
+    "bool": pa.bool_(),
+    "text": pa.string(),
+    "time": pa.timestamp("us", tz="UTC"),
+    "list": pa.list_(pa.string()),
+}
+
+
+def absent(kind: Kind, size: int) -> np.ndarray:
+    if kind == "time":
+        return np.full(size, np.datetime64("NaT", "us"))
+    return np.full(size, np.nan) if kind in ("float", "int") else np.full(size, None, object)
+
+
+def is_present(column: np.ndarray) -> np.ndarray:
+    return np.not_equal(column, np.array(None)) if column.dtype == object else ~np.isnan(column)
+
+
+def select(table: Table, index: np.ndarray | slice) -> Table:
+    return {name: column[index] for name, column in table.items()}
+
+
+def concatenate(tables: Sequence[Table]) -> Table:
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+
+
+def _bits(mask: np.ndarray) -> pa.Buffer:
+    return pa.py_buffer(np.packbits(mask, bitorder="little"))
+
+
+def _offsets(items: Sequence[Any]) -> pa.Buffer:
+    offsets = np.zeros(len(items) + 1, np.int32)
+    np.cumsum(np.fromiter(map(len, items), np.int32, len(items)), out=offsets[1:])
+    return pa.py_buffer(offsets)
+
+
+def to_array(column: np.ndarray, kind: Kind) -> pa.Array:
+    present, children = is_present(column), None
+    if kind == "text":
+        encoded = [(text or "").encode(errors="backslashreplace") for text in column.tolist()]
+        data = [_offsets(encoded), pa.py_buffer(b"".join(encoded))]
+    elif kind == "list":
+        lists = [() if items is None else items for items in column.tolist()]
+        data, children = [_offsets(lists)], [to_array(np.array(list(chain.from_iterable(lists)), object), "text")]
+    elif kind == "bool":
+        data = [_bits(column.astype(bool))]
+    elif kind == "time":
+        data = [pa.py_buffer(column.astype("datetime64[us]").view(np.int64))]
+    else:
+        data = [pa.py_buffer(np.where(present, column, 0).astype(np.float64 if kind == "float" else np.int64))]
+    return pa.Array.from_buffers(ARROW_TYPES[kind], len(column), [_bits(present), *data], children=children)
+
+
+def to_arrow(table: Table, kinds: Mapping[str, Kind]) -> pa.Table:
+    return pa.Table.from_arrays([to_array(table[name], kind) for name, kind in kinds.items()], names=list(kinds))
+
+
+def values_of(array: pa.Array, dtype: type) -> np.ndarray:
+    """A read-only view of a fixed-width array that has no nulls."""
+    return np.frombuffer(array.buffers()[1], dtype, array.offset + len(array))[array.offset :] if len(array) else np.empty(0, dtype)
+
+
+def slices(data: bytes, start: np.ndarray, stop: np.ndarray) -> pa.Array:
+    """`data[start:stop]` as strings, for ascending ranges that do not overlap."""
+    offsets = np.zeros(2 * len(start) + 1, np.int32)
+    offsets[1::2], offsets[2::2] = start, stop
+    both = pa.Array.from_buffers(pa.string(), 2 * len(start), [None, pa.py_buffer(offsets), pa.py_buffer(data)])
+    return both.take(to_array(np.arange(1, len(offsets), 2), "int"))

@@ -1,0 +1,77 @@
+"""From the paths that a user names to the files in a drop."""
+
+import glob
+import os
+import stat
+from collections.abc import Iterable, Iterator
+from typing import BinaryIO, NamedTuple
+
+from conjscreen.errors import ConjscreenError, InputError
+from conjscreen.formats import limits
+
+PathLike = str | os.PathLike[str]
+STDIN = "-"
+
+
+class Found(NamedTuple):
+    path: str
+    size: int
+    named: bool
+    """Named by the user, not found in a directory."""
+    error: str | None = None
+
+
+def is_skipped(name: str) -> bool:
+    return name.startswith(".") or name.lower().endswith((".part", ".tmp"))
+
+
+def find_files(paths: PathLike | Iterable[PathLike]) -> list[Found]:
+    """Files in the order named, each directory's and glob's in order of name."""
+    found: list[Found] = []
+    for path in map(os.fspath, [paths] if isinstance(paths, str | os.PathLike) else paths):
+        if path == STDIN or path.startswith(("/dev/fd/", "/dev/stdin")):
+            found.append(Found(path, limits.HELD_BYTES, True))
+        elif os.path.lexists(path):
+            found.extend(_visit(path, True, set()))
+        elif glob.escape(path) == path:
+            raise ConjscreenError(f"{path}: no such file or directory")
+        elif matches := sorted(glob.glob(os.path.expanduser(path), recursive=True)):
+            seen: set[tuple[int, int]] = set()
+            kept = (match for match in matches if not is_skipped(os.path.basename(match)))
+            found.extend({os.path.realpath(f.path): f for match in kept for f in _visit(match, False, seen)}.values())
+        else:
+            raise ConjscreenError(f"{path}: no file matches this pattern")
+    return found
+
+
+def _visit(path: str, named: bool, seen: set[tuple[int, int]]) -> Iterator[Found]:
+    try:
+        status = os.stat(path)
+        if stat.S_ISREG(status.st_mode):
+            yield Found(path, status.st_size, named)
+        elif not stat.S_ISDIR(status.st_mode):
+            if named:
+                yield Found(path, 0, named, "not a regular file; to read a pipe, use - for standard input")
+        elif (status.st_dev, status.st_ino) not in seen:
+            seen.add((status.st_dev, status.st_ino))
+            prefix = os.path.join(path, "")
+            for name in sorted(os.listdir(path)):
+                if not is_skipped(name):
+                    yield from _visit(prefix + name, False, seen)
+    except OSError as error:
+        yield Found(path, 0, named, f"cannot be read: {error.strerror}" + " (a broken link)" * os.path.islink(path))
+    except RecursionError:
+        yield Found(path, 0, named, "directories are nested too deeply")
+
+
+def open_file(path: str) -> BinaryIO:
+    """Open without ever waiting on a pipe that has taken a file's place."""
+    if path == STDIN or path.startswith(("/dev/fd/", "/dev/stdin")):
+        return open(0 if path == STDIN else path, "rb", closefd=path != STDIN)
+    file = open(path, "rb", buffering=0, opener=lambda name, flags: os.open(name, flags | getattr(os, "O_NONBLOCK", 0)))  # noqa: SIM115
+    status = os.fstat(file.fileno())
+    if not stat.S_ISREG(status.st_mode) or status.st_size > limits.FILE_BYTES:
+        file.close()
+        too_large = f"over the limit of {limits.FILE_BYTES >> 30} GiB for a file"
+        raise InputError(too_large if stat.S_ISREG(status.st_mode) else "not a regular file")
+    return file
