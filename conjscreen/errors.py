@@ -1,5 +1,7 @@
 """The failures that are reported to the user as one line, without a traceback."""
 
+from importlib.util import find_spec
+
 
 class ConjscreenError(Exception):
     """Nothing could be done: a bad option, setting or path, or a run that broke down."""
@@ -7,3 +9,10 @@ class ConjscreenError(Exception):
 
 class InputError(ConjscreenError):
     """One input cannot be used. The text names the cause."""
+
+
+def require(extra: str, *modules: str) -> None:
+    """Fail with the install command if an optional dependency is absent."""
+    for module in modules:
+        if find_spec(module) is None:
+            raise ConjscreenError(f"this needs {module}: in conjscreen's source directory, run pip install '.[{extra}]'")

@@ -52,7 +52,10 @@ class Integral:
     nc: Floats
     peak_time: Floats
     peak_rate: Floats
+    searched: Bools
+    """Whether the search covered the whole time."""
     converged: Bools
+    """Whether the integral met its tolerance."""
 
 
 def rate_at(course: Course, piece: Ints, time: Floats, least: Floats, surface: SurfaceRate) -> Floats:
@@ -70,18 +73,22 @@ def rate_at(course: Course, piece: Ints, time: Floats, least: Floats, surface: S
     return result
 
 
+def panel_rates(course: Course, piece: Ints, time: Floats, least: Floats, surface: SurfaceRate) -> Floats:
+    """`rate_at` the points of panels in order. A panel that touches the next shares its last point with it."""
+    needed = np.ones(time.shape, bool)
+    needed[4, :-1] = (time[4, :-1] != time[0, 1:]) | (piece[:-1] != piece[1:])
+    values = np.empty((2, *time.shape))
+    values[:, needed] = rate_at(course, np.broadcast_to(piece, time.shape)[needed], time[needed], least, surface)
+    shared = np.flatnonzero(~needed[4])
+    values[:, 4, shared] = values[:, 0, shared + 1]
+    return values
+
+
 def integrate(course: Course, found: Search, surface: SurfaceRate = through_sphere) -> Integral:
     panels, size = found.panels, course.size
     time = panels.left.time + panels.width * _QUARTERS
     time[4] = panels.right.time
-    # A panel that touches the next shares its last point with it.
-    needed = np.ones(time.shape, bool)
-    needed[4, :-1] = (time[4, :-1] != time[0, 1:]) | (panels.piece[:-1] != panels.piece[1:])
-    values = np.empty((2, *time.shape))
-    values[:, needed] = rate_at(course, np.broadcast_to(panels.piece, time.shape)[needed], time[needed], found.least, surface)
-    shared = np.flatnonzero(~needed[4])
-    values[:, 4, shared] = values[:, 0, shared + 1]
-    curve = RateCurve(panels.piece, time, values[0], values[1])
+    curve = RateCurve(panels.piece, time, *panel_rates(course, panels.piece, time, found.least, surface))
 
     for remaining in range(14, -1, -1):
         event, areas = course.event[curve.piece], curve.areas(curve.rate)
@@ -100,8 +107,8 @@ def integrate(course: Course, found: Search, surface: SurfaceRate = through_sphe
     peak_rate = np.maximum(group_max(nodes, curve.rate.ravel(), size), 0)
     on_peak = (curve.rate.ravel() == peak_rate[nodes]) & (peak_rate[nodes] > 0)
     peak_time = group_max(nodes[on_peak], curve.time.ravel()[on_peak], size)
-    converged = found.converged & (error <= 0.01 * nc + 1e-30)
-    return Integral(curve, nc, np.where(peak_rate > 0, peak_time, np.nan), peak_rate, converged)
+    peak_time = np.where(peak_rate > 0, peak_time, np.nan)
+    return Integral(curve, nc, peak_time, peak_rate, found.converged, error <= 0.01 * nc)
 
 
 def _halved(course: Course, curve: RateCurve, least: Floats, surface: SurfaceRate) -> RateCurve:

@@ -111,7 +111,7 @@ def search(course: Course, piece: Ints, time: Floats) -> Search:
     converged, count = np.ones(course.size, bool), np.zeros(course.size, int)
     kept = []
     for remaining in range(48, -1, -1):
-        panels = panels.take(~_excluded(panels, course, least))
+        panels = panels.take(~excluded(panels, course, least))
         event, resolved = course.event[panels.piece], _resolved(panels, course)
         count += np.bincount(event[resolved], minlength=course.size)
         exhausted = (count + np.bincount(event[~resolved], minlength=course.size) > course.most_panels) | (not remaining)
@@ -125,13 +125,14 @@ def search(course: Course, piece: Ints, time: Floats) -> Search:
         least = np.minimum(least, -group_max(course.event[panels.piece], -middle.mahalanobis, course.size))
         panels = Panels.join([replace(panels, right=middle), replace(panels, left=middle)])
     panels = Panels.join(kept)
-    panels = panels.take(~_excluded(panels, course, least))
+    panels = panels.take(~excluded(panels, course, least))
     converged[course.event[panels.piece[panels.left.failed | panels.right.failed]]] = False
     panels = panels.take(np.isfinite(panels.nearest))
     return Search(panels.take(np.lexsort((panels.left.time, panels.piece))), least, converged)
 
 
-def _excluded(panels: Panels, course: Course, least: Floats) -> Bools:
+def excluded(panels: Panels, course: Course, least: Floats) -> Bools:
+    """The panels within which no collision of any weight is possible."""
     cut = np.clip(np.sqrt(least**2 + _MARGIN), course.always_within, course.never_beyond)[course.event[panels.piece]]
 
     def beyond(field: str, rate: str) -> Bools:

@@ -8,7 +8,7 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import IO, Any, NamedTuple
 
 from conjscreen.errors import InputError
@@ -173,11 +173,12 @@ def _tar(source: str, file: IO[bytes], depth: int, allowance: _Allowance) -> Ite
 
 
 def read_bytes(path: PathLike) -> bytes:
-    """One small file, plain or packed."""
+    """One file, plain or packed."""
     try:
-        contents = [hold(document.chunks) for found in find_files(path) for document in documents(found)]
+        inside = (document for found in find_files(path) for document in documents(found))
+        contents = [hold(document.chunks) for document in islice(inside, 2)]
         if len(contents) != 1:
-            raise InputError(f"holds {len(contents)} files where one is expected")
+            raise InputError(f"holds {'several files' if contents else 'no file'} where one is expected")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return contents[0]

@@ -75,6 +75,21 @@ def to_arrow(table: Table, kinds: Mapping[str, Kind]) -> pa.Table:
     return pa.Table.from_arrays([to_array(table[name], kind) for name, kind in kinds.items()], names=list(kinds))
 
 
+def schema_of(kinds: Mapping[str, Kind]) -> pa.Schema:
+    return pa.schema([(name, ARROW_TYPES[kind]) for name, kind in kinds.items()])
+
+
+def from_arrow(table: pa.Table, kinds: Mapping[str, Kind]) -> Table:
+    """The columns in `kinds`, absent where the table has none."""
+    columns = {name: absent(kind, table.num_rows) for name, kind in kinds.items()}
+    for name in kinds.keys() & set(table.column_names):
+        if kinds[name] == "list":
+            columns[name] = np.fromiter((tuple(items or ()) for items in table[name].to_pylist()), object)
+        else:
+            columns[name][:] = table[name].to_numpy()
+    return columns
+
+
 def values_of(array: pa.Array, dtype: type) -> np.ndarray:
     """A read-only view of a fixed-width array that has no nulls."""
     return np.frombuffer(array.buffers()[1], dtype, array.offset + len(array))[array.offset :] if len(array) else np.empty(0, dtype)

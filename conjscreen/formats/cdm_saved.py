@@ -36,14 +36,17 @@ def _value(cell: Any, kind: Kind, decimal_comma: bool) -> Any:
     return cell if isinstance(cell, int | float) else parse_number(str(cell), decimal_comma)
 
 
-def from_columns(columns: Mapping[str, Sequence[Any]], places: Sequence[str]) -> Table:
+def from_columns(columns: Mapping[str, Sequence[Any] | np.ndarray], places: Sequence[str]) -> Table:
     """From columns of any cells. `places` names each row in errors."""
     if missing := [name for name in _NEEDED if name not in columns]:
         raise InputError(f"this is not a table of messages from read_cdms: it has no column {missing[0]}")
     table = blank_table(len(places))
     commas = any(isinstance(cell, str) and has_decimal_comma(cell) for name in _NEEDED for cell in columns[name])
     for name, kind in MESSAGE_COLUMNS.items():
-        for row, cell in enumerate(columns.get(name, ())):
+        cells = columns.get(name, ())
+        if kind == "float" and isinstance(cells, np.ndarray):
+            table[name][:], cells = cells, ()
+        for row, cell in enumerate(cells):
             try:
                 if (value := _value(cell, kind, commas)) is not None:
                     table[name][row] = value
@@ -55,14 +58,13 @@ def from_columns(columns: Mapping[str, Sequence[Any]], places: Sequence[str]) ->
     return table
 
 
-def from_arrow(batch: pa.RecordBatch | pa.Table, first_row: int = 1) -> Table:
-    columns, whole = {}, {}
-    for name, column in zip(map(str.lower, batch.column_names), batch.columns, strict=True):
-        if MESSAGE_COLUMNS.get(name) == "float" and pa.types.is_floating(column.type):
-            whole[name], columns[name] = np.array(column.to_numpy(zero_copy_only=False), float), []
-        elif name in MESSAGE_COLUMNS:
-            columns[name] = column.to_pylist()
-    return from_columns(columns, [f"row {first_row + i}" for i in range(batch.num_rows)]) | whole
+def _from_arrow(batch: pa.RecordBatch | pa.Table, first_row: int = 1) -> Table:
+    columns = {
+        name: column.to_numpy(zero_copy_only=False) if pa.types.is_floating(column.type) else column.to_pylist()
+        for name, column in zip(map(str.lower, batch.column_names), batch.columns, strict=True)
+        if name in MESSAGE_COLUMNS
+    }
+    return from_columns(columns, [f"row {first_row + i}" for i in range(batch.num_rows)])
 
 
 def split_parquet(data: bytes) -> Iterator[Piece]:
@@ -70,9 +72,9 @@ def split_parquet(data: bytes) -> Iterator[Piece]:
 
     try:
         file = pq.ParquetFile(pa.BufferReader(data))
-        from_arrow(file.schema_arrow.empty_table())
+        _from_arrow(file.schema_arrow.empty_table())
         for number, batch in enumerate(file.iter_batches(_BATCH, use_threads=False)):
-            yield Piece(table=from_arrow(batch, number * _BATCH + 1))
+            yield Piece(table=_from_arrow(batch, number * _BATCH + 1))
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
         raise InputError(f"the Parquet file is truncated or damaged: {error}") from None
 

@@ -6,9 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from conjscreen.errors import InputError
 from conjscreen.formats.text import quoted
+from conjscreen.orbits.timescales import DAY, to_instants
 
-DAY_NS = 86_400 * 10**9
 _UNIX_ORDINAL = date(1970, 1, 1).toordinal()
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _STAMP = re.compile(
@@ -70,4 +71,13 @@ def parse_time(text: str) -> tuple[int, int]:
 def parse_timestamp(text: str) -> np.datetime64:
     """To the microsecond. Timestamps have no second 60, so a leap second becomes the first of the next day."""
     days, nanoseconds = parse_time(text)
-    return np.datetime64((days * DAY_NS + nanoseconds + 500) // 1000, "us")
+    return np.datetime64((days * DAY + nanoseconds + 500) // 1000, "us")
+
+
+def parse_instant(text: str) -> int:
+    """A UTC time that a user gives, of which a date alone is midnight."""
+    try:
+        day, nanoseconds = parse_time(text if ":" in text or len(text) > 12 else f"{text}T00:00")
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return int(to_instants(np.array(day), np.array(nanoseconds), "UTC"))

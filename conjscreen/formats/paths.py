@@ -75,3 +75,10 @@ def open_file(path: str) -> BinaryIO:
         too_large = f"over the limit of {limits.FILE_BYTES >> 30} GiB for a file"
         raise InputError(too_large if stat.S_ISREG(status.st_mode) else "not a regular file")
     return file
+
+
+def is_same_file(first: PathLike, second: PathLike) -> bool:
+    try:
+        return os.path.samefile(first, second)
+    except OSError:
+        return False

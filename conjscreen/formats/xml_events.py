@@ -6,6 +6,7 @@ from xml.parsers import expat
 
 from conjscreen.errors import InputError
 from conjscreen.formats import limits
+from conjscreen.formats.timed_rows import Metadata
 
 NO_DTD = "XML with a DTD (<!DOCTYPE>) is refused"
 
@@ -64,3 +65,26 @@ def elements(text: str, first_line: int = 1) -> list[Element]:
         cause = "it ends early" if error.code in (3, 5) else expat.ErrorString(error.code)
         raise InputError(f"line {error.lineno + first_line - 1}: malformed XML{where}: {cause}") from None
     return found
+
+
+Record = tuple[Element, dict[str, Element]]
+
+
+def segments_of(text: str, root: str, record_names: tuple[str, ...]) -> list[tuple[Metadata, list[Record]]]:
+    """Each segment of an orbit or attitude message: its metadata, and its records with their elements by name."""
+    if has_dtd(text):
+        raise InputError(NO_DTD)
+    start = re.search(rf"<([\w.-]+:)?(ndm|{root})[\s>]", text, re.IGNORECASE)
+    at = start.start() if start else 0
+    segments: list[tuple[Metadata, list[Record]]] = []
+    for element in elements(text[at:], 1 + text.count("\n", 0, at)):
+        if element.name == "SEGMENT":
+            segments.append((Metadata(element.line), []))
+        elif segments and element.name in record_names:
+            segments[-1][1].append((element, {}))
+        elif segments and element.text is not None and element.name != "COMMENT":
+            if segments[-1][1]:
+                segments[-1][1][-1][1][element.name] = element
+            else:
+                segments[-1][0].add(element.line, element.name, element.text)
+    return segments

@@ -76,3 +76,9 @@ def state_to_gcrf(frame: str, instants: Ints, state: Floats, orientation: EarthO
 
 def covariance_to_gcrf(frame: str, instants: Ints, covariance: Floats, orientation: EarthOrientation | None = None) -> Floats:
     return congruence(state_rotation(*rotation_to_gcrf(frame, instants, orientation)), covariance)
+
+
+def local_frame_of(name: str) -> str | None:
+    """RTN or TNW, under any of their names."""
+    plain = re.sub(r"[\s_-]|INERTIAL", "", name.upper())
+    return "RTN" if plain in ("RTN", "RSW", "RIC", "QSW", "UVW") else "TNW" if plain == "TNW" else None

@@ -1,0 +1,49 @@
+"""A user's table of Earth orientation parameters."""
+
+import re
+
+import numpy as np
+
+from conjscreen.errors import InputError
+from conjscreen.formats.archives import read_text
+from conjscreen.formats.delimited import find_header, rows
+from conjscreen.formats.paths import PathLike
+from conjscreen.formats.text import lines_of, parse_number
+from conjscreen.orbits.earth import UNIX_MJD, EarthOrientation, from_finals
+
+_FINALS = re.compile(r"[ \d]{6} \d{5}\.\d\d [IP]")
+_SPACED = re.compile(r"\s*\d{4}\s+\d\d?\s+\d\d?\s+(?:\d\d?\s+)?(\d{5}(?:\.\d*)?)\s+(\S+)\s+(\S+)\s+(\S+)\s")
+_COLUMNS = (("MJD",), ("X", "X_POLE"), ("Y", "Y_POLE"), ("UT1_UTC",))
+
+
+def read_eop(path: PathLike) -> EarthOrientation:
+    """From an IERS `finals` or C04 file, CelesTrak's text, or a CSV with MJD, X, Y and UT1-UTC."""
+    lines = list(lines_of([read_text(path)]))
+    try:
+        if finals := [line for line in lines if _FINALS.match(line)]:
+            table = from_finals(finals)
+        else:
+            cells = [list(match.groups()) for line in lines if (match := _SPACED.match(line))] or _from_csv(lines)
+            values = np.array([[parse_number(cell, True) for cell in row] for row in cells]).reshape(-1, 4)
+            values = values[np.isfinite(values).all(axis=1)].T
+            table = EarthOrientation(values[0] - UNIX_MJD, values[1:3], values[3])
+        if not len(table.day):
+            raise ValueError("no Earth orientation found; give an IERS finals or C04 file, or CelesTrak's")
+        if np.any(np.diff(table.day) <= 0) or np.abs(table.pole).max() > 2 or np.abs(table.ut1_minus_utc).max() > 10:
+            raise ValueError("days must rise, with the pole in arcseconds and UT1-UTC in seconds")
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    return table
+
+
+def _from_csv(lines: list[str]) -> list[list[str]]:
+    header = find_header(lines, lambda names: all(set(names) & set(spellings) for spellings in _COLUMNS))
+    if header is None:
+        return []
+    places = [next(header.names.index(name) for name in spellings if name in header.names) for spellings in _COLUMNS]
+    cells = []
+    for row in rows(lines, header):
+        if row.error:
+            raise ValueError(row.error)
+        cells.append([row.cells[place] for place in places])
+    return cells

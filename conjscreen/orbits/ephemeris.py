@@ -1,0 +1,59 @@
+"""An ephemeris as the methods take it: GCRF states and covariances at TAI instants, in SI units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from conjscreen.arrays import Floats, Ints
+from conjscreen.orbits.timescales import to_utc
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A stretch of continuous motion. Nothing is interpolated from one segment into another."""
+
+    instants: Ints
+    states: Floats
+    """(6, n)"""
+    start: int
+    """The usable interval. States outside it only support the interpolation."""
+    stop: int
+    covariance_instants: Ints
+    covariances: Floats
+    """(6, 6, m)"""
+
+
+@dataclass(frozen=True)
+class Ephemeris:
+    source: str
+    object_id: str | None
+    object_name: str | None
+    segments: tuple[Segment, ...]
+    jumps: Ints
+    """(2, n): the instants each side of every discontinuity found. Segments are already cut there."""
+    stop: int
+    """The last instant that the file claims to cover, which is past its states if it was cut short."""
+    frames: frozenset[str]
+    """Those that the file used, and UT1 if its times are in that."""
+    beyond_orientation: bool
+    """Whether reading it needed Earth orientation from outside the table."""
+
+    @property
+    def start(self) -> int:
+        return min(segment.start for segment in self.segments)
+
+    @property
+    def times(self) -> np.ndarray:
+        """UTC timestamps of all the states."""
+        return to_utc(np.concatenate([segment.instants for segment in self.segments]))
+
+    @property
+    def states(self) -> Floats:
+        """One to a row, in metres and metres a second."""
+        return np.concatenate([segment.states for segment in self.segments], axis=1).T
+
+    def __len__(self) -> int:
+        return sum(len(segment.instants) for segment in self.segments)
+
+    def __repr__(self) -> str:
+        return f"<Ephemeris of {self.object_name or self.object_id}: {len(self)} states in {len(self.segments)} segments>"

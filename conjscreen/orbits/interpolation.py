@@ -1,0 +1,103 @@
+"""Blended five-point interpolation of states: Hermite for position, Lagrange for velocity (Hall 2025, III.A and B)."""
+
+from collections.abc import Sequence
+from enum import Enum
+
+import numpy as np
+
+from conjscreen.arrays import Floats, Ints, contract, take
+
+
+class Variant(Enum):
+    """Which interpolant. The spread of the others about the blend measures its error."""
+
+    BLENDED = 0
+    CLOSEST = 1
+    BRACKETING = 2
+    COARSER = 3
+    """A point fewer. The two five-point Hermite interpolants err alike, so their difference hides the error."""
+
+
+def later_share(weight: Floats, variant: Variant) -> Floats:
+    """The share of the interpolant from a step's later end, at `weight` of the way along it."""
+    if variant in (Variant.CLOSEST, Variant.BRACKETING):
+        return ((weight > 0.5) == (variant is Variant.CLOSEST)).astype(float)
+    return weight
+
+
+class Nodes:
+    """Times in runs laid end to end, so that one search finds the step of any run at any time."""
+
+    def __init__(self, runs: Sequence[Floats]) -> None:
+        self.time = np.concatenate([np.empty(0), *runs])
+        sizes = np.array([len(run) for run in runs], int)
+        self.last = np.cumsum(sizes) - 1
+        self.first = self.last - sizes + 1
+        self.run = np.repeat(np.arange(len(runs)), sizes)
+        self._keys = self.run + 1j * self.time  # complex numbers sort by their real part first
+
+    def before(self, run: Ints, time: Floats) -> Ints:
+        """The last node at or before each time; before the run's first, the node before that."""
+        return np.searchsorted(self._keys, run + 1j * time, "right") - 1
+
+    def locate(self, run: Ints, time: Floats) -> tuple[Ints, Floats]:
+        """The first node of each time's step, and how far along the step it lies."""
+        node = np.clip(self.before(run, time), self.first[run], self.last[run] - 1)
+        return node, (time - self.time[node]) / (self.time[node + 1] - self.time[node])
+
+
+class StateTable:
+    def __init__(self, times: Sequence[Floats], states: Sequence[Floats]) -> None:
+        self.nodes, self.states = Nodes(times), np.concatenate(states, axis=1)
+        self._stencils = self._choose_stencils()
+
+    def _choose_stencils(self) -> Ints:
+        """For each step the nodes of its earlier, later and coarser interpolant, (3, 5, n), with -1 for none.
+
+        Nodes closer together than half the step are passed over: beside a burn tabulated every second, a
+        polynomial through them would swing by kilometres in the next long step.
+        """
+        nodes, time = self.nodes, self.nodes.time
+        start = np.arange(len(time))
+        end = np.minimum(start + 1, nodes.last[nodes.run])
+        apart = 0.45 * (time[end] - time[start])
+        chain = [start, end]
+        for _ in range(3):
+            earlier = nodes.before(nodes.run, time[chain[0]] - apart)
+            later = nodes.before(nodes.run, time[chain[-1]] + apart) + 1
+            chain.insert(0, np.where((chain[0] >= 0) & (earlier >= nodes.first[nodes.run]), earlier, -1))
+            chain.append(np.where((chain[-1] >= 0) & (later <= nodes.last[nodes.run]), later, -1))
+        links = np.array([*chain, *np.full((3, len(time)), -1)])
+        left, right = (links[:3] >= 0).sum(axis=0), (links[5:] >= 0).sum(axis=0)
+        extra = np.minimum(left + right, 3)
+        stencils = []
+        for count, wanted_left in ((extra, 2), (extra, 1), (np.maximum(extra - 1, 0), 1)):
+            taken_left = np.clip(wanted_left, count - right, np.minimum(left, count))
+            place = np.arange(5)[:, None]
+            stencils.append(np.where(place < count + 2, np.take_along_axis(links, 3 - taken_left + place, 0), -1))
+        return np.array(stencils)
+
+    def at(self, run: Ints, time: Floats, variant: Variant = Variant.BLENDED) -> Floats:
+        node, weight = self.nodes.locate(run, time)
+        stencils = take(self._stencils, node)
+        share = later_share(weight, variant)
+        if variant is Variant.BLENDED:
+            return (1 - share) * self._through(stencils[0], time) + share * self._through(stencils[1], time)
+        return self._through(stencils[2] if variant is Variant.COARSER else np.where(share > 0, stencils[1], stencils[0]), time)
+
+    def _through(self, stencil: Ints, time: Floats) -> Floats:
+        used, offset, states = stencil >= 0, time - self.nodes.time[stencil], take(self.states, stencil.ravel())
+        positions, velocities = np.split(states.reshape(6, *stencil.shape), 2)
+        other = used[:, None] & used & ~np.eye(5, dtype=bool)[:, :, None]
+        inverse = other / np.where(other, offset - offset[:, None], 1.0)
+        slope = inverse.sum(axis=1)
+
+        def interpolated(offset: Floats) -> tuple[Floats, Floats]:
+            basis = used * np.where(other, offset * inverse, 1.0).prod(axis=1)
+            position = contract("ki...,i...->k...", positions * (1 - 2 * slope * offset) + velocities * offset, basis * basis)
+            return position, contract("ki...,i...->k...", velocities, basis)
+
+        position, velocity = interpolated(offset)
+        if not used[3].all():  # too few points for Lagrange: differentiate the position instead
+            velocity = np.where(used[3], velocity, (interpolated(offset + 0.01)[0] - interpolated(offset - 0.01)[0]) / 0.02)
+        return np.concatenate([position, velocity])

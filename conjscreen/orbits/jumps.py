@@ -1,0 +1,45 @@
+"""Discontinuities in a table of states: joins between predictions, and impulsive burns."""
+
+import numpy as np
+
+from conjscreen.arrays import Floats, Ints, norm
+from conjscreen.orbits.constants import EQUATORIAL_RADIUS, J2, MU
+from conjscreen.orbits.kepler import Motion, sense_of, to_elements
+
+_LEAST_JUMP = 5.0  # metres
+_LEAST_KINK = 1.0  # metres by which interpolating across a change of velocity would err
+_OTHER_FORCES = 2e-5  # m/s^2: the Sun and Moon on a high orbit
+
+
+def oblateness(position: Floats) -> Floats:
+    """The acceleration due to J2."""
+    distance = norm(position)
+    polar = 5 * (position[2] / distance) ** 2
+    return 1.5 * J2 * MU * EQUATORIAL_RADIUS**2 / distance**5 * position * (polar - np.array([[1], [1], [3]]))
+
+
+def find_jumps(time: Floats, states: Floats) -> Ints:
+    """The steps across which the states jump.
+
+    Both ends of each step are carried to its middle. A steady force moves the two alike, so they meet unless
+    the position jumps; and their velocities differ by what forces beyond J2 did during the step.
+    """
+    if len(time) < 2:
+        return np.empty(0, int)
+    step, sense = np.diff(time), sense_of(states)
+    elements = to_elements(states, sense)
+    early, late = Motion(elements[:, :-1], sense[:-1], step / 2), Motion(elements[:, 1:], sense[1:], -step / 2)
+    pull = oblateness(early.position)
+    force = 1.5 * norm(pull) + _OTHER_FORCES
+    turn = step * norm(early.velocity) / norm(early.position)
+
+    gap = norm(late.position - early.position)
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(gap, 5, mode="reflect"), 11)
+    usual = np.median(np.delete(around, 5, axis=1), axis=1) if len(gap) > 3 else 0.0
+    jumps = gap > np.maximum(_LEAST_JUMP + force * turn * step**2, 10 * usual)
+
+    thrust = norm((late.velocity - early.velocity) / step - pull)
+    beside = np.pad(thrust, 1)
+    alone = thrust > 5 * np.maximum(beside[2:], beside[:-2])
+    kinks = alone & ((thrust - force * turn**2 - 2e-4) * step**2 / 8 > _LEAST_KINK)
+    return np.flatnonzero(jumps | kinks)

@@ -1,0 +1,216 @@
+"""Report files, written a chunk at a time. Each appears whole, by a rename at the end, or not at all."""
+
+import contextlib
+import json
+import os
+import re
+import secrets
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
+from typing import BinaryIO, Protocol
+
+import numpy as np
+import pyarrow as pa
+
+import conjscreen
+from conjscreen.errors import ConjscreenError
+from conjscreen.formats.arrow import Table, schema_of, to_array, to_arrow
+from conjscreen.formats.text import printable
+from conjscreen.screening.declarations import Column, kinds_of
+from conjscreen.screening.settings import Settings
+
+FORMAT_VERSION = 1
+METADATA_KEY = b"conjscreen"
+STDOUT = "-"
+TABLE_SUFFIXES = (".parquet", ".csv", ".jsonl")
+FORMULA = re.compile(r"'*\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
+"""How a cell that a spreadsheet would run begins. In CSV such text gains an apostrophe, which reading removes."""
+
+
+def suffix_of(path: str) -> str:
+    return ".csv" if path == STDOUT else os.path.splitext(path)[1].lower()
+
+
+class PendingFile:
+    """A hidden file beside the output, which takes the output's name when all is written."""
+
+    def __init__(self, path: str) -> None:
+        self.path, self._target = path, os.path.realpath(path)
+        directory, name = os.path.split(self._target)
+        self._partial = os.path.join(directory, f".{name[:100]}.{secrets.token_hex(4)}.part")
+        with self.failures():
+            if os.path.exists(self._target) and not (os.path.isfile(self._target) and os.access(self._target, os.W_OK)):
+                raise OSError(0, "it is not a file that can be replaced")
+            self.file: BinaryIO = open(self._partial, "xb")  # noqa: SIM115
+            with contextlib.suppress(FileNotFoundError):
+                os.chmod(self._partial, os.stat(self._target).st_mode & 0o777)
+
+    @contextlib.contextmanager
+    def failures(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            cause = "its directory does not exist" if isinstance(error, FileNotFoundError) else error.strerror or error
+            raise ConjscreenError(f"cannot write {self.path}: {cause}") from None
+
+    def seal(self) -> None:
+        self.file.flush()
+        os.fsync(self.file.fileno())
+        self.file.close()
+
+    def publish(self) -> None:
+        os.replace(self._partial, self._target)
+
+    def discard(self) -> None:
+        for step in (self.file.close, lambda: os.unlink(self._partial)):
+            with contextlib.suppress(OSError):
+                step()
+
+
+class _Stdout(PendingFile):
+    def __init__(self) -> None:
+        self.path, self.file = "standard output", sys.stdout.buffer
+
+    def seal(self) -> None:
+        self.file.flush()
+
+    def publish(self) -> None:
+        """Rows went out as they came."""
+
+    def discard(self) -> None:
+        """They cannot be taken back."""
+
+
+@contextlib.contextmanager
+def pending_files(paths: Iterable[str]) -> Iterator[dict[str, PendingFile]]:
+    """No file is published until all are safely on disk."""
+    files: dict[str, PendingFile] = {}
+    try:
+        for path in paths:
+            files[path] = _Stdout() if path == STDOUT else PendingFile(path)
+        yield files
+        for step in ("seal", "publish"):
+            for file in files.values():
+                with file.failures():
+                    getattr(file, step)()
+    finally:
+        for file in files.values():
+            file.discard()
+
+
+class _Format(Protocol):
+    def write(self, table: Table) -> None: ...
+    def close(self) -> None: ...
+
+
+class _Parquet:
+    _GROUP_ROWS = 20_000
+
+    def __init__(self, file: BinaryIO, columns: Sequence[Column], about: dict[str, object]) -> None:
+        import pyarrow.parquet as pq
+
+        self._kinds = kinds_of(columns)
+        self._held: list[pa.Table] = []
+        fields = [field.with_metadata({"unit": c.unit, "meaning": c.meaning}) for field, c in zip(schema_of(self._kinds), columns, strict=True)]
+        self._schema = pa.schema(fields, {METADATA_KEY: json.dumps(about)})
+        words = [name for name, kind in self._kinds.items() if kind == "text"]
+        self._writer = pq.ParquetWriter(file, self._schema, compression="zstd", use_dictionary=words)
+        self._writer.is_open = False  # or it would write its footer when collected, even to a discarded file
+
+    def write(self, table: Table) -> None:
+        self._held.append(to_arrow(table, self._kinds))
+        if sum(part.num_rows for part in self._held) >= self._GROUP_ROWS:
+            self._flush()
+
+    def _flush(self) -> None:
+        if self._held:
+            self._writer.writer.write_table(pa.concat_tables(self._held).combine_chunks())
+        self._held = []
+
+    def close(self) -> None:
+        self._flush()
+        self._writer.writer.close()
+
+
+def _iso(stamps: np.ndarray) -> np.ndarray:
+    return np.where(np.isnat(stamps), np.array(None), np.datetime_as_string(stamps, "us", "UTC").astype(object))
+
+
+def _cell(text: str | None) -> str | None:
+    if text is None:
+        return None
+    text = text if text.isprintable() else printable(text)
+    return f"'{text}" if FORMULA.match(text) else text
+
+
+class _Csv:
+    def __init__(self, file: BinaryIO, columns: Sequence[Column], _: dict[str, object]) -> None:
+        self._file, self._columns = file, columns
+        file.write(",".join(column.name for column in columns).encode() + b"\n")
+
+    def write(self, table: Table) -> None:
+        import pyarrow.csv
+
+        arrays = []
+        for column in self._columns:
+            values = table[column.name]
+            if column.type in ("text", "list"):
+                joined = values.tolist() if column.type == "text" else [";".join(items or ()) or None for items in values.tolist()]
+                cells = {text: _cell(text) for text in set(joined)}
+                arrays.append(to_array(np.array([cells[text] for text in joined], object), "text"))
+            else:
+                arrays.append(to_array(_iso(values), "text") if column.type == "time" else to_array(values, column.type))
+        sink = pa.BufferOutputStream()
+        rows = pa.Table.from_arrays(arrays, names=[column.name for column in self._columns])
+        pyarrow.csv.write_csv(rows, sink, pyarrow.csv.WriteOptions(include_header=False))
+        self._file.write(sink.getvalue())
+
+    def close(self) -> None:
+        """Nothing is held back."""
+
+
+def plain_values(values: np.ndarray, column: Column) -> list[object]:
+    """A column as the values of JSON."""
+    if column.type in ("float", "int"):
+        known = np.isfinite(values)
+        numbers = np.where(known, values, 0).astype(float if column.type == "float" else int)
+        return np.where(known, numbers.astype(object), np.array(None)).tolist()
+    if column.type == "bool":
+        return [None if value is None else bool(value) for value in values.tolist()]
+    return (_iso(values) if column.type == "time" else values).tolist()
+
+
+class _JsonLines:
+    def __init__(self, file: BinaryIO, columns: Sequence[Column], _: dict[str, object]) -> None:
+        self._file, self._columns = file, columns
+
+    def write(self, table: Table) -> None:
+        names = [column.name for column in self._columns]
+        rows = zip(*(plain_values(table[column.name], column) for column in self._columns), strict=True)
+        self._file.write("".join(json.dumps(dict(zip(names, row, strict=True))) + "\n" for row in rows).encode())
+
+    def close(self) -> None:
+        """Nothing is held back."""
+
+
+class TableWriter:
+    """One table, to each of the files that is in a table's format."""
+
+    def __init__(self, files: dict[str, PendingFile], paths: Iterable[str], kind: str, columns: Sequence[Column], settings: Settings) -> None:
+        about = {"format_version": FORMAT_VERSION, "program_version": conjscreen.__version__, "report": kind, "settings": asdict(settings)}
+        formats = dict(zip(TABLE_SUFFIXES, (_Parquet, _Csv, _JsonLines), strict=True))
+        self._outputs: list[tuple[PendingFile, _Format]] = []
+        for path in (path for path in paths if suffix_of(path) in formats):
+            with files[path].failures():
+                self._outputs.append((files[path], formats[suffix_of(path)](files[path].file, columns, about)))
+
+    def write(self, table: Table) -> None:
+        for pending, output in self._outputs:
+            with pending.failures():
+                output.write(table)
+
+    def close(self) -> None:
+        for pending, output in self._outputs:
+            with pending.failures():
+                output.close()

@@ -1,0 +1,61 @@
+"""The estimates that allow for curved motion, and which messages get the costly one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Floats, diagonal, norm, total
+from conjscreen.ephpc.window import Windows, expected_collisions
+from conjscreen.metrics.duration import speed_score, validity_half_width
+from conjscreen.metrics.overlap import most_likely_collision
+from conjscreen.metrics.pc import pc_2d
+from conjscreen.metrics.pvalue import p_value
+from conjscreen.screening.batch import Batch
+
+
+@dataclass(frozen=True)
+class Curved:
+    """For the rows of `batch.orbits`."""
+
+    pc: Floats
+    p_value: Floats
+    time: Floats
+    doubtful: Bools
+    """A collision is possible, and one straight pass through the most likely one may not describe it."""
+
+
+def curved(batch: Batch) -> Curved:
+    pair, rows, settings = batch.orbits.pair, batch.orbits.rows, batch.settings
+    overlap = most_likely_collision(pair)
+    encounter = overlap.encounter(pair.radius)
+    found = overlap.converged & (np.abs(overlap.time) < pair.shorter_period / 4) & ~batch.extended[rows]
+    pc, chance, time = np.where(found, [pc_2d(encounter.plane), p_value(encounter.plane), overlap.time], np.nan)
+
+    stated = batch.encounter.take(rows)
+    possible = norm(stated.position) < pair.radius + 12 * np.sqrt(total(diagonal(stated.covariance)))
+    turn_rate = np.maximum(*(norm(track.state[3:]) / norm(track.state[:3]) for track in batch.tracks))[rows]
+    brief = (speed_score(encounter, turn_rate) > settings.slow_score / 2) & (
+        validity_half_width(encounter) * turn_rate < 2 * np.pi * settings.long_fraction
+    )
+    return Curved(pc, chance, time, possible & ~batch.extended[rows] & ~(found & (brief | (pc < 1e-20 * settings.negligible_pc))))
+
+
+def windows(batch: Batch) -> Windows:
+    rows = batch.orbits.rows
+    return Windows.around(batch.orbits.pair, batch.extended[rows], batch.shared(curved).time, batch.settings.window_s)
+
+
+def curved_estimates(batch: Batch) -> dict[str, np.ndarray]:
+    orbits, settings, cheap = batch.orbits, batch.settings, batch.shared(curved)
+    wanted = batch.extended[orbits.rows] | cheap.doubtful | (settings.escalate == "always") | (settings.window_s is not None)
+    chosen = wanted & (settings.escalate != "never")
+    nc, initial = np.full((2, len(chosen)), np.nan)
+    time, failed = cheap.time.copy(), cheap.doubtful & np.isnan(cheap.pc) & ~chosen
+    if chosen.any():
+        integral, initial[chosen] = expected_collisions(windows(batch).take(chosen))
+        nc[chosen] = integral.nc
+        time[chosen] = np.where(np.isnan(time[chosen]), integral.peak_time, time[chosen])
+        failed[chosen] = ~integral.searched | (~integral.converged & (integral.nc + initial[chosen] >= settings.negligible_pc))
+    columns = {"pc_curved": cheap.pc, "p_value_curved": cheap.p_value, "nc": nc, "pc_initial": initial, "peak_offset_s": time}
+    not_converged = orbits.flags["not_converged"] | (orbits.spread(failed.astype(float)) == 1)
+    return {name: orbits.spread(values) for name, values in columns.items()} | orbits.flags | {"not_converged": not_converged}

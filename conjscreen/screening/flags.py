@@ -1,0 +1,134 @@
+"""The flags: what each means, what to do about it, and which are usage violations."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from conjscreen.arrays import Bools
+from conjscreen.formats.arrow import Table
+
+
+class Flag(NamedTuple):
+    violation: bool
+    meaning: str
+    action: str
+
+
+FLAGS = {
+    "v_metric_exceeded": Flag(
+        True,
+        "2D Pc changes so much across the encounter that it may be far too low.",
+        "Act on pc, not on pc_2d or the provider's number.",
+    ),
+    "pc_2d_inaccurate": Flag(
+        True,
+        "The better estimate differs from pc_2d by more than the tolerance.",
+        "Act on pc. Confirm it with --metrics +mc if it changes the decision.",
+    ),
+    "extended_encounter": Flag(
+        True,
+        "The encounter is too slow or long to be taken as a straight line.",
+        "Act on pc if its method is nc or mc. For the passes before and after, screen the ephemerides with `eph`.",
+    ),
+    "covariance_npd": Flag(
+        True,
+        "A position covariance is not positive semi-definite, and was repaired.",
+        "Ask the provider for a new orbit solution, and treat pc as rough.",
+    ),
+    "covariance_missing": Flag(
+        True,
+        "A covariance is absent or zero.",
+        "Ask for one. For a message, pc is a worst case or the provider's; for an ephemeris, assume sigmas with --primary-sigma or --secondary-sigma.",
+    ),
+    "covariance_default": Flag(
+        True,
+        "A covariance is a placeholder of about ten Earth radii.",
+        "Ask for tracking of that object. Until then pc is a worst case, or the provider's.",
+    ),
+    "not_converged": Flag(
+        True,
+        "An iteration, integral or sampling missed its tolerance, an orbit is unbound, or the rate is still high at the window's edge.",
+        "Treat pc as rough. Try a wider --window, more mc_max_draws, or the ephemerides.",
+    ),
+    "earth_orientation_missing": Flag(
+        True,
+        "Mixed frames needed Earth orientation beyond the table. One second of UT1 is 500 m.",
+        "Pass a current file with --eop, or upgrade astropy-iers-data.",
+    ),
+    "metric_failed": Flag(
+        True,
+        "A metric could not be computed for this row; `error` says which and why.",
+        "Mend the cause, or report it to the metric's author. The other columns stand.",
+    ),
+    "sampling_inadequate": Flag(
+        True,
+        "The ephemeris steps are too long: the accuracy indicator is above 20%.",
+        "Get tables with shorter steps before acting on pc.",
+    ),
+    "coverage_gap": Flag(
+        True,
+        "Part of the interval has no states or no covariance, and was not screened.",
+        "Get tables that cover it, or narrow --start and --stop.",
+    ),
+    "velocity_covariance_missing": Flag(
+        False,
+        "Only the 3x3 position covariance is usable, so V and nc are null.",
+        "Nothing has checked pc_2d for curvature. Ask for the 6x6 covariance.",
+    ),
+    "velocity_covariance_repaired": Flag(
+        False,
+        "The velocity terms of a covariance contradict its position terms, and gave way to them.",
+        "This matters little for a fast encounter. For a slow one, ask for a new orbit solution.",
+    ),
+    "dilution": Flag(
+        False,
+        "A smaller covariance would give a higher Pc.",
+        "A low pc may reflect poor tracking, not safety. See pc_max, and watch the next update.",
+    ),
+    "collision_not_ruled_out": Flag(
+        False,
+        "The risk is below red, yet the p-value is at least alpha: the data are consistent with a hit.",
+        "Keep the event under watch, and ask for more tracking.",
+    ),
+    "hbr_assumed": Flag(False, "A radius came from a default.", "Give the real size with --sizes or --hbr."),
+    "inconsistent_message": Flag(
+        False,
+        "The stated miss distance or speed disagrees with the states.",
+        "The states were used. Check the message's units and frames with its provider.",
+    ),
+    "provider_pc_differs": Flag(
+        False,
+        "The stated Pc matches neither the circle nor the square on the message's own radius.",
+        "The provider probably used another radius or method. Compare pc_provider with pc_2d and pc_square.",
+    ),
+    "no_state": Flag(False, "A summary row without state vectors.", "pc is the provider's, unchecked. Get the full message."),
+    "wpc_unresolved": Flag(
+        False,
+        "Too few shell points hit so thin a target: wpc is null, and only wpc_high stands.",
+        "For a message use --metrics +mc. For ephemerides use the bounds, or raise wpc_points.",
+    ),
+    "sampling_coarse": Flag(False, "The accuracy indicator is above 5%.", "Prefer tables with shorter steps."),
+    "ephemeris_discontinuity": Flag(
+        False,
+        "The states jump inside a segment. Nothing was interpolated across the jump.",
+        "Check whether it is a burn or the join of two predictions.",
+    ),
+    "covariance_assumed": Flag(
+        False,
+        "An ephemeris has no covariance, and the sigmas that you gave stand in for it.",
+        "pc is only as good as those sigmas. Try others.",
+    ),
+}
+
+
+def flag_columns(raised: Mapping[str, Bools], size: int) -> Table:
+    """`flags` and `usage_violation`, from where each flag is raised."""
+    codes, violation = np.zeros(size, np.int64), np.zeros(size, bool)
+    for bit, (name, flag) in enumerate(FLAGS.items()):
+        if name in raised:
+            codes |= np.asarray(raised[name], np.int64) << bit
+            violation |= np.asarray(raised[name], bool) & flag.violation
+    distinct, index = np.unique(codes, return_inverse=True)
+    lists = (tuple(name for bit, name in enumerate(FLAGS) if code >> bit & 1) for code in distinct.tolist())
+    return {"flags": np.fromiter(lists, object, len(distinct))[index], "usage_violation": violation}
