@@ -11,15 +11,28 @@ from conjscreen.ephpc.pair import TrajectoryPair
 from conjscreen.ephpc.peaks import find_peaks, probability_bounds
 from conjscreen.ephpc.search import Course, Search, search
 from conjscreen.orbits.interpolation import Variant
+from conjscreen.orbits.trajectory import Trajectory
 
 _ALTERNATES = [*product((Variant.CLOSEST, Variant.BRACKETING), repeat=2), (Variant.COARSER, Variant.COARSER)]
 
 
 def search_pair(pair: TrajectoryPair, course: Course) -> Search:
-    """From an even grid and from the close approaches, at which a fast peak is sure to be near."""
-    piece, time = pair.with_covariance.grid(0.35 / pair.turn_rates[0])
-    near = pair.with_covariance.holding(pair.approaches.time)
-    return search(course, np.concatenate([piece, near[near >= 0]]), np.concatenate([time, pair.approaches.time[near >= 0]]))
+    """From the table's own times, and from the close approaches, at which a fast peak is sure to be near.
+
+    Where steps are short, every 2nd, 6th or 10th time serves. A panel's five points then fall in turn on the
+    table and midway between its times, as the paper's do, and the accuracy indicator sees the interpolation.
+    """
+    pieces = pair.with_covariance
+    table = min((_tabulated(each) for each in (pair.primary, pair.secondary)), key=len)
+    steps = int(0.4 / pair.turn_rates[0] / np.median(np.abs(np.diff(table))))
+    stride = max(steps - (steps - 2) % 4, 1)
+    time = np.concatenate([table[::stride], pair.approaches.time])
+    piece, every = pieces.holding(time), np.arange(len(pieces))
+    return search(course, np.concatenate([piece[piece >= 0], every, every]), np.concatenate([time[piece >= 0], pieces.start, pieces.stop]))
+
+
+def _tabulated(trajectory: Trajectory) -> Floats:
+    return (trajectory.covariance_nodes if trajectory.assumed is None else trajectory.table.nodes).time
 
 
 def _indicator(nc: Floats, low: Floats, high: Floats) -> Floats:

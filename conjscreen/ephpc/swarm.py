@@ -57,8 +57,11 @@ class Swarm:
         return cls(time, joined, pair.take(np.zeros(len(time), int)).advanced(time), roots)
 
     @cached_property
-    def _linear(self) -> tuple[Floats, Floats, Floats]:
-        """Relative position as a linear map of (z, 1), and the most that it errs: per squared z, and besides."""
+    def _linear(self) -> tuple[np.ndarray, np.ndarray]:
+        """Relative position as a linear map of (z, 1), and how far each step's path may be from that map's chord.
+
+        The allowances are per squared z for the orbits' curvature, per metre of distance for gravity, and fixed.
+        """
         maps, states, bend = [], [], np.zeros_like(self.time)
         for sign, orbit, root in zip((-1, 1), (self.pair.primary, self.pair.secondary), self.roots, strict=True):
             motion = orbit.motion()
@@ -70,25 +73,27 @@ class Swarm:
             maps.append(sign * response[:3])
             states.append(motion.state)
         mean = states[1] - states[0]
-        sag = norm(np.diff(mean[3:])) * np.abs(np.diff(self.time)) / 4 + 1e-6 * norm(mean[:3, 1:])
+        step = np.diff(self.time)
+        sag = 0.4 * (step * np.maximum(turn_rate[1:], turn_rate[:-1])) ** 2 + 1e-6
+        slack = np.where(self.joined, 1.02 * self.pair.radius[0] + norm(np.diff(mean[3:])) * step / 4, -np.inf)
         linear = np.concatenate([*maps, mean[:3, None]], axis=1).transpose(0, 2, 1)
-        return np.ascontiguousarray(linear, np.float32), np.maximum(bend[1:], bend[:-1]), 1.25 * self.pair.radius[0] + sag
+        return np.ascontiguousarray(linear, np.float32), np.array([np.maximum(bend[1:], bend[:-1]), sag, slack], np.float32)
 
     def _close_steps(self, z: Floats) -> tuple[Ints, Ints]:
         """The (step, draw) pairs that the linear map cannot clear."""
-        linear, bend, slack = self._linear
+        linear, errors = self._linear
         points, size2 = np.vstack([z, np.ones(z.shape[1])]).astype(np.float32), dot(z, z).astype(np.float32)
         steps, draws = [np.empty(0, int)], [np.empty(0, int)]
         for first in range(0, len(self.joined), 32):
             some = slice(first, first + 32)
-            bends, slacks = (x[some, None].astype(np.float32) for x in (bend, np.where(self.joined, slack, -np.inf)))
+            bends, sags, slacks = errors[:, some, None]
             for block in blocks(z.shape[1], len(bends)):
                 position = linear[:, first : first + 33] @ points[:, block]
                 chord = position[:, 1:] - position[:, :-1]
+                foot = np.clip(-dot(position[:, :-1], chord) / (dot(chord, chord) + np.float32(1e-20)), 0, 1)
                 distance = norm(position)
-                # Within s of a chord, the distances to its ends exceed its length by under 2 s.
-                excess = 0.48 * (distance[1:] + distance[:-1]) - 0.5 * norm(chord)
-                step, draw = np.nonzero(excess < slacks + bends * size2[block])
+                allowed = slacks + bends * size2[block] + sags * np.maximum(distance[1:], distance[:-1])
+                step, draw = np.nonzero(norm(position[:, :-1] + foot * chord) < allowed)
                 steps.append(step + first)
                 draws.append(draw + block.start)
         return np.concatenate(steps), np.concatenate(draws)

@@ -5,10 +5,21 @@ from typing import Self
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, Stacked, group_max, ragged_range
+from conjscreen.arrays import Bools, Floats, Stacked, cross, dot, group_max, norm, ragged_range
 from conjscreen.ephpc.integrate import Integral, integrate, overlap_at
 from conjscreen.ephpc.search import Course, Search, search
-from conjscreen.orbits.gaussian import OrbitPair
+from conjscreen.orbits.constants import MU
+from conjscreen.orbits.gaussian import GaussianOrbit, OrbitPair
+
+
+def _quarter_turn(orbit: GaussianOrbit) -> Floats:
+    """The time in which the orbit turns a right angle, forward or back, whichever is less."""
+    n, e = orbit.elements[0], np.hypot(*orbit.elements[1:3])
+    motion = orbit.motion()
+    distance, momentum = norm(motion.position), norm(cross(motion.position, motion.velocity))
+    true = np.arctan2(momentum * dot(motion.position, motion.velocity), momentum**2 - MU * distance) + np.array([[-0.5], [0], [0.5]]) * np.pi
+    eccentric = np.arctan2(np.sqrt(1 - e * e) * np.sin(true), e + np.cos(true))
+    return (np.diff(eccentric - e * np.sin(eccentric), axis=0) % (2 * np.pi)).min(axis=0) / n
 
 
 @dataclass(frozen=True)
@@ -20,8 +31,9 @@ class Windows(Stacked):
 
     @classmethod
     def around(cls, pair: OrbitPair, extended: Bools, likeliest: Floats, half_width: float | None) -> Self:
-        """Half a period each side for a slow encounter. A quarter for a fast one, short of the opposite node."""
-        automatic = pair.shorter_period * np.where(extended, 0.5, 0.25)
+        """Half a period each side for a slow encounter. A quarter turn for a fast one, short of the opposite node."""
+        quarter = np.min([_quarter_turn(pair.primary), _quarter_turn(pair.secondary), pair.shorter_period / 4], axis=0)
+        automatic = np.where(extended, pair.shorter_period / 2, quarter)
         return cls(pair, automatic if half_width is None else np.full_like(automatic, half_width), likeliest)
 
     @property

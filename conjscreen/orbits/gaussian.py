@@ -16,8 +16,8 @@ class GaussianOrbit(Stacked):
     covariance: Floats
 
     @classmethod
-    def from_state(cls, state: Floats, covariance: Floats, sense: Floats | None = None) -> Self:
-        sense = sense_of(state) if sense is None else sense
+    def from_state(cls, state: Floats, covariance: Floats) -> Self:
+        sense = sense_of(state)
         elements = to_elements(state, sense)
         return cls(elements, sense, congruence(Motion(elements, sense).inverse_jacobian, covariance))
 

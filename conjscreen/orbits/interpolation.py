@@ -21,7 +21,8 @@ class Variant(Enum):
 def later_share(weight: Floats, variant: Variant) -> Floats:
     """The share of the interpolant from a step's later end, at `weight` of the way along it."""
     if variant in (Variant.CLOSEST, Variant.BRACKETING):
-        return ((weight > 0.5) == (variant is Variant.CLOSEST)).astype(float)
+        on_node = np.abs(weight - np.rint(weight)) < 1e-6  # where nothing is interpolated
+        return ((weight > 0.5) == (on_node | (variant is Variant.CLOSEST))).astype(float)
     return weight
 
 

@@ -3,19 +3,12 @@
 import numpy as np
 
 from conjscreen.arrays import Floats, Ints, norm
-from conjscreen.orbits.constants import EQUATORIAL_RADIUS, J2, MU
 from conjscreen.orbits.kepler import Motion, sense_of, to_elements
+from conjscreen.orbits.transition import oblateness
 
 _LEAST_JUMP = 5.0  # metres
 _LEAST_KINK = 1.0  # metres by which interpolating across a change of velocity would err
 _OTHER_FORCES = 2e-5  # m/s^2: the Sun and Moon on a high orbit
-
-
-def oblateness(position: Floats) -> Floats:
-    """The acceleration due to J2."""
-    distance = norm(position)
-    polar = 5 * (position[2] / distance) ** 2
-    return 1.5 * J2 * MU * EQUATORIAL_RADIUS**2 / distance**5 * position * (polar - np.array([[1], [1], [3]]))
 
 
 def find_jumps(time: Floats, states: Floats) -> Ints:

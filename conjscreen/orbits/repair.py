@@ -10,11 +10,11 @@ from conjscreen.orbits.gaussian import GaussianOrbit, square_root
 _ROUNDING = 1e-12  # in a covariance scaled to unit diagonal
 
 
-def is_indefinite(covariance: Floats) -> Bools:
-    """Whether an eigenvalue is negative beyond rounding: elimination then meets a negative pivot."""
+def is_indefinite(covariance: Floats, margin: float = _ROUNDING) -> Bools:
+    """Whether an eigenvalue is under -`margin` at unit diagonal: elimination then meets a negative pivot."""
     scale = np.sqrt(np.abs(diagonal(covariance)))
     scale = np.where(scale > 0, scale, 1.0)
-    rest = covariance / outer(scale, scale) + _ROUNDING * identity(len(scale))
+    rest = covariance / outer(scale, scale) + margin * identity(len(scale))
     negative = np.zeros(scale.shape[1], bool)
     while len(rest):
         negative |= rest[0, 0] <= 0
@@ -35,13 +35,13 @@ def repair_position(covariance: Floats, floor: Floats) -> tuple[Floats, Bools]:
     return repaired, broken
 
 
-def repaired_orbit(state: Floats, covariance: Floats, sense: Floats | None = None) -> tuple[GaussianOrbit, Bools, Bools]:
+def repaired_orbit(state: Floats, covariance: Floats) -> tuple[GaussianOrbit, Bools, Bools]:
     """The orbit, given a sound position block; where it needed repair; and where that was more than slight.
 
     Negative eigenvalues are removed in equinoctial elements. Where that would change the position
     covariance, which the 2D probability rests on, the correlations with velocity give way instead.
     """
-    orbit = GaussianOrbit.from_state(state, covariance, sense)
+    orbit = GaussianOrbit.from_state(state, covariance)
     broken = is_indefinite(covariance) & np.isfinite(orbit.covariance).all(axis=(0, 1))
     heavy = np.zeros_like(broken)
     if broken.any():

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conjscreen.arrays import Floats, Ints, congruence, diagonal, identity, take
+from conjscreen.arrays import Floats, Ints, diagonal, matmul, take, transpose
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.gaussian import GaussianOrbit
 from conjscreen.orbits.interpolation import Nodes, StateTable, Variant, later_share
-from conjscreen.orbits.local import rigid_covariance, rtn_axes
+from conjscreen.orbits.local import rigid_covariance, rtn_axes, rtn_rate, state_rotation
 from conjscreen.orbits.repair import repair_position, repaired_orbit
 from conjscreen.orbits.timescales import SECOND
 
@@ -66,7 +66,7 @@ class Trajectory:
         self._segment_of_run = own = segment[in_run][starts]
         self.covariance_spans = _spans(np.maximum(nodes.time[nodes.first], usable_from[own]), np.minimum(nodes.time[nodes.last], usable_to[own]))
 
-        self.assumed = None if assumed is None or len(in_run) else identity(3) * np.square(assumed)[:, None]
+        self.assumed = None if assumed is None or len(in_run) else np.array([*assumed, 0, 0, 0])[:, None]
         if self.assumed is not None:
             self.covariance_spans, self._segment_of_run = self.state_spans, np.arange(len(segments))
         state, covariance = self.table.at(segment[in_run], nodes.time), take(covariance, in_run)
@@ -94,10 +94,15 @@ class Trajectory:
         """In a run of `covariance_spans`."""
         return self.table.at(self._segment_of_run[run], time, variant)
 
+    def assumed_root(self, state: Floats) -> Floats:
+        """A factor of the assumed covariance: errors that keep their place in the RTN axes."""
+        assert self.assumed is not None
+        return state_rotation(rtn_axes(state), rtn_rate(state)) * self.assumed
+
     def covariance(self, run: Ints, time: Floats, state: Floats, variant: Variant = Variant.BLENDED) -> Floats:
         """The covariances at both ends of the step, carried here by two-body motion and blended (eq. 19 to 21)."""
         if self.assumed is not None:
-            return rigid_covariance(state, congruence(rtn_axes(state), self.assumed * np.ones_like(time)))
+            return matmul(self.assumed_root(state), transpose(self.assumed_root(state)))
         node, weight = self.covariance_nodes.locate(run, time)
         share = later_share(weight, variant)
 
@@ -108,6 +113,6 @@ class Trajectory:
             return carried(node + share.astype(int))
         return (1 - share) * carried(node) + share * carried(node + 1)
 
-    def orbit(self, run: Ints, time: Floats, variant: Variant = Variant.BLENDED, sense: Floats | None = None) -> GaussianOrbit:
+    def orbit(self, run: Ints, time: Floats, variant: Variant = Variant.BLENDED) -> GaussianOrbit:
         state = self.state(run, time, variant)
-        return GaussianOrbit.from_state(state, self.covariance(run, time, state, variant), sense)
+        return GaussianOrbit.from_state(state, self.covariance(run, time, state, variant))

@@ -19,7 +19,7 @@ from conjscreen.orbits.earth import installed_orientation
 from conjscreen.orbits.frames import state_to_gcrf, with_earth_rotation
 from conjscreen.orbits.gaussian import OrbitPair
 from conjscreen.orbits.local import rtn_axes, state_rotation
-from conjscreen.orbits.repair import repair_position, repaired_orbit
+from conjscreen.orbits.repair import is_indefinite, repair_position, repaired_orbit
 from conjscreen.orbits.timescales import DAY, from_utc
 from conjscreen.screening.hard_body import HardBody
 from conjscreen.screening.settings import Settings
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from conjscreen.screening.context import Context
 
 T = TypeVar("T")
+
+_NONSENSE = 0.1  # an eigenvalue this far below zero, at unit diagonal, is no rounding: the velocity terms are unusable
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,7 @@ class Batch:
         has_velocity = ~np.isnan(lower).any(axis=0) & variances[3:].any(axis=0)
         covariance *= ~(missing | default)
         repaired, indefinite = repair_position(covariance, (SIGMA_FLOOR * self.radius) ** 2)
+        has_velocity &= ~is_indefinite(repaired, _NONSENSE) | indefinite
         return Track(state, rtn_axes(state), covariance, repaired, missing, default, indefinite, has_velocity)
 
     @property

@@ -33,10 +33,11 @@ def curved(batch: Batch) -> Curved:
 
     stated = batch.encounter.take(rows)
     possible = norm(stated.position) < pair.radius + 12 * np.sqrt(total(diagonal(stated.covariance)))
-    turn_rate = np.maximum(*(norm(track.state[3:]) / norm(track.state[:3]) for track in batch.tracks))[rows]
-    brief = (speed_score(encounter, turn_rate) > settings.slow_score / 2) & (
-        validity_half_width(encounter) * turn_rate < 2 * np.pi * settings.long_fraction
-    )
+    speeds = np.array([norm(track.state[3:]) for track in batch.tracks])[:, rows]
+    turn_rate = (speeds / np.array([norm(track.state[:3]) for track in batch.tracks])[:, rows]).max(axis=0)
+    # On nearly the same orbit the relative velocity itself turns, so a far shorter pass is already in doubt.
+    longest = 2 * np.pi * settings.long_fraction * np.where(encounter.speed < 0.1 * speeds[0], 0.25, 1)
+    brief = (speed_score(encounter, turn_rate) > settings.slow_score / 2) & (validity_half_width(encounter) * turn_rate < longest)
     return Curved(pc, chance, time, possible & ~batch.extended[rows] & ~(found & (brief | (pc < 1e-20 * settings.negligible_pc))))
 
 

@@ -73,7 +73,7 @@ FLAGS = {
     ),
     "velocity_covariance_missing": Flag(
         False,
-        "Only the 3x3 position covariance is usable, so V and nc are null.",
+        "The velocity terms of a covariance are absent, zero or impossible, so V and nc are null.",
         "Nothing has checked pc_2d for curvature. Ask for the 6x6 covariance.",
     ),
     "velocity_covariance_repaired": Flag(
@@ -107,6 +107,11 @@ FLAGS = {
         False,
         "Too few shell points hit so thin a target: wpc is null, and only wpc_high stands.",
         "For a message use --metrics +mc. For ephemerides use the bounds, or raise wpc_points.",
+    ),
+    "wpc_inconsistent": Flag(
+        False,
+        "Sampling contradicts the bounds, as when a covariance grows by process noise and not by dynamics. wpc is null.",
+        "Use pc_lower and pc_upper.",
     ),
     "sampling_coarse": Flag(False, "The accuracy indicator is above 5%.", "Prefer tables with shorter steps."),
     "ephemeris_discontinuity": Flag(

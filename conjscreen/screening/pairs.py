@@ -167,7 +167,10 @@ def _screen(job: Job, secondary: Ephemeris) -> tuple[dict[str, Any], list[Table]
         row |= risk
         if job.context.computes("wpc"):
             window = _window(pair, job.context)
-            row |= window_columns(window)
+            if window.window[1, -1] > 1.25 * row["pc_upper"] or window.window[2, -1] < 0.75 * row["pc_lower"]:
+                window, row["wpc_inconsistent"] = None, True
+            else:
+                row |= window_columns(window)
     approaches = approach_table(pair, settings)
     return row, [segment_table(pair, found, approaches, settings), approaches, curve_table(pair, found, window) if job.with_curve else {}]
 
