@@ -87,7 +87,9 @@ def screen(
 
 def _piece(frame: pd.DataFrame, start: int) -> Piece:
     columns = {
-        name: values.to_numpy(float, na_value=np.nan) if pd.api.types.is_float_dtype(values) else values.astype(object).where(values.notna(), None).tolist()
+        name: values.to_numpy(float, na_value=np.nan)
+        if pd.api.types.is_float_dtype(values)
+        else values.astype(object).where(values.notna(), None).tolist()
         for name, values in frame.items()
     }
     return Piece(table=from_columns(columns, [f"row {start + i + 1}" for i in range(len(frame))]))
@@ -100,14 +102,38 @@ def read_ephemeris(path: PathLike, eop: PathLike | None = None) -> Ephemeris:
 
 @overload
 def screen_ephemerides(
-    primary: PathLike | Ephemeris, secondaries: Secondaries, settings: Settings | None = None, *, details: Literal[True], start: Time = None, stop: Time = None, jobs: int = 1, **changes: Any
+    primary: PathLike | Ephemeris,
+    secondaries: Secondaries,
+    settings: Settings | None = None,
+    *,
+    details: Literal[True],
+    start: Time = None,
+    stop: Time = None,
+    jobs: int = 1,
+    **changes: Any,
 ) -> EphemerisTables: ...
 @overload
 def screen_ephemerides(
-    primary: PathLike | Ephemeris, secondaries: Secondaries, settings: Settings | None = None, *, details: Literal[False] = False, start: Time = None, stop: Time = None, jobs: int = 1, **changes: Any
+    primary: PathLike | Ephemeris,
+    secondaries: Secondaries,
+    settings: Settings | None = None,
+    *,
+    details: Literal[False] = False,
+    start: Time = None,
+    stop: Time = None,
+    jobs: int = 1,
+    **changes: Any,
 ) -> pd.DataFrame: ...
 def screen_ephemerides(
-    primary: PathLike | Ephemeris, secondaries: Secondaries, settings: Settings | None = None, *, details: bool = False, start: Time = None, stop: Time = None, jobs: int = 1, **changes: Any
+    primary: PathLike | Ephemeris,
+    secondaries: Secondaries,
+    settings: Settings | None = None,
+    *,
+    details: bool = False,
+    start: Time = None,
+    stop: Time = None,
+    jobs: int = 1,
+    **changes: Any,
 ) -> pd.DataFrame | EphemerisTables:
     """The report, a row for each secondary; with `details`, also the segments, close approaches and rate curves."""
     context = Context.load(_with(settings, changes))
@@ -115,11 +141,16 @@ def screen_ephemerides(
         primary = ephemeris.read_ephemeris(primary, context.orientation)
     listed = [secondaries] if isinstance(secondaries, str | os.PathLike | Ephemeris) else secondaries
     items = [each for item in listed for each in ([item] if isinstance(item, Ephemeris) else find_files(item))]
-    first, last = (None if time is None else parse_instant(time if isinstance(time, str) else time.isoformat()) for time in (start, stop))
+    first, last = (
+        None if time is None else parse_instant(time if isinstance(time, str) else time.isoformat())
+        for time in (start, stop)
+    )
     results = list(screen_pairs(Job.prepare(context, primary, first, last, details), items, jobs))
     if any("earth_orientation_missing" in result.report["flags"][0] for result in results):
         warnings.warn(" ".join(FLAGS["earth_orientation_missing"][1:]), stacklevel=2)
-    frames = [_frame((result[i] for result in results), kinds_of(columns)) for i, columns in enumerate(PAIR_TABLES.values())]
+    frames = [
+        _frame((result[i] for result in results), kinds_of(columns)) for i, columns in enumerate(PAIR_TABLES.values())
+    ]
     return EphemerisTables(*frames) if details else frames[0]
 
 

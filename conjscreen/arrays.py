@@ -7,12 +7,12 @@ then one contiguous run, and an element's result does not depend on what else is
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from functools import cache
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
@@ -23,7 +23,7 @@ BLOCK = 1 << 15
 class Stacked:
     """Base of dataclasses whose fields share their last axis."""
 
-    __dataclass_fields__: Any
+    __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def take(self, index: Ints | Bools | slice) -> Self:
         return type(self)(*(take(getattr(self, field.name), index) for field in fields(self)))
@@ -34,7 +34,7 @@ class Stacked:
         return cls(*(c[0].join(c) if isinstance(c[0], Stacked) else np.concatenate(c, axis=-1) for c in columns))
 
 
-def take(values: Any, index: Ints | Bools | slice) -> Any:
+def take(values: Any, index: np.ndarray | np.bool_ | slice) -> Any:
     """Select along the last axis, keeping it the contiguous one."""
     if isinstance(values, Stacked):
         return values.take(index)

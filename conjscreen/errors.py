@@ -15,4 +15,6 @@ def require(extra: str, *modules: str) -> None:
     """Fail with the install command if an optional dependency is absent."""
     for module in modules:
         if find_spec(module) is None:
-            raise ConjscreenError(f"this needs {module}: in conjscreen's source directory, run pip install '.[{extra}]'")
+            raise ConjscreenError(
+                f"this needs {module}: in conjscreen's source directory, run pip install '.[{extra}]'"
+            )

@@ -29,14 +29,26 @@ def turned(matrix: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     return matrix @ covariance @ matrix.swapaxes(-1, -2)
 
 
-def state_on_orbit(perigee: np.ndarray, eccentricity: np.ndarray, inclination: np.ndarray, node: np.ndarray, latitude: np.ndarray, anomaly: np.ndarray) -> np.ndarray:
+def state_on_orbit(
+    perigee: np.ndarray,
+    eccentricity: np.ndarray,
+    inclination: np.ndarray,
+    node: np.ndarray,
+    latitude: np.ndarray,
+    anomaly: np.ndarray,
+) -> np.ndarray:
     """From the perigee radius, the argument of latitude and the true anomaly."""
     perigee, eccentricity, inclination, node, latitude, anomaly = (
         x[..., None] for x in np.broadcast_arrays(perigee, eccentricity, inclination, node, latitude, anomaly)
     )
     to_node = np.concatenate([np.cos(node), np.sin(node), 0 * node], axis=-1)
-    ahead = np.concatenate([-np.sin(node) * np.cos(inclination), np.cos(node) * np.cos(inclination), np.sin(inclination)], axis=-1)
-    radial, along = to_node * np.cos(latitude) + ahead * np.sin(latitude), ahead * np.cos(latitude) - to_node * np.sin(latitude)
+    ahead = np.concatenate(
+        [-np.sin(node) * np.cos(inclination), np.cos(node) * np.cos(inclination), np.sin(inclination)], axis=-1
+    )
+    radial, along = (
+        to_node * np.cos(latitude) + ahead * np.sin(latitude),
+        ahead * np.cos(latitude) - to_node * np.sin(latitude),
+    )
     parameter, closeness = perigee * (1 + eccentricity), 1 + eccentricity * np.cos(anomaly)
     velocity = np.sqrt(MU / parameter) * (eccentricity * np.sin(anomaly) * radial + closeness * along)
     return np.concatenate([radial * parameter / closeness, velocity], axis=-1)
@@ -48,8 +60,14 @@ def tracked_covariance(states: np.ndarray, sigmas: np.ndarray, rng: np.random.Ge
     radial, along, normal = (sigmas[..., i : i + 1] for i in range(3))
     rate, zero = np.sqrt(MU / distance**3), 0 * radial
     timing = along / length(local) * np.concatenate([local, -MU / distance**2, zero, zero], axis=-1)
-    timing += rng.normal(size=radial.shape) * 0.3 * np.concatenate([radial, zero, zero, zero, -radial * rate / 2, zero], axis=-1)
-    rest = np.concatenate([radial, radial, normal, radial * rate, radial * rate / 4, normal * rate], axis=-1)[..., None] * np.eye(6)
+    timing += (
+        rng.normal(size=radial.shape)
+        * 0.3
+        * np.concatenate([radial, zero, zero, zero, -radial * rate / 2, zero], axis=-1)
+    )
+    rest = np.concatenate([radial, radial, normal, radial * rate, radial * rate / 4, normal * rate], axis=-1)[
+        ..., None
+    ] * np.eye(6)
     rest[..., 4, 0] = -(radial * rate)[..., 0]
     rest = rest @ (np.eye(6) + 0.15 * rng.normal(size=rest.shape))
     return timing[..., :, None] * timing[..., None, :] + rest @ rest.swapaxes(-1, -2)
@@ -58,7 +76,9 @@ def tracked_covariance(states: np.ndarray, sigmas: np.ndarray, rng: np.random.Ge
 def _slope(states: np.ndarray, oblate: bool) -> np.ndarray:
     position = states[..., :3]
     distance = length(position)
-    pull = 1 + oblate * 1.5 * J2 * (EARTH_RADIUS / distance) ** 2 * (np.array([1, 1, 3]) - 5 * (position[..., 2:] / distance) ** 2)
+    pull = 1 + oblate * 1.5 * J2 * (EARTH_RADIUS / distance) ** 2 * (
+        np.array([1, 1, 3]) - 5 * (position[..., 2:] / distance) ** 2
+    )
     return np.concatenate([states[..., 3:], -MU / distance**3 * position * pull], axis=-1)
 
 
@@ -70,7 +90,9 @@ def advance(states: np.ndarray, step: float, oblate: bool = False) -> np.ndarray
     return states + (a + 2 * b + 2 * c + _slope(states + c * step, oblate)) * (step / 6)
 
 
-def fly(state: np.ndarray, covariance: np.ndarray, times: np.ndarray, oblate: bool = True) -> tuple[np.ndarray, np.ndarray]:
+def fly(
+    state: np.ndarray, covariance: np.ndarray, times: np.ndarray, oblate: bool = True
+) -> tuple[np.ndarray, np.ndarray]:
     """States and covariances at `times`, from those at time 0. Complex steps give the transition matrix exactly."""
     from scipy.integrate import solve_ivp
 
@@ -79,6 +101,8 @@ def fly(state: np.ndarray, covariance: np.ndarray, times: np.ndarray, oblate: bo
     flown = np.tile(start, (len(times), 1, 1))
     for side in (np.flatnonzero(times < 0)[::-1], np.flatnonzero(times > 0)):
         if len(side):
-            solution = solve_ivp(slope, (0, times[side[-1]]), start.ravel(), "DOP853", times[side], rtol=1e-12, atol=1e-9)
+            solution = solve_ivp(
+                slope, (0, times[side[-1]]), start.ravel(), "DOP853", times[side], rtol=1e-12, atol=1e-9
+            )
             flown[side] = solution.y.T.reshape(-1, 6, 6)
     return flown[:, 0].real, turned(flown.imag.swapaxes(1, 2) * 1e20, covariance)

@@ -30,7 +30,9 @@ class Table:
         return replace(self, times=self.times[index], states=self.states[index], covariances=covariances)
 
     def in_rtn(self) -> "Table":
-        return replace(self, covariances=turned(twice(rtn(self.states)).swapaxes(1, 2), self.covariances), covariance_frame="RTN")
+        return replace(
+            self, covariances=turned(twice(rtn(self.states)).swapaxes(1, 2), self.covariances), covariance_frame="RTN"
+        )
 
     @property
     def stamps(self) -> list[str]:
@@ -39,7 +41,9 @@ class Table:
     def lower_triangles(self) -> list[tuple[str, np.ndarray]]:
         if self.covariances is None:
             return []
-        return list(zip(self.stamps, self.covariances[:, _LOWER[0], _LOWER[1]] / 1e6, strict=True))[:: self.covariance_stride]
+        return list(zip(self.stamps, self.covariances[:, _LOWER[0], _LOWER[1]] / 1e6, strict=True))[
+            :: self.covariance_stride
+        ]
 
 
 def flown(body: Body, epoch: datetime, times: np.ndarray, oblate: bool = True) -> Table:
@@ -51,20 +55,38 @@ def tables_of(message: Message, times: np.ndarray, oblate: bool = True) -> tuple
     return flown(message.primary, message.tca, times, oblate), flown(message.secondary, message.tca, times, oblate)
 
 
-def _pair(names: tuple[str, str], states: list[np.ndarray], sigmas: list[list[float]], times: np.ndarray, seed: int) -> tuple[Table, Table]:
+def _pair(
+    names: tuple[str, str], states: list[np.ndarray], sigmas: list[list[float]], times: np.ndarray, seed: int
+) -> tuple[Table, Table]:
     rng = np.random.default_rng(seed)
     first, second = (
-        flown(Body(str(90001 + 10 * seed + i), names[i], "PAYLOAD", states[i], tracked_covariance(states[i], np.array(sigmas[i], float), rng), None), NIGHT, times)
+        flown(
+            Body(
+                str(90001 + 10 * seed + i),
+                names[i],
+                "PAYLOAD",
+                states[i],
+                tracked_covariance(states[i], np.array(sigmas[i], float), rng),
+                None,
+            ),
+            NIGHT,
+            times,
+        )
         for i in (0, 1)
     )
     return first, second
 
 
 def repeating_leo(hours: float = 12, step: float = 120) -> tuple[Table, Table]:
-    """Mirror-image orbits, which meet head-on over the equator twice a revolution."""
-    states = [state_on_orbit(np.array(EARTH_RADIUS + 700e3), 0.0, inclination, 0.3, 0.0, 0.0) for inclination in (1.2, np.pi - 1.2)]
-    states[1][:3] *= 1 + 12 / EARTH_RADIUS
-    return _pair(("DEMOSAT 1", "SIM SAT 90002"), states, [[6, 150, 10], [15, 400, 20]], np.arange(-600, hours * 3600, step), 0)
+    """Mirror-image orbits, which meet at 5 km/s over the equator twice a revolution."""
+    states = [
+        state_on_orbit(np.array(EARTH_RADIUS + 700e3), 0.0, inclination, 0.3, 0.0, 0.0)
+        for inclination in (1.2, np.pi - 1.2)
+    ]
+    states[1][:3] *= 1 + 70 / EARTH_RADIUS
+    return _pair(
+        ("DEMOSAT 1", "SIM SAT 90002"), states, [[6, 150, 10], [15, 400, 20]], np.arange(-600, hours * 3600, step), 0
+    )
 
 
 def _formation(state: np.ndarray, offset: list[float]) -> list[np.ndarray]:
@@ -75,14 +97,22 @@ def collocated_geo(hours: float = 72, step: float = 900) -> tuple[Table, Table]:
     """Two satellites that share a slot, and circle each other daily at centimetres a second."""
     state = state_on_orbit(np.array(42_164e3), 1e-4, 1e-3, 1.0, 0.5, 0.5)
     states = _formation(state, [140, 120, 30, -0.006, -0.0102, 0.008])
-    return _pair(("DEMOSAT GEO A", "DEMOSAT GEO B"), states, [[25, 110, 35], [30, 140, 40]], np.arange(0, hours * 3600 + 1, step), 1)
+    return _pair(
+        ("DEMOSAT GEO A", "DEMOSAT GEO B"),
+        states,
+        [[25, 110, 35], [30, 140, 40]],
+        np.arange(0, hours * 3600 + 1, step),
+        1,
+    )
 
 
 def slow_leo(hours: float = 6, step: float = 60) -> tuple[Table, Table]:
     """Two satellites from one launch, tens of metres apart."""
     state = state_on_orbit(np.array(EARTH_RADIUS + 550e3), 1e-3, 1.7, 1.0, 0.5, 0.5)
     states = _formation(state, [20, 150, 10, -0.16, -0.022, 0.02])
-    return _pair(("DEMOSAT 2A", "DEMOSAT 2B"), states, [[6, 60, 8], [8, 80, 8]], np.arange(0, hours * 3600 + 1, step), 2)
+    return _pair(
+        ("DEMOSAT 2A", "DEMOSAT 2B"), states, [[6, 60, 8], [8, 80, 8]], np.arange(0, hours * 3600 + 1, step), 2
+    )
 
 
 def _numbers(values: np.ndarray) -> list[str]:
@@ -92,7 +122,9 @@ def _numbers(values: np.ndarray) -> list[str]:
 def _metadata(table: Table) -> dict[str, str]:
     stamps = table.rows(np.array([0, -1])).stamps
     names = ["OBJECT_NAME", "OBJECT_ID", "CENTER_NAME", "REF_FRAME", "TIME_SYSTEM", "START_TIME", "STOP_TIME"]
-    return dict(zip(names, [table.name, table.designator, "EARTH", table.frame, table.time_system, *stamps], strict=True))
+    return dict(
+        zip(names, [table.name, table.designator, "EARTH", table.frame, table.time_system, *stamps], strict=True)
+    )
 
 
 def _timed(rows: zip | list) -> list[str]:
@@ -118,9 +150,21 @@ def oem_xml(table: Table) -> str:
         return f"<{name}>" + "".join(f"<{key}>{value}</{key}>" for key, value in fields.items()) + f"</{name}>\n"
 
     names = [f"C{_AXES[i]}_{_AXES[j]}" for i, j in zip(*_LOWER, strict=True)]
-    data = [element("stateVector", {"EPOCH": stamp, **dict(zip(_AXES, _numbers(state / 1e3), strict=True))}) for stamp, state in zip(table.stamps, table.states, strict=True)]
+    data = [
+        element("stateVector", {"EPOCH": stamp, **dict(zip(_AXES, _numbers(state / 1e3), strict=True))})
+        for stamp, state in zip(table.stamps, table.states, strict=True)
+    ]
     for stamp, lower in table.lower_triangles():
-        data.append(element("covarianceMatrix", {"EPOCH": stamp, "COV_REF_FRAME": table.covariance_frame, **dict(zip(names, _numbers(lower), strict=True))}))
+        data.append(
+            element(
+                "covarianceMatrix",
+                {
+                    "EPOCH": stamp,
+                    "COV_REF_FRAME": table.covariance_frame,
+                    **dict(zip(names, _numbers(lower), strict=True)),
+                },
+            )
+        )
     body = f"<segment>\n{element('metadata', _metadata(table))}<data>\n{''.join(data)}</data></segment>"
     return f'<?xml version="1.0"?>\n<oem id="CCSDS_OEM_VERS" version="3.0">\n<body>{body}</body></oem>\n'
 
@@ -137,11 +181,25 @@ def ocm(table: Table, ordering: str = "LTM", relative: bool = False) -> str:
     assert table.covariances is not None
     times = [repr(float(time)) for time in table.times] if relative else table.stamps
     rows, columns = {"LTM": _LOWER, "UTM": np.triu_indices(6), "FULL": np.divmod(np.arange(36), 6)}[ordering]
-    lines = ["CCSDS_OCM_VERS = 3.0", "META_START", f"OBJECT_NAME = {table.name}", f"OBJECT_DESIGNATOR = {table.designator}"]
+    lines = [
+        "CCSDS_OCM_VERS = 3.0",
+        "META_START",
+        f"OBJECT_NAME = {table.name}",
+        f"OBJECT_DESIGNATOR = {table.designator}",
+    ]
     lines += [f"TIME_SYSTEM = {table.time_system}", f"EPOCH_TZERO = {table.epoch.isoformat()}", "META_STOP"]
-    lines += ["TRAJ_START", f"TRAJ_REF_FRAME = {table.frame}", "TRAJ_TYPE = CARTPV", *_timed(zip(times, table.states / 1e3, strict=True)), "TRAJ_STOP"]
+    lines += [
+        "TRAJ_START",
+        f"TRAJ_REF_FRAME = {table.frame}",
+        "TRAJ_TYPE = CARTPV",
+        *_timed(zip(times, table.states / 1e3, strict=True)),
+        "TRAJ_STOP",
+    ]
     lines += ["COV_START", f"COV_REF_FRAME = {table.covariance_frame}", f"COV_ORDERING = {ordering}"]
-    return "\n".join([*lines, *_timed(zip(times, table.covariances[:, rows, columns] / 1e6, strict=True)), "COV_STOP"]) + "\n"
+    return (
+        "\n".join([*lines, *_timed(zip(times, table.covariances[:, rows, columns] / 1e6, strict=True)), "COV_STOP"])
+        + "\n"
+    )
 
 
 def aem(epoch: datetime, times: np.ndarray, quaternions: np.ndarray, **metadata: str) -> str:

@@ -53,7 +53,13 @@ def sections(message: Message) -> list[list[Entry]]:
         ("RELATIVE_SPEED", f"{np.linalg.norm(relative[3:]):.3f}", "m/s"),
         *((key, value, "") for key, value in message.extra.items()),
     ]
-    return [header, *(_object_entries(body, i, message.earth_fixed) for i, body in enumerate((message.primary, message.secondary), 1))]
+    return [
+        header,
+        *(
+            _object_entries(body, i, message.earth_fixed)
+            for i, body in enumerate((message.primary, message.secondary), 1)
+        ),
+    ]
 
 
 def _with_unit(value: str, unit: str) -> str:
@@ -61,7 +67,9 @@ def _with_unit(value: str, unit: str) -> str:
 
 
 def kvn(message: Message) -> str:
-    return "".join(f"{key:<26} = {_with_unit(value, unit)}\n" for section in sections(message) for key, value, unit in section)
+    return "".join(
+        f"{key:<26} = {_with_unit(value, unit)}\n" for section in sections(message) for key, value, unit in section
+    )
 
 
 def _elements(entries: Sequence[Entry]) -> str:
@@ -79,10 +87,18 @@ def xml(*messages: Message) -> str:
     documents = []
     for message in messages:
         header, *objects = sections(message)
-        segments = "".join(f"<segment><metadata>\n{_elements(x[:10])}</metadata><data>\n{_elements(x[10:])}</data></segment>\n" for x in objects)
+        segments = "".join(
+            f"<segment><metadata>\n{_elements(x[:10])}</metadata><data>\n{_elements(x[10:])}</data></segment>\n"
+            for x in objects
+        )
         body = f"<relativeMetadataData>\n{_elements(header[4:])}</relativeMetadataData>\n{segments}"
-        documents.append(f'<cdm id="CCSDS_CDM_VERS" version="1.0">\n<header>\n{_elements(header[1:4])}</header>\n<body>{body}</body>\n</cdm>\n')
-    return '<?xml version="1.0" encoding="UTF-8"?>\n' + (documents[0] if len(documents) == 1 else f"<ndm>\n{''.join(documents)}</ndm>\n")
+        documents.append(
+            '<cdm id="CCSDS_CDM_VERS" '
+            f'version="1.0">\n<header>\n{_elements(header[1:4])}</header>\n<body>{body}</body>\n</cdm>\n'
+        )
+    return '<?xml version="1.0" encoding="UTF-8"?>\n' + (
+        documents[0] if len(documents) == 1 else f"<ndm>\n{''.join(documents)}</ndm>\n"
+    )
 
 
 def flat(message: Message) -> dict[str, str]:

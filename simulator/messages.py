@@ -61,15 +61,23 @@ def _at_closest(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.n
     """Both carried to the nearest minimum of their distance, or 20 minutes towards it."""
     for _ in range(60):
         relative = second - first
-        step = np.clip(-(relative[:, :3] * relative[:, 3:]).sum(axis=1, keepdims=True) / length(relative[:, 3:]) ** 2, -20, 20)
+        step = np.clip(
+            -(relative[:, :3] * relative[:, 3:]).sum(axis=1, keepdims=True) / length(relative[:, 3:]) ** 2, -20, 20
+        )
         first, second = advance(first, step), advance(second, step)
     return first, second
 
 
 def conjunctions(
-    rng: np.random.Generator, primary: np.ndarray, angle: np.ndarray, kick: np.ndarray, sigmas: np.ndarray, offset: np.ndarray, scatter: np.ndarray | float = 1.0
+    rng: np.random.Generator,
+    primary: np.ndarray,
+    angle: np.ndarray,
+    kick: np.ndarray,
+    sigmas: np.ndarray,
+    offset: np.ndarray,
+    scatter: np.ndarray | float = 1.0,
 ) -> list[Message]:
-    """Messages about orbits that truly pass `offset` apart in RTN, estimated with `scatter` times errors of `sigmas`, (n, 2, 3)."""
+    """Orbits that truly pass `offset` apart in RTN, estimated with `scatter` times errors of `sigmas`, (n, 2, 3)."""
     count = len(primary)
     secondary = _crossing(primary, angle, kick)
     secondary[:, :3] += (rtn(primary) @ offset[:, :, None])[:, :, 0]
@@ -87,7 +95,9 @@ def conjunctions(
     for i in range(count):
         first = Body("90001", "DEMOSAT 1", "PAYLOAD", states[0][i], covariances[0][i], 5.0)
         radius, label = {"DEBRIS": (1.0, "DEB"), "PAYLOAD": (5.0, "SAT"), "ROCKET BODY": (3.0, "R/B")}[kinds[i]]
-        second = Body(str(numbers[i]), f"SIM {label} {numbers[i]}", str(kinds[i]), states[1][i], covariances[1][i], radius)
+        second = Body(
+            str(numbers[i]), f"SIM {label} {numbers[i]}", str(kinds[i]), states[1][i], covariances[1][i], radius
+        )
         tca = NIGHT + timedelta(milliseconds=round(ahead[i] * 86_400_000))
         messages.append(Message(f"SIM-{seeds[0]:08X}-{i:06d}", NIGHT, tca, first, second))
     return messages
@@ -99,7 +109,12 @@ def _spread(rng: np.random.Generator, low: float, high: float, size: int | tuple
 
 def low_orbits(rng: np.random.Generator, count: int) -> np.ndarray:
     angles = rng.uniform(0, 2 * np.pi, (3, count))
-    return state_on_orbit(EARTH_RADIUS + rng.uniform(450e3, 850e3, count), rng.uniform(0, 0.003, count), np.radians(rng.choice([53, 87, 98], count)), *angles)
+    return state_on_orbit(
+        EARTH_RADIUS + rng.uniform(450e3, 850e3, count),
+        rng.uniform(0, 0.003, count),
+        np.radians(rng.choice([53, 87, 98], count)),
+        *angles,
+    )
 
 
 def ordinary_night(count: int, seed: int = 0) -> list[Message]:
@@ -109,7 +124,9 @@ def ordinary_night(count: int, seed: int = 0) -> list[Message]:
     sigmas = typical * _spread(rng, 0.4, 2.5, (count, 2, 3)) * _spread(rng, 0.5, 2, (count, 2, 1))
     angle = rng.choice([-1, 1], count) * np.radians(rng.uniform(5, 175, count))
     offset = rng.uniform(-1, 1, (count, 3)) * [400, 15e3, 15e3]
-    messages = conjunctions(rng, low_orbits(rng, count), angle, rng.normal(size=(count, 3)) * [30, 10, 0], sigmas, offset)
+    messages = conjunctions(
+        rng, low_orbits(rng, count), angle, rng.normal(size=(count, 3)) * [30, 10, 0], sigmas, offset
+    )
     return [replace(message, earth_fixed=bool(i % 2)) for i, message in enumerate(messages)]
 
 
@@ -117,22 +134,44 @@ def mixed_population(count: int, seed: int = 0) -> list[Message]:
     """Low, high and eccentric orbits; speeds from mm/s to head-on; in-track sigmas to 100 km. Most nearly collide."""
     rng = np.random.default_rng(seed)
     regime, angles = rng.choice(4, count, p=[0.6, 0.1, 0.15, 0.15]), rng.uniform(0, 2 * np.pi, (3, count))
-    perigee = np.choose(regime, [EARTH_RADIUS + rng.uniform(500e3, 1200e3, count), 26_560e3, 42_164e3, EARTH_RADIUS + 900e3])
+    perigee = np.choose(
+        regime, [EARTH_RADIUS + rng.uniform(500e3, 1200e3, count), 26_560e3, 42_164e3, EARTH_RADIUS + 900e3]
+    )
     eccentricity = np.where(regime == 3, rng.uniform(0.1, 0.72, count), rng.uniform(0, 0.004, count))
     inclination = np.where(regime == 2, rng.uniform(0, 0.05, count), rng.uniform(0, np.pi, count))
     primary = state_on_orbit(perigee, eccentricity, inclination, *angles)
     speed = length(primary[:, 3:])[:, 0]
     style = rng.choice(3, count, p=[0.55, 0.3, 0.15])
-    wanted = np.choose(style, [_spread(rng, 1e-3, 1e3, count), rng.uniform(0.1, 2, count) * speed, 2 * speed * np.cos(_spread(rng, 1e-3, 0.2, count))])
+    wanted = np.choose(
+        style,
+        [
+            _spread(rng, 1e-3, 1e3, count),
+            rng.uniform(0.1, 2, count) * speed,
+            2 * speed * np.cos(_spread(rng, 1e-3, 0.2, count)),
+        ],
+    )
     direction = rng.normal(size=(count, 3))
     kick = direction / length(direction) * np.minimum(wanted * (style == 0) + 20 * (style > 0), 40)[:, None]
     angle = 2 * np.arcsin(np.clip(np.sqrt(np.maximum(wanted**2 - length(kick)[:, 0] ** 2, 0)) / (2 * speed), 0, 1))
+    eccentric = (style == 1) & (regime < 3) & (rng.random(count) < 0.5)
+    kick += (eccentric * _spread(rng, 0.01, 0.25, count) * speed)[:, None] * np.stack(
+        [kick[:, 0] / 200, np.cos(angle), np.sin(angle)], axis=1
+    )
     along = _spread(rng, 30, 1e5, (count, 2))
-    sigmas = np.stack([np.minimum(_spread(rng, 3, 200, (count, 2)), along), along, _spread(rng, 3, 200, (count, 2))], axis=2)
+    sigmas = np.stack(
+        [np.minimum(_spread(rng, 3, 200, (count, 2)), along), along, _spread(rng, 3, 200, (count, 2))], axis=2
+    )
     return conjunctions(rng, primary, angle, kick, sigmas, np.zeros((count, 3)), rng.uniform(0.3, 2.2, count))
 
 
-def encounter(seed: int, degrees: float, sigmas: list[list[float]], offset: tuple[float, float, float] = (0, 0, 0), kick: tuple[float, float, float] = (0, 0, 0), scatter: float = 0.0) -> Message:
+def encounter(
+    seed: int,
+    degrees: float,
+    sigmas: list[list[float]],
+    offset: tuple[float, float, float] = (0, 0, 0),
+    kick: tuple[float, float, float] = (0, 0, 0),
+    scatter: float = 0.0,
+) -> Message:
     """One conjunction in low orbit, with the orbits crossing at `degrees`."""
     rng = np.random.default_rng(seed)
     arrays = (np.array([x], float) for x in (np.radians(degrees), kick, sigmas, offset))

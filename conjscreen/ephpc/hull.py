@@ -91,8 +91,16 @@ def minkowski_facets(first: Polyhedron, second: Polyhedron, turn: Floats) -> Fac
     width = slot.max(initial=-1) + 1
     a, b = np.zeros((2, times, 3, 3, count + 2 * width))
     outward = np.zeros((times, 3, count + 2 * width))
-    a[..., :own], b[..., :own], outward[..., :own] = first.vertices[:, first.faces], to_second[:, :, None], first.normals
-    a[..., own:count], b[..., own:count], outward[..., own:count] = to_first[:, :, None], vertices[:, :, second.faces], normals
+    a[..., :own], b[..., :own], outward[..., :own] = (
+        first.vertices[:, first.faces],
+        to_second[:, :, None],
+        first.normals,
+    )
+    a[..., own:count], b[..., own:count], outward[..., own:count] = (
+        to_first[:, :, None],
+        vertices[:, :, second.faces],
+        normals,
+    )
 
     ends_a = first.vertices[:, first.edges[:2, i]]
     ends_b = np.array([vertices[time, :, second.edges[end, j]].T for end in (0, 1)]).swapaxes(0, 1)
@@ -100,7 +108,10 @@ def minkowski_facets(first: Polyhedron, second: Polyhedron, turn: Floats) -> Fac
     across *= np.sign(dot(across, first.normals[:, first.edges[2, i]] + first.normals[:, first.edges[3, i]]))
     for half, (corners_a, corners_b) in enumerate((([0, 1, 1], [0, 0, 1]), ([0, 1, 0], [0, 1, 1]))):
         place = count + half * width + slot
-        a[time, :, :, place], b[time, :, :, place] = ends_a[:, corners_a].transpose(2, 0, 1), ends_b[:, corners_b].transpose(2, 0, 1)
+        a[time, :, :, place], b[time, :, :, place] = (
+            ends_a[:, corners_a].transpose(2, 0, 1),
+            ends_b[:, corners_b].transpose(2, 0, 1),
+        )
         outward[time, :, place] = across.T
     return Facets(*(np.ascontiguousarray(np.moveaxis(x, 0, -1)) for x in (a, b, outward)))
 

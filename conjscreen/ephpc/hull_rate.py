@@ -41,7 +41,9 @@ class CollisionHull:
             solid, side = (first, 0) if first else (second, 1)
             assert solid
             axes, spins = poses[side][0] * (1 - 2 * side), [spins[side], 0 * spins[side]]
-            facets = Facets(solid.rounded.first, solid.rounded.second * (cloud.radius - solid.radius), solid.rounded.normals)
+            facets = Facets(
+                solid.rounded.first, solid.rounded.second * (cloud.radius - solid.radius), solid.rounded.normals
+            )
         turn = matmul(cloud.axes, axes)
         a, b = (matvec(turn[:, :, None, None], part) for part in facets[:2])
         normals = matvec(turn[:, :, None], facets.normals)
@@ -67,7 +69,7 @@ class CollisionHull:
             points, log_density = draw_inside(cloud.take(np.zeros(1024, int)), roberts_sequence(1024 * batch, 1024, 3))
             points = cloud.axes[:, :, 0] @ points
             z = (points - cloud.mean) / cloud.sigma
-            mass += np.mean((planes @ points <= offsets).all(axis=0) * np.exp(-0.5 * dot(z, z) - log_density))
+            mass += float(np.mean((planes @ points <= offsets).all(axis=0) * np.exp(-0.5 * dot(z, z) - log_density)))
         return min(mass / count / ((2 * np.pi) ** 1.5 * float(cloud.sigma.prod())), 1.0)
 
 
@@ -87,7 +89,11 @@ def _through_triangles(flow: Flow, corners: Floats, normals: Floats, speeds: Flo
         area = norm(cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])) / 2
         small = total(area) / 400 if small is None else small
 
-        inward = speeds - dot(normals, some.velocity[:, None]) - dot(matvec(transpose(some.shear)[:, :, None], normals)[:, None], corners)
+        inward = (
+            speeds
+            - dot(normals, some.velocity[:, None])
+            - dot(matvec(transpose(some.shear)[:, :, None], normals)[:, None], corners)
+        )
         blur = 2 * np.sqrt(np.abs(dot(normals, matvec(some.dispersion[:, :, None], normals))))
         most, least = inward.max(axis=0), inward.min(axis=0)
         kinked = (least < blur) & (most - least > blur) & (area > small[owner])
@@ -98,7 +104,9 @@ def _through_triangles(flow: Flow, corners: Floats, normals: Floats, speeds: Flo
         crowded = np.count_nonzero(halve) > _MOST_TRIANGLES
 
         middle, mean_speed = corners.sum(axis=1) / 6, speeds.sum(axis=0) / 6
-        flux = sum(some.flux(middle + corners[:, k] / 2, normals, mean_speed + speeds[k] / 2) for k in range(3)) * area / 3
+        flux = (
+            sum(some.flux(middle + corners[:, k] / 2, normals, mean_speed + speeds[k] / 2) for k in range(3)) * area / 3
+        )
         rate += np.bincount(owner, total(flux * (crowded | ~halve)), count)
         if crowded or not halve.any():
             return rate, np.bincount(owner, total(flux * halve), count) + rate * crowded
@@ -109,6 +117,8 @@ def _through_triangles(flow: Flow, corners: Floats, normals: Floats, speeds: Flo
         order = (lengths2[:, halve].argmax(axis=0) + np.arange(3)[:, None]) % 3
         points = np.concatenate([corners[:, :, halve], speeds[None, :, halve]])
         apex, left, right = np.take_along_axis(points, order[None], axis=1).swapaxes(0, 1)
-        halves = np.concatenate([[apex, left, (left + right) / 2], [apex, right, (left + right) / 2]], axis=-1).swapaxes(0, 1)
+        halves = np.concatenate(
+            [[apex, left, (left + right) / 2], [apex, right, (left + right) / 2]], axis=-1
+        ).swapaxes(0, 1)
         corners, speeds = np.ascontiguousarray(halves[:3, :, None]), halves[3, :, None]
         normals, owner = np.tile(normals[:, halve], 2)[:, None], np.tile(np.broadcast_to(owner, halve.shape)[halve], 2)

@@ -13,7 +13,8 @@ from conjscreen.ephpc.search import Course, Search, search
 from conjscreen.orbits.interpolation import Variant
 from conjscreen.orbits.trajectory import Trajectory
 
-_ALTERNATES = [*product((Variant.CLOSEST, Variant.BRACKETING), repeat=2), (Variant.COARSER, Variant.COARSER)]
+_UNBLENDED = Variant.CLOSEST, Variant.BRACKETING
+_ALTERNATES = [*product(_UNBLENDED, _UNBLENDED), (Variant.COARSER, Variant.COARSER)]
 
 
 def search_pair(pair: TrajectoryPair, course: Course) -> Search:
@@ -28,7 +29,11 @@ def search_pair(pair: TrajectoryPair, course: Course) -> Search:
     stride = max(steps - (steps - 2) % 4, 1)
     time = np.concatenate([table[::stride], pair.approaches.time])
     piece, every = pieces.holding(time), np.arange(len(pieces))
-    return search(course, np.concatenate([piece[piece >= 0], every, every]), np.concatenate([time[piece >= 0], pieces.start, pieces.stop]))
+    return search(
+        course,
+        np.concatenate([piece[piece >= 0], every, every]),
+        np.concatenate([time[piece >= 0], pieces.start, pieces.stop]),
+    )
 
 
 def _tabulated(trajectory: Trajectory) -> Floats:
@@ -84,7 +89,9 @@ class Interaction:
         return np.array([nc, np.maximum(lower, running), upper + running * (1 - upper)])
 
 
-def interaction(pair: TrajectoryPair, course: Course, found: Search, initial: float, surface: SurfaceRate = through_sphere) -> Interaction:
+def interaction(
+    pair: TrajectoryPair, course: Course, found: Search, initial: float, surface: SurfaceRate = through_sphere
+) -> Interaction:
     integral = integrate(course, found, surface)
     curve = integral.curve
     # A hull is costly, and interpolation errs by the same factor for it as for the sphere about it.
@@ -109,7 +116,9 @@ def interaction(pair: TrajectoryPair, course: Course, found: Search, initial: fl
     return Interaction(points(curve.time), points(curve.rate), areas, peaks, valleys, initial, converged)
 
 
-def _alternate_rates(pair: TrajectoryPair, course: Course, integral: Integral, least: Floats, is_sphere: bool) -> list[Floats]:
+def _alternate_rates(
+    pair: TrajectoryPair, course: Course, integral: Integral, least: Floats, is_sphere: bool
+) -> list[Floats]:
     """The sphere's rate under the blended interpolants, then under each alternate (eq. 32)."""
     curve = integral.curve
     wanted = np.flatnonzero(curve.areas(curve.rate) > min(1e-7 * integral.nc[0], 1e-13))
@@ -119,7 +128,9 @@ def _alternate_rates(pair: TrajectoryPair, course: Course, integral: Integral, l
         rates.append(curve.rate.copy())
         if not (is_sphere and variants[0] is Variant.BLENDED):
             alternate = replace(course, pair_at=pair.course(variants).pair_at)
-            rates[-1][:, wanted] = panel_rates(alternate, curve.piece[wanted], curve.time[:, wanted], least, through_sphere)[0]
+            rates[-1][:, wanted] = panel_rates(
+                alternate, curve.piece[wanted], curve.time[:, wanted], least, through_sphere
+            )[0]
     return rates
 
 

@@ -85,7 +85,10 @@ def _cells(pair: OrbitPair, roots: list[Floats], panels: Panels, half_width: flo
     edges = [i for i, time in ((0, panels.left.time[0]), (-1, panels.right.time[-1])) if abs(time) == half_width]
     measure = np.concatenate([width, crossing[edges]])
     start = np.concatenate([start, [half_width if i else -half_width for i in edges]])
-    width, crossing = np.concatenate([width, np.zeros(len(edges))]), np.concatenate([np.tile(crossing, 4), crossing[edges]])
+    width, crossing = (
+        np.concatenate([width, np.zeros(len(edges))]),
+        np.concatenate([np.tile(crossing, 4), crossing[edges]]),
+    )
 
     time = start + width / 2
     moved = pair.take(np.zeros(len(time), int)).advanced(time)
@@ -98,14 +101,16 @@ def _cells(pair: OrbitPair, roots: list[Floats], panels: Panels, half_width: flo
     overlap.offsets[:, 5] -= time * overlap.offsets[:, 0]
     rows = [
         np.einsum("ijn,jk->nki", sign * orbit.motion(time, offset).position_jacobian, root)
-        for sign, orbit, offset, root in zip((-1, 1), (pair.primary, pair.secondary), overlap.offsets, roots, strict=True)
+        for sign, orbit, offset, root in zip(
+            (-1, 1), (pair.primary, pair.secondary), overlap.offsets, roots, strict=True
+        )
     ]
     used = chance > 0
     basis, triangle = np.linalg.qr(np.concatenate(rows, axis=1)[used])
     centre = -np.linalg.solve(triangle.transpose(0, 2, 1), overlap.position.T[used, :, None])[:, :, 0]
     order = np.argsort(time[used])
-    kept = (x[used][order] for x in (start, width, measure, chance / chance.sum()))
-    return _Cells(*kept, take(basis.transpose(1, 2, 0), order), take(centre.T, order))  # type: ignore[call-arg]
+    start, width, measure, chance = (x[used][order] for x in (start, width, measure, chance / chance.sum()))
+    return _Cells(start, width, measure, chance, take(basis.transpose(1, 2, 0), order), take(centre.T, order))
 
 
 def _solve(matrix: Floats, vector: Floats) -> tuple[Floats, Floats]:
@@ -116,25 +121,32 @@ def _solve(matrix: Floats, vector: Floats) -> tuple[Floats, Floats]:
     return matvec(adjugate, vector) / determinant, determinant
 
 
-def _weights(pair: OrbitPair, roots: list[Floats], cells: _Cells, swarm: Swarm, uniform: Floats, prior: Floats) -> Floats:
+def _weights(
+    pair: OrbitPair, roots: list[Floats], cells: _Cells, swarm: Swarm, uniform: Floats, prior: Floats
+) -> Floats:
     """Each draw's weight; NaN where no orbit through its point was found."""
     reached = np.cumsum(cells.chance)
     cell: Ints = np.minimum(np.searchsorted(reached, uniform[0]), len(reached) - 1)
     time = cells.start[cell] + cells.width[cell] * np.clip(1 - (reached[cell] - uniform[0]) / cells.chance[cell], 0, 1)
     basis, y = take(cells.basis, cell), take(cells.centre, cell)
     free = prior - matvec(basis, matvec(transpose(basis), prior))
-    levers = [take(np.einsum("ij,jkn->ikn", root, part), cell) for root, part in zip(roots, np.split(cells.basis, 2), strict=True)]
+    levers = [
+        take(np.einsum("ij,jkn->ikn", root, part), cell)
+        for root, part in zip(roots, np.split(cells.basis, 2), strict=True)
+    ]
 
     count = len(time)
     determinant, speed, active = np.full(count, np.nan), np.zeros(count), np.arange(count)
     for attempt in range(12):
-        some = (lambda x: x) if len(active) == count else (lambda x, i=active: take(x, i))
-        position, velocity, jacobians = _relative(pair, roots, some(free) + matvec(some(basis), some(y)), time[active])
-        gain = matmul(jacobians[0], some(levers[0])) + matmul(jacobians[1], some(levers[1]))
+        z = take(free, active) + matvec(take(basis, active), take(y, active))
+        position, velocity, jacobians = _relative(pair, roots, z, time[active])
+        gain = matmul(jacobians[0], take(levers[0], active)) + matmul(jacobians[1], take(levers[1], active))
         if not attempt:
-            cloud = Cloud.from_covariance(position - matvec(gain, y), matmul(gain, transpose(gain)), pair.radius * np.ones(count))
+            cloud = Cloud.from_covariance(
+                position - matvec(gain, y), matmul(gain, transpose(gain)), pair.radius * np.ones(count)
+            )
             target, log_density = draw_inside(cloud, uniform[1:])
-        step, volume = _solve(gain, some(target) - position)
+        step, volume = _solve(gain, take(target, active) - position)
         y[:, active] += step / np.maximum(norm(step) / 8, 1)
         done = (norm(step) < 0.01) & bool(attempt)
         determinant[active[done]], speed[active[done]] = np.abs(volume[done]), norm(velocity)[done]
@@ -165,11 +177,15 @@ def aimed_estimate(
     while True:
         count = min(_BATCH, max(most_draws // _REPLICATES - each, 1))
         uniform = ((roberts_sequence(each, count, 4)[:, None] + shifts) % 1).reshape(4, -1)
-        weights = _weights(pair, roots, cells, swarm, 1 - np.abs(2 * uniform - 1), rng.standard_normal((12, uniform.shape[1])))
+        weights = _weights(
+            pair, roots, cells, swarm, 1 - np.abs(2 * uniform - 1), rng.standard_normal((12, uniform.shape[1]))
+        )
         sums += np.nan_to_num(weights).reshape(_REPLICATES, -1).sum(axis=1)
         each, lost = each + count, lost + int(np.isnan(weights).sum())
         mean, draws = sums.mean() / each, each * _REPLICATES
         half = stdtrit(_REPLICATES - 1, 0.975) * sums.std(ddof=1) / each / np.sqrt(_REPLICATES)
         if half <= precision * mean or draws + _REPLICATES > most_draws:
             converged = 0 < half <= precision * mean and lost <= 0.01 * draws
-            return Estimate(min(mean, 1) if mean else np.nan, np.clip(mean - half, 0, 1), min(mean + half, 1), draws, converged)
+            return Estimate(
+                min(mean, 1) if mean else np.nan, np.clip(mean - half, 0, 1), min(mean + half, 1), draws, converged
+            )

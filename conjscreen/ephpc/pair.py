@@ -61,7 +61,9 @@ class TrajectoryPair:
 
     @cached_property
     def with_covariance(self) -> Pieces:
-        return Pieces(*common_spans(self.primary.covariance_spans, self.secondary.covariance_spans, self.start, self.stop))
+        return Pieces(
+            *common_spans(self.primary.covariance_spans, self.secondary.covariance_spans, self.start, self.stop)
+        )
 
     @cached_property
     def turn_rates(self) -> tuple[float, float]:
@@ -69,7 +71,9 @@ class TrajectoryPair:
         rates = [norm(each.table.states[3:]) / norm(each.table.states[:3]) for each in (self.primary, self.secondary)]
         return max(float(np.median(rate)) for rate in rates), max(float(rate.max()) for rate in rates)
 
-    def orbits(self, piece: Ints, time: Floats, variants: tuple[Variant, Variant] = (Variant.BLENDED, Variant.BLENDED)) -> OrbitPair:
+    def orbits(
+        self, piece: Ints, time: Floats, variants: tuple[Variant, Variant] = (Variant.BLENDED, Variant.BLENDED)
+    ) -> OrbitPair:
         first = self.primary.orbit(self.with_covariance.primary[piece], time, variants[0])
         second = self.secondary.orbit(self.with_covariance.secondary[piece], time, variants[1])
         return OrbitPair(first, second, np.full(len(time), self.radius))
@@ -77,13 +81,16 @@ class TrajectoryPair:
     def course(self, variants: tuple[Variant, Variant] = (Variant.BLENDED, Variant.BLENDED)) -> Course:
         """Every peak that could reach 1e-10 is kept, and nothing below about 1e-40."""
         event = np.zeros(len(self.with_covariance), int)
-        return Course(partial(self.orbits, variants=variants), event, 1, always_within=7.5, never_beyond=14.0, most_panels=150_000)
+        return Course(
+            partial(self.orbits, variants=variants), event, 1, always_within=7.5, never_beyond=14.0, most_panels=150_000
+        )
 
     def relative_state(self, piece: Ints, time: Floats, variant: Variant = Variant.BLENDED) -> Floats:
         """In pieces of `with_states`."""
         pieces = self.with_states
         parts = [
-            self.secondary.table.at(pieces.secondary[piece[s]], time[s], variant) - self.primary.table.at(pieces.primary[piece[s]], time[s], variant)
+            self.secondary.table.at(pieces.secondary[piece[s]], time[s], variant)
+            - self.primary.table.at(pieces.primary[piece[s]], time[s], variant)
             for s in blocks(len(time), 25)
         ]
         return np.concatenate(parts, axis=1)
@@ -105,7 +112,9 @@ class TrajectoryPair:
         # Where two pieces meet, as at a burn, the distance can turn in a corner.
         corner = np.flatnonzero((closing[:-1] < 0) & (closing[1:] >= 0) & (piece[:-1] != piece[1:]))
         grid = Approaches(time, relative)
-        minima = Approaches.join([Approaches(at, found), grid.take(corner + (grid.distance[corner + 1] < grid.distance[corner]))])
+        minima = Approaches.join(
+            [Approaches(at, found), grid.take(corner + (grid.distance[corner + 1] < grid.distance[corner]))]
+        )
         if grid.distance.min() * (1 + 1e-6) < minima.distance.min(initial=np.inf):
             minima = Approaches.join([minima, grid.take(np.argmin(grid.distance, keepdims=True))])
         return minima.take(np.argsort(minima.time))

@@ -1,5 +1,7 @@
 """The peaks of a collision-rate curve, and the bounds that they put on the probability (Hall 2025, IV.E and G)."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.special import stdtr
 
@@ -29,7 +31,7 @@ def find_peaks(rate: Floats, variance: Floats, joined: Bools) -> tuple[Ints, Int
     falls = np.concatenate([(np.diff(rate) <= 0) | ~joined, [True]])
     peaks = np.flatnonzero(rises & falls)
     depth = np.where(np.append(joined, True), rate, -1.0)
-    valleys = np.array([a + np.argmin(depth[a:b]) for a, b in zip(peaks[:-1], peaks[1:], strict=True)], int)
+    valleys = np.array([a + np.argmin(depth[a:b]) for a, b in pairwise(peaks)], int)
 
     def doubts(some: slice) -> Floats:
         flanks = (_doubt(rate, variance, side[some], valleys[some]) for side in (peaks[:-1], peaks[1:]))

@@ -69,7 +69,6 @@ class Probes(Stacked):
     """The same, for a cloud blurred to a fraction of the radius."""
     speed: Floats
     """A high value of the relative speed of those that collide."""
-    thinnest: Floats
     failed: Bools
     """The linearisation did not converge, at a time when a collision looks possible."""
 
@@ -114,7 +113,9 @@ def search(course: Course, piece: Ints, time: Floats) -> Search:
         panels = panels.take(~excluded(panels, course, least))
         event, resolved = course.event[panels.piece], _resolved(panels, course)
         count += np.bincount(event[resolved], minlength=course.size)
-        exhausted = (count + np.bincount(event[~resolved], minlength=course.size) > course.most_panels) | (not remaining)
+        exhausted = (count + np.bincount(event[~resolved], minlength=course.size) > course.most_panels) | (
+            not remaining
+        )
         converged[event[exhausted[event] & ~resolved]] = False
         resolved |= exhausted[event]
         kept.append(panels.take(resolved))
@@ -184,7 +185,8 @@ def _probe(course: Course, piece: Ints, time: Floats) -> Probes:
     broad_pace = np.sqrt(total((drift + blur) / (cloud.sigma**2 + (cloud.radius / 8) ** 2))) + stretch
     rate = pace + mahalanobis * (stretch + np.sqrt(total(blur / cloud.sigma**2)) / 4)
     speed = np.sqrt(total(drift)) + 4 * np.sqrt(total(blur))
-    found = np.where(overlap.converged, [mahalanobis, rate, pace, broad_pace, speed, cloud.sigma[0]], np.nan)
+    found = np.where(overlap.converged, [mahalanobis, rate, pace, broad_pace, speed], np.nan)
     failed = np.isnan(rough)
     failed[near] = ~overlap.converged & (mahalanobis < 7)
-    return Probes(time, turn_rate, rough, rough_rate, *spread(found, near, len(time)), failed)
+    mahalanobis, rate, pace, broad_pace, speed = spread(found, near, len(time))
+    return Probes(time, turn_rate, rough, rough_rate, mahalanobis, rate, pace, broad_pace, speed, failed)

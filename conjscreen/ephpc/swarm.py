@@ -52,7 +52,9 @@ class Swarm:
     @classmethod
     def two_body(cls, pair: OrbitPair, time: Floats, joined: Bools) -> "Swarm":
         """From one pair, whose draws then move exactly as two-body orbits."""
-        roots = np.array([square_root(orbit.covariance)[0] for orbit in (pair.primary, pair.secondary)]) * np.ones_like(time)
+        roots = np.array([square_root(orbit.covariance)[0] for orbit in (pair.primary, pair.secondary)]) * np.ones_like(
+            time
+        )
         roots[:, 5] += time * roots[:, 0]
         return cls(time, joined, pair.take(np.zeros(len(time), int)).advanced(time), roots)
 
@@ -77,7 +79,9 @@ class Swarm:
         sag = 0.4 * (step * np.maximum(turn_rate[1:], turn_rate[:-1])) ** 2 + 1e-6
         slack = np.where(self.joined, 1.02 * self.pair.radius[0] + norm(np.diff(mean[3:])) * step / 4, -np.inf)
         linear = np.concatenate([*maps, mean[:3, None]], axis=1).transpose(0, 2, 1)
-        return np.ascontiguousarray(linear, np.float32), np.array([np.maximum(bend[1:], bend[:-1]), sag, slack], np.float32)
+        return np.ascontiguousarray(linear, np.float32), np.array(
+            [np.maximum(bend[1:], bend[:-1]), sag, slack], np.float32
+        )
 
     def _close_steps(self, z: Floats) -> tuple[Ints, Ints]:
         """The (step, draw) pairs that the linear map cannot clear."""
@@ -101,7 +105,9 @@ class Swarm:
     def relative_state(self, node: Ints, z: Floats) -> Floats:
         states = [
             Motion(take(orbit.elements, node) + matvec(take(root, node), part), orbit.sense[node]).state
-            for orbit, root, part in zip((self.pair.primary, self.pair.secondary), self.roots, np.split(z, 2), strict=True)
+            for orbit, root, part in zip(
+                (self.pair.primary, self.pair.secondary), self.roots, np.split(z, 2), strict=True
+            )
         ]
         return states[1] - states[0]
 

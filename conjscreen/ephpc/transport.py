@@ -25,7 +25,11 @@ def ephemeris_swarm(pair: TrajectoryPair, panels: Panels) -> Swarm:
         state = trajectory.state(runs[piece], time)
         sense = sense_of(state)
         elements = to_elements(state, sense)
-        root = _carried_roots(trajectory, runs[piece], time) if trajectory.assumed is None else trajectory.assumed_root(state)
+        root = (
+            _carried_roots(trajectory, runs[piece], time)
+            if trajectory.assumed is None
+            else trajectory.assumed_root(state)
+        )
         roots.append(matmul(Motion(elements, sense).inverse_jacobian, root))
         orbits.append(GaussianOrbit(elements, sense, matmul(roots[-1], transpose(roots[-1]))))
     return Swarm(time, joined, OrbitPair(orbits[0], orbits[1], np.full(len(time), pair.radius)), np.array(roots))
@@ -38,7 +42,9 @@ def _transitions(trajectory: Trajectory, run: Ints, start: Floats, stop: Floats,
     owner, place = ragged_range(steps)
     step, matrices = ((stop - start) / steps)[owner], np.empty((len(owner), 6, 6))
     for s in blocks(len(owner), 25):
-        positions = [trajectory.state(run[owner[s]], start[owner[s]] + (place[s] + share) * step[s])[:3] for share in (0, 0.5, 1)]
+        positions = [
+            trajectory.state(run[owner[s]], start[owner[s]] + (place[s] + share) * step[s])[:3] for share in (0, 0.5, 1)
+        ]
         matrices[s] = transition(positions, step[s], oblate).transpose(2, 0, 1)
     result = matrices[place == 0]
     for number in range(1, steps.max(initial=0)):
@@ -61,7 +67,9 @@ def _carried_roots(trajectory: Trajectory, run: Ints, time: Floats) -> Floats:
     within, sense = np.flatnonzero(np.diff(nodes.run) == 0), sense_of(state[:, :-1])
     elements = to_elements(state[:, :-1], sense)
     # From one run to the next there is no path to follow but the two-body one.
-    carry = matmul(Motion(elements, sense, np.diff(nodes.time)).jacobian, Motion(elements, sense).inverse_jacobian).transpose(2, 0, 1)
+    carry = matmul(
+        Motion(elements, sense, np.diff(nodes.time)).jacobian, Motion(elements, sense).inverse_jacobian
+    ).transpose(2, 0, 1)
     fits = []
     for oblate in (False, True):
         carry[within] = _transitions(trajectory, nodes.run[within], nodes.time[within], nodes.time[within + 1], oblate)
@@ -71,5 +79,7 @@ def _carried_roots(trajectory: Trajectory, run: Ints, time: Floats) -> Floats:
     roots = roots @ np.array(list(accumulate(turns, lambda so_far, turn: turn @ so_far, initial=np.eye(6))))
 
     node, weight = nodes.locate(run, time)
-    early, late = (_transitions(trajectory, run, nodes.time[end], time, oblate) @ roots[end] for end in (node, node + 1))
+    early, late = (
+        _transitions(trajectory, run, nodes.time[end], time, oblate) @ roots[end] for end in (node, node + 1)
+    )
     return (1 - weight) * early.transpose(1, 2, 0) + weight * late.transpose(1, 2, 0)

@@ -17,7 +17,10 @@ def _quarter_turn(orbit: GaussianOrbit) -> Floats:
     n, e = orbit.elements[0], np.hypot(*orbit.elements[1:3])
     motion = orbit.motion()
     distance, momentum = norm(motion.position), norm(cross(motion.position, motion.velocity))
-    true = np.arctan2(momentum * dot(motion.position, motion.velocity), momentum**2 - MU * distance) + np.array([[-0.5], [0], [0.5]]) * np.pi
+    true = (
+        np.arctan2(momentum * dot(motion.position, motion.velocity), momentum**2 - MU * distance)
+        + np.array([[-0.5], [0], [0.5]]) * np.pi
+    )
     eccentric = np.arctan2(np.sqrt(1 - e * e) * np.sin(true), e + np.cos(true))
     return (np.diff(eccentric - e * np.sin(eccentric), axis=0) % (2 * np.pi)).min(axis=0) / n
 

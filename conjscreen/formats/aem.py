@@ -24,7 +24,9 @@ def read_attitude(path: PathLike, orientation: EarthOrientation | None = None) -
         if not re.search("CCSDS_AEM_VERS", text[: 1 << 16], re.IGNORECASE):
             raise InputError("this is not an attitude ephemeris message (AEM)")
         segments, refused = [], []
-        for metadata, rows in _from_xml(text) if re.search(r"<([\w.-]+:)?aem[\s>]", text, re.IGNORECASE) else _from_kvn(text):
+        for metadata, rows in (
+            _from_xml(text) if re.search(r"<([\w.-]+:)?aem[\s>]", text, re.IGNORECASE) else _from_kvn(text)
+        ):
             if _width(metadata) is None:
                 refused.append(str(metadata.refuse("ATTITUDE_TYPE", "only quaternions are read")))
             elif len(rows.lines) > 1:
@@ -73,7 +75,9 @@ def _segment(metadata: Metadata, rows: Rows, orientation: EarthOrientation | Non
     a, b = (metadata.value(key) for key in ("REF_FRAME_A", "REF_FRAME_B"))
     frame_a, frame_b = (frame_of(name) or ("RTN" if local_frame_of(name) == "RTN" else None) for name in (a, b))
     if bool(frame_a) == bool(frame_b):
-        raise metadata.refuse("REF_FRAME_A", f"of it and {quoted(b)}, one must be the body's and the other RTN, {FRAME_NAMES}")
+        raise metadata.refuse(
+            "REF_FRAME_A", f"of it and {quoted(b)}, one must be the body's and the other RTN, {FRAME_NAMES}"
+        )
     if (direction := metadata.value("ATTITUDE_DIR", "A2B").upper()) not in ("A2B", "B2A"):
         raise metadata.refuse("ATTITUDE_DIR", "it must be A2B or B2A")
     quaternions = rows.numbers(4).T

@@ -17,7 +17,16 @@ from conjscreen.formats.paths import Found, PathLike, find_files, is_skipped, op
 from conjscreen.formats.text import decode
 
 _CHUNK = limits.MIB
-_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+_DAMAGE = (
+    OSError,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    tarfile.TarError,
+)
 
 
 class Document(NamedTuple):
@@ -142,7 +151,9 @@ def _zip(source: str, file: IO[bytes], depth: int, allowance: _Allowance) -> Ite
             try:
                 allowance.spend(member.file_size, member.compress_size)
                 if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                    raise InputError("only stored and deflated zip members are read: the expansion of others has no bound")
+                    raise InputError(
+                        "only stored and deflated zip members are read: the expansion of others has no bound"
+                    )
                 with archive.open(member) as stream:
                     while stream.read(_CHUNK):  # to the checksum
                         pass

@@ -92,7 +92,11 @@ def from_arrow(table: pa.Table, kinds: Mapping[str, Kind]) -> Table:
 
 def values_of(array: pa.Array, dtype: type) -> np.ndarray:
     """A read-only view of a fixed-width array that has no nulls."""
-    return np.frombuffer(array.buffers()[1], dtype, array.offset + len(array))[array.offset :] if len(array) else np.empty(0, dtype)
+    return (
+        np.frombuffer(array.buffers()[1], dtype, array.offset + len(array))[array.offset :]
+        if len(array)
+        else np.empty(0, dtype)
+    )
 
 
 def slices(data: bytes, start: np.ndarray, stop: np.ndarray) -> pa.Array:

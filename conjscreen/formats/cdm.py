@@ -59,7 +59,11 @@ def _split(chunks: Iterator[bytes]) -> Iterator[Piece]:
     xml = next((match for match in cdm_xml.START.finditer(head) if match.lastindex), None) or _NDM.search(head)
     kvn = cdm_kvn.HEADER.search(head) or cdm_kvn.BODY.search(head)
     header = find_header(head.split("\n", 60), lambda names: is_flat_header(names) or is_table_header(names))
-    starts = [(match.start(), name) for name, match in (("xml", xml), ("kvn", kvn), ("json", cdm_json.START.search(head))) if match]
+    starts = [
+        (match.start(), name)
+        for name, match in (("xml", xml), ("kvn", kvn), ("json", cdm_json.START.search(head)))
+        if match
+    ]
     start, name = min(starts, default=(len(head), ""))
     if header and (header.line <= head.count("\n", 0, start) or not name):
         return (split_csv if is_flat_header(header.names) else split_table_csv)(lines_of(text), header)

@@ -28,8 +28,8 @@ from conjscreen.formats.text import key_name, may_be_cut, quoted
 _KIND = np.array([field.kind for field in FIELDS])
 _PER_OBJECT = np.array([field.per_object for field in FIELDS])
 _NUMBER = {field: number for number, field in enumerate(FIELDS)}
-_IS = {kind: kind == _KIND for kind in ("number", "vector", "text", "time")}
 _NOWHERE = -1
+_CUT_KEYS = [key for field in COVARIANCE for key in field.keys]
 
 
 def assemble(pieces: Sequence[Piece]) -> Table:
@@ -64,7 +64,7 @@ class _Assembly:
             "text": np.full(size, None, object),
             "time": np.full(size, np.datetime64("NaT", "us")),
         }
-        index = {kind: np.flatnonzero(_IS[kind][entries.field]) for kind in values}
+        index = {kind: np.flatnonzero(np.equal(_KIND, kind)[entries.field]) for kind in values}
         values["number"][index["number"]] = cdm_values.numbers(entries, index["number"], self.faults)
         values["vector"][:, index["vector"]] = cdm_values.vectors(entries, index["vector"])
         values["text"][index["text"]] = cdm_values.texts(entries, index["text"])
@@ -77,10 +77,16 @@ class _Assembly:
         openers = np.flatnonzero(entries.field == _NUMBER[OBJECT])
         stated = np.full(count, _NOWHERE)
         names = self.values["text"][openers].tolist()
-        known = {name: {"OBJECT1": 0, "OBJECT2": 1}.get(key_name(name or "").replace("_", ""), _NOWHERE) for name in set(names)}
+        known = {
+            name: {"OBJECT1": 0, "OBJECT2": 1}.get(key_name(name or "").replace("_", ""), _NOWHERE)
+            for name in set(names)
+        }
         stated[openers] = [known[name] for name in names]
         for entry in openers[stated[openers] < 0]:
-            self._reject(entries.message[entry], f"line {self._line(entry)}: OBJECT {quoted(entries.text(entry))} is not OBJECT1 or OBJECT2")
+            self._reject(
+                entries.message[entry],
+                f"line {self._line(entry)}: OBJECT {quoted(entries.text(entry))} is not OBJECT1 or OBJECT2",
+            )
         starts = np.zeros(count, bool)
         starts[openers] = starts[np.flatnonzero(np.diff(entries.message, prepend=-1))] = True
         side = stated[np.maximum.accumulate(np.arange(count) * starts)]
@@ -120,7 +126,11 @@ class _Assembly:
                     continue
                 twin = self.slots[entries.field[entry], 1 - self.side[entry], message]
                 stated = entries.text(twin) if twin >= 0 else None
-                if not last.partition("=")[2].strip() or may_be_cut(entries.text(entry), stated and stated.partition("[")[0]) or "[" in last:
+                if (
+                    not last.partition("=")[2].strip()
+                    or may_be_cut(entries.text(entry), stated and stated.partition("[")[0])
+                    or "[" in last
+                ):
                     self.faults[entry] = "the file ends here with no line end, so the number may be cut short"
             elif "=" not in last and any(key.startswith(key_name(last)) for key in _CUT_KEYS) and last.strip():
                 number = piece.lines + line if isinstance(piece.lines, int) else piece.lines[line]
@@ -167,9 +177,11 @@ class _Assembly:
             for field_number, there in zip(velocity, listed[:, side], strict=True):
                 self._require(field_number, side, ~there & listed[:, side].any(axis=0) & uneven)
             centres = slots[_NUMBER[CENTRE], side]
-            for message in np.flatnonzero(is_present(self.values["text"][centres])):
+            for message in np.flatnonzero(is_present(self.values["text"][centres])).tolist():
                 if (centre := self.values["text"][centres[message]]).upper() != "EARTH":
-                    self._reject(message, f"line {self._line(centres[message])}: ORBIT_CENTER is {quoted(centre)}, not the Earth")
+                    self._reject(
+                        message, f"line {self._line(centres[message])}: ORBIT_CENTER is {quoted(centre)}, not the Earth"
+                    )
 
     def _require(self, field_number: int, side: int, missing: np.ndarray) -> None:
         field = FIELDS[field_number]
@@ -183,6 +195,3 @@ class _Assembly:
                     lines = self.pieces[message].lines
                     start = self._line(opener) if field.per_object and opener >= 0 else np.ravel(lines)[:1].sum()
                     self._reject(message, f"{name} is missing from the block that starts on line {start or 1}")
-
-
-_CUT_KEYS = [key for field in COVARIANCE for key in field.keys]

@@ -66,9 +66,18 @@ FIELDS = [
     *COVARIANCE,
     Field("hbr_m", ("HBR",), "number", True, "defer", "m"),
     Field("operator_radius_m", ("COMMENT_OPERATOR_HARD_BODY_RADIUS",), "number", True, "defer", "m"),
-    Field("exclusion_radius_m", ("COMMENT_EXCLUSION_VOLUME_RADIUS", "EXCLUSION_VOLUME_RADIUS"), "number", True, "defer", "m"),
+    Field(
+        "exclusion_radius_m",
+        ("COMMENT_EXCLUSION_VOLUME_RADIUS", "EXCLUSION_VOLUME_RADIUS"),
+        "number",
+        True,
+        "defer",
+        "m",
+    ),
     Field("dcp_sigma", ("COMMENT_DCP_DENSITY_FORECAST_UNCERTAINTY", "DENSITY_FORECAST_UNCERTAINTY"), "number", True),
-    Field("dcp", ("COMMENT_DCP_SENSITIVITY_VECTOR_RTN_POS", "DCP_SENSITIVITY_VECTOR_POSITION"), "vector", True, unit="m"),
+    Field(
+        "dcp", ("COMMENT_DCP_SENSITIVITY_VECTOR_RTN_POS", "DCP_SENSITIVITY_VECTOR_POSITION"), "vector", True, unit="m"
+    ),
     OBJECT,
     CENTRE,
     SUMMARY,

@@ -30,14 +30,20 @@ def _meaning(key: str) -> tuple[int, str, str]:
 
 
 def is_flat_header(names: list[str]) -> bool:
-    return any(name.startswith(("SAT1_", "SAT_1_")) for name in names) and any(_meaning(n)[:2] == (0, "TCA") for n in names)
+    return any(name.startswith(("SAT1_", "SAT_1_")) for name in names) and any(
+        _meaning(n)[:2] == (0, "TCA") for n in names
+    )
 
 
 def flat_message(keys: Sequence[str], values: Sequence[str], lines: Sequence[int], ended: bool = True) -> Piece:
     """`ended` is false when nothing closes the last value."""
     meanings = list(map(_meaning, keys))
-    twins = {meaning: value for meaning, value in zip(meanings, values, strict=True) if meaning[2] and not is_absent(value)}
-    summary = not any(name == "X" for _, name, _ in meanings) and any(key_name(key) in ("MIN_RNG", "SAT_1_ID") for key in keys)
+    twins = {
+        meaning: value for meaning, value in zip(meanings, values, strict=True) if meaning[2] and not is_absent(value)
+    }
+    summary = not any(name == "X" for _, name, _ in meanings) and any(
+        key_name(key) in ("MIN_RNG", "SAT_1_ID") for key in keys
+    )
     sections: list[list[tuple[int, str]]] = [[(lines[0], "SUMMARY_ROW=YES")] if summary else []]
     sections += [[(lines[0], f"OBJECT=OBJECT{number}")] for number in (1, 2)]
     for (section, name, twin), value, line in zip(meanings, values, lines, strict=True):

@@ -29,7 +29,10 @@ class _Cursor:
         self.line += self.text.count("\n", self.at, to)
         self.at = to
         try:
-            while len(self.text) - self.at <= limits.MESSAGE_CHARACTERS and (chunk := next(self._chunks, None)) is not None:
+            while (
+                len(self.text) - self.at <= limits.MESSAGE_CHARACTERS
+                and (chunk := next(self._chunks, None)) is not None
+            ):
                 self.text, self.at = self.text[self.at :] + chunk, 0
         except InputError as error:
             self.broken = error
@@ -77,7 +80,9 @@ def split_json(chunks: Iterable[str]) -> Iterator[Piece]:
             cursor.move(end)
         yield piece
     if cursor.broken or open_lists > 0:
-        raise cursor.broken or InputError(f"line {cursor.line}: the JSON list is not closed, and messages may be missing")
+        raise cursor.broken or InputError(
+            f"line {cursor.line}: the JSON list is not closed, and messages may be missing"
+        )
 
 
 def _complaint(cursor: _Cursor, error: Exception) -> str:

@@ -15,7 +15,9 @@ from conjscreen.formats.cdm_split import Piece, cut_before
 
 HEADER = re.compile(r"(CCSDS_CDM_VERS)[^\S\n]*=", re.IGNORECASE)
 BODY = re.compile(r"^[^\S\n]*(TCA|OBJECT)[^\S\n]*=", re.IGNORECASE | re.MULTILINE)
+_OBJECT = re.compile(r"^[^\S\n]*OBJECT", re.IGNORECASE | re.MULTILINE)
 _CREATION = re.compile(r"^[^\S\n]*CREATION_DATE[^\S\n]*=", re.IGNORECASE | re.MULTILINE)
+_BLOCK = 1 << 18
 
 
 def is_plain_message(data: bytes) -> bool:
@@ -34,9 +36,9 @@ def split_kvn(chunks: Iterable[str]) -> Iterator[Piece]:
         if not (HEADER.match(text) or BODY.search(text)):
             continue
         # A message that has lost its first line starts at its creation date, and spares the one above.
-        starts = [0] + [match.start() for match in _CREATION.finditer(text)][1:]
-        starts = starts[:1] + [start for before, start in pairwise(starts) if BODY.search(text, before, start)]
-        for start, stop in pairwise([*starts, len(text)]):
+        dates = [match.start() for match in _CREATION.finditer(text)]
+        starts = [start for before, start in pairwise(dates) if _OBJECT.search(text, before, start)]
+        for start, stop in pairwise([0, *starts, len(text)]):
             yield Piece(text=text[start:stop].encode(errors="replace"), lines=line + text.count("\n", 0, start))
 
 
@@ -69,9 +71,8 @@ def tokenise(texts: Sequence[bytes]) -> Entries:
     data = b"\n".join([*texts, b""])
     buffer = np.frombuffer(data, np.uint8)
     # One ordered list of every line end, equals sign and bracket: a line's marks are then neighbours in it.
-    marks = np.concatenate(
-        [np.flatnonzero(_is_mark(buffer[at : at + 2**18])) + at for at in range(0, len(buffer), 2**18)] or [[]]
-    ).astype(np.int64)
+    blocks = range(0, len(buffer) + 1, _BLOCK)
+    marks = np.concatenate([np.flatnonzero(_is_mark(buffer[at : at + _BLOCK])) + at for at in blocks])
     kind = buffer[marks]
     ends = np.flatnonzero(kind == ord("\n"))
     first = np.concatenate([[0], ends[:-1] + 1])[: len(ends)]
@@ -93,7 +94,9 @@ def tokenise(texts: Sequence[bytes]) -> Entries:
     sizes = np.fromiter(map(len, texts), np.int64, len(texts)) + 1
     first_line = np.searchsorted(line_start, np.cumsum(sizes) - sizes)
     message = np.repeat(np.arange(len(texts)), np.diff(first_line, append=len(ends)))[line]
-    return Entries(data, message, field[known], line - first_line[message], marks[equals] + 1, bracket, stop, in_comment[known])
+    return Entries(
+        data, message, field[known], line - first_line[message], marks[equals] + 1, bracket, stop, in_comment[known]
+    )
 
 
 def _is_mark(buffer: np.ndarray) -> Bools:

@@ -32,7 +32,11 @@ def _value(cell: Any, kind: Kind, decimal_comma: bool) -> Any:
     if kind == "text":
         return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
     if kind == "time":
-        return None if is_absent(str(cell)) else parse_timestamp(cell.isoformat() if isinstance(cell, datetime) else str(cell))
+        return (
+            None
+            if is_absent(str(cell))
+            else parse_timestamp(cell.isoformat() if isinstance(cell, datetime) else str(cell))
+        )
     return cell if isinstance(cell, int | float) else parse_number(str(cell), decimal_comma)
 
 
@@ -83,9 +87,16 @@ def split_table_csv(lines: Iterable[str], header: Header) -> Iterator[Piece]:
     stream, names = rows(lines, header), [name.lower() for name in header.names]
     while batch := list(islice(stream, _BATCH)):
         cells = [[""] * len(names) if row.error else row.cells + [""] * len(names) for row in batch]
-        table = from_columns(dict(zip(names, zip(*cells, strict=False), strict=False)), [f"line {row.line}" for row in batch])
+        table = from_columns(
+            dict(zip(names, zip(*cells, strict=False), strict=False)), [f"line {row.line}" for row in batch]
+        )
         for i, row in enumerate(batch):
-            cut = not row.ended and MESSAGE_COLUMNS.get(names[-1]) == "float" and row.cells and may_be_cut(row.cells[-1], None)
+            cut = (
+                not row.ended
+                and MESSAGE_COLUMNS.get(names[-1]) == "float"
+                and row.cells
+                and may_be_cut(row.cells[-1], None)
+            )
             fault = f"line {row.line}: {names[-1]}: the file ends here with no line end, so the number may be cut short"
             table["error"][i] = row.error or table["error"][i] or (fault if cut else None)
         yield Piece(table=table)

@@ -40,7 +40,7 @@ def frames_of(table: Table, role: str) -> np.ndarray:
     return np.array([known[name] for name in stated], "U8")
 
 
-def reject(table: Table, rows: np.ndarray, error: str) -> None:
+def reject(table: Table, rows: np.ndarray | np.bool_, error: str) -> None:
     """Rows keep their first error."""
     table["error"][rows & ~is_present(table["error"])] = error
 
@@ -59,7 +59,11 @@ def finish(table: Table) -> Table:
         inertial = with_earth_rotation(state, frames == "ITRF")
         for rows, fault in impossible_states(inertial):
             reject(table, rows, f"the state (X to Z_DOT) {owner} {fault}")
-        reject(table, norm(cross(inertial[:3], inertial[3:])) < 1, f"the state {owner} has no orbital plane, so no RTN axes")
+        reject(
+            table,
+            norm(cross(inertial[:3], inertial[3:])) < 1,
+            f"the state {owner} has no orbital plane, so no RTN axes",
+        )
         covariance = stacked(table, role, COVARIANCE)
         gaps = np.isnan(covariance[:6])
         reject(table, (gaps.any(axis=0) & ~gaps.all(axis=0)), f"the position covariance {owner} is incomplete")
@@ -91,10 +95,14 @@ def _digests(table: Table) -> np.ndarray:
     stamps = [table[name].view(np.int64) for name in ("tca", "creation_date")]
     rows = np.ascontiguousarray(np.column_stack([bits, *stamps]), "<i8")
     keys = {text: catalogue_key(text or "") for role in OBJECTS for text in set(table[f"{role}_id"].tolist())}
-    texts = zip(*(table[name].tolist() for name in ("message_id", "originator", "primary_id", "secondary_id")), strict=True)
+    texts = zip(
+        *(table[name].tolist() for name in ("message_id", "originator", "primary_id", "secondary_id")), strict=True
+    )
     frames = np.char.add(*(frames_of(table, role) for role in OBJECTS)).tolist()
     digests = [
-        hashlib.sha256(row.tobytes() + f"{a or ''}\n{b or ''}\n{keys[c]}\n{keys[d]}\n{frame}".encode(errors="replace")).hexdigest()[:32]
+        hashlib.sha256(
+            row.tobytes() + f"{a or ''}\n{b or ''}\n{keys[c]}\n{keys[d]}\n{frame}".encode(errors="replace")
+        ).hexdigest()[:32]
         for row, (a, b, c, d), frame in zip(rows, texts, frames, strict=True)
     ]
     return np.array(digests, object)

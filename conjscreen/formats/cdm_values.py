@@ -41,7 +41,9 @@ def _scales(entries: Entries, index: Ints) -> Floats:
     encoded = entries.units(index).dictionary_encode()
     stated = [unit.strip() for unit in encoded.dictionary.to_pylist()]
     table = [[unit_scale(unit, usual) if unit[-1:] in "]" else np.nan for usual in _USUAL_UNITS] for unit in stated]
-    return np.reshape(table, (-1, len(_USUAL_UNITS)))[values_of(encoded.indices, np.int32), _USUAL_UNIT_OF[entries.field[index]]]
+    return np.reshape(table, (-1, len(_USUAL_UNITS)))[
+        values_of(encoded.indices, np.int32), _USUAL_UNIT_OF[entries.field[index]]
+    ]
 
 
 def numbers(entries: Entries, index: Ints, faults: Faults) -> Floats:
@@ -59,7 +61,9 @@ def numbers(entries: Entries, index: Ints, faults: Faults) -> Floats:
         except ValueError as error:
             values[i], faults[int(index[i])] = np.nan, str(error)
     for entry in index[np.isnan(scales) & ~np.isnan(values)].tolist():
-        faults[entry] = f"{quoted(' '.join(entries.text(entry).split()))} is not in a unit like {FIELDS[entries.field[entry]].unit}"
+        faults[entry] = (
+            f"{quoted(' '.join(entries.text(entry).split()))} is not in a unit like {FIELDS[entries.field[entry]].unit}"
+        )
     return values * scales
 
 

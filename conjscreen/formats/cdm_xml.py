@@ -28,7 +28,10 @@ def split_xml(chunks: Iterable[str]) -> Iterator[Piece]:
             end = _END.search(text)
             between, sound = text[end.end() :] if end else "", piece.error is None
         if _STRAY.search(_COMMENT.sub("", between)):
-            yield Piece(error=f"line {line + text.count(chr(10), 0, len(text) - len(between))}: a message has lost its <cdm> tag")
+            yield Piece(
+                error=f"line {line + text.count(chr(10), 0, len(text) - len(between))}: "
+                "a message has lost its <cdm> tag"
+            )
             sound = False
     if wrapper and sound and f"</{wrapper[1].lower()}" not in between.lower():
         raise InputError(f"the XML ends early: <{wrapper[1]}> is not closed, and messages may be missing")

@@ -64,7 +64,11 @@ def parse_time(text: str) -> tuple[int, int]:
             raise ValueError
         return days, (minutes % 1440 * 60 + int(second or 0)) * 10**9 + int((fraction or "")[:9].ljust(9, "0"))
     except (ValueError, OverflowError) as error:
-        why = "is ambiguous: the day or the month may come first" if str(error) == "ambiguous" else "is not a date and time"
+        why = (
+            "is ambiguous: the day or the month may come first"
+            if str(error) == "ambiguous"
+            else "is not a date and time"
+        )
         raise ValueError(f"{quoted(text)} {why}; write YYYY-MM-DDThh:mm:ss") from None
 
 

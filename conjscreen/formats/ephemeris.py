@@ -39,7 +39,13 @@ def _blocks(text: str, source: str) -> list[Block]:
     if name not in ("OEM", "OCM", "ITC"):
         if name == "CDM":
             raise InputError("this is a conjunction message, not an ephemeris; screen it with `conjscreen cdm`")
-        what = "the file is empty" if not head.strip() else "this is a binary file" if "\0" in head else "this is not an ephemeris"
+        what = (
+            "the file is empty"
+            if not head.strip()
+            else "this is a binary file"
+            if "\0" in head
+            else "this is not an ephemeris"
+        )
         raise InputError(f"{what}: an OEM, an OCM or a modified ITC file is needed")
     for _ in lines_of([text]):  # refuses a line over the limit
         pass

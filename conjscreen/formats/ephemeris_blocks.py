@@ -11,7 +11,14 @@ from conjscreen.formats.text import catalogue_key, quoted
 from conjscreen.formats.timed_rows import Clock, Metadata, Rows
 from conjscreen.orbits.earth import EarthOrientation, installed_orientation
 from conjscreen.orbits.ephemeris import Ephemeris, Segment
-from conjscreen.orbits.frames import FRAME_NAMES, covariance_to_gcrf, frame_of, impossible_states, local_frame_of, state_to_gcrf
+from conjscreen.orbits.frames import (
+    FRAME_NAMES,
+    covariance_to_gcrf,
+    frame_of,
+    impossible_states,
+    local_frame_of,
+    state_to_gcrf,
+)
 from conjscreen.orbits.interpolation import StateTable
 from conjscreen.orbits.jumps import find_jumps
 from conjscreen.orbits.kepler import sense_of, to_elements
@@ -43,8 +50,12 @@ def build_ephemeris(source: str, blocks: list[Block], orientation: EarthOrientat
     for block in blocks:
         if block.metadata.value("CENTER_NAME").upper() != "EARTH":
             raise block.metadata.refuse("CENTER_NAME", "only orbits about the Earth can be screened")
-        if catalogue_key(block.metadata.value("OBJECT_ID", "")) != catalogue_key(blocks[0].metadata.value("OBJECT_ID", "")):
-            raise block.metadata.refuse("OBJECT_ID", "the first segment is of another object; give each a file of its own")
+        if catalogue_key(block.metadata.value("OBJECT_ID", "")) != catalogue_key(
+            blocks[0].metadata.value("OBJECT_ID", "")
+        ):
+            raise block.metadata.refuse(
+                "OBJECT_ID", "the first segment is of another object; give each a file of its own"
+            )
     segments, jumps, frames, claimed = [], [], set[str](), []
     for block in (block for block in blocks if block.states.lines):
         clock = block.metadata.clock(orientation)
@@ -66,15 +77,27 @@ def build_ephemeris(source: str, blocks: list[Block], orientation: EarthOrientat
         for first, last in pairwise([0, *cuts + 1, len(instants)]):
             times, part = instants[first:last], states[:, first:last]
             within = np.flatnonzero((stated[0] >= times[0]) & (stated[0] <= times[-1]) & (len(times) > 1))
-            covariances = _in_gcrf(times, part, *(take(x, within) for x in stated), orientation=orientation)
-            segments.append(Segment(times, part, max(start, int(times[0])), min(stop, int(times[-1])), stated[0][within], covariances))
+            epochs, matrices, kinds = (take(x, within) for x in stated)
+            covariances = _in_gcrf(times, part, epochs, matrices, kinds, orientation)
+            segments.append(
+                Segment(times, part, max(start, int(times[0])), min(stop, int(times[-1])), epochs, covariances)
+            )
         claimed.append(_claimed_stop(block.metadata, clock, instants, stop))
     if not any(segment.stop > segment.start for segment in segments):
         raise InputError("the ephemeris has no two usable states to interpolate between")
     ends = np.array([(segment.instants[0], segment.instants[-1]) for segment in segments]) / DAY
     beyond = bool(frames & {"ITRF", "UT1"}) and not (orientation or installed_orientation()).covers(ends).all()
-    names = (blocks[0].metadata.value(key, "") or None for key in ("OBJECT_ID", "OBJECT_NAME"))
-    return Ephemeris(source, *names, tuple(segments), np.array(jumps, np.int64).reshape(-1, 2).T, max(claimed), frozenset(frames), beyond)  # type: ignore[call-arg]
+    object_id, name = (blocks[0].metadata.value(key, "") or None for key in ("OBJECT_ID", "OBJECT_NAME"))
+    return Ephemeris(
+        source,
+        object_id,
+        name,
+        tuple(segments),
+        np.array(jumps, np.int64).reshape(-1, 2).T,
+        max(claimed),
+        frozenset(frames),
+        beyond,
+    )
 
 
 def _claimed_stop(metadata: Metadata, clock: Clock, instants: Ints, stop: int) -> int:
@@ -91,7 +114,9 @@ def _read_covariances(block: Block, clock: Clock, state_frame: str) -> tuple[Int
     for stated in block.covariances:
         instants.append(stated.rows.instants(clock))
         matrices.append(symmetric(stated.rows.numbers(21)) * (stated.scale * stated.scale[:, None]))
-        for i in np.flatnonzero((diagonal(matrices[-1])[:3] < 0).any(axis=0) | (np.abs(matrices[-1]) > 1e100).any(axis=(0, 1)))[:1]:
+        for i in np.flatnonzero(
+            (diagonal(matrices[-1])[:3] < 0).any(axis=0) | (np.abs(matrices[-1]) > 1e100).any(axis=(0, 1))
+        )[:1]:
             raise InputError(f"line {stated.rows.lines[i]}: the covariance has a negative or impossibly large variance")
         known: dict[str, str | None] = {}
         for line, name in (frame or (0, state_frame) for frame in stated.frames):
@@ -104,12 +129,23 @@ def _read_covariances(block: Block, clock: Clock, state_frame: str) -> tuple[Int
     return times, take(np.concatenate(matrices, axis=-1), first), np.array(frames, "U8")[first]
 
 
-def _in_gcrf(times: Ints, states: Floats, instants: Ints, covariances: Floats, frames: np.ndarray, orientation: EarthOrientation | None) -> Floats:
+def _in_gcrf(
+    times: Ints,
+    states: Floats,
+    instants: Ints,
+    covariances: Floats,
+    frames: np.ndarray,
+    orientation: EarthOrientation | None,
+) -> Floats:
     for frame in set(frames.tolist()):
         i = np.flatnonzero(frames == frame)
         if frame in ("RTN", "TNW"):
-            state = StateTable([(times - times[0]) / SECOND], [states]).at(np.zeros_like(i), (instants[i] - times[0]) / SECOND)
-            covariances[:, :, i] = congruence(state_rotation((rtn_axes if frame == "RTN" else tnw_axes)(state)), take(covariances, i))
+            state = StateTable([(times - times[0]) / SECOND], [states]).at(
+                np.zeros_like(i), (instants[i] - times[0]) / SECOND
+            )
+            covariances[:, :, i] = congruence(
+                state_rotation((rtn_axes if frame == "RTN" else tnw_axes)(state)), take(covariances, i)
+            )
         else:
             covariances[:, :, i] = covariance_to_gcrf(frame, instants[i], take(covariances, i), orientation)
     return covariances

@@ -45,10 +45,14 @@ def _from_text(text: str) -> Floats:
         scale = np.array([[unit_scale(unit, "m")] for _, unit in places])
         if np.isnan(scale).any():
             raise InputError(f"line {header.line}: a heading's unit is not one of length")
-        listed = [(row.line, [] if row.error else [row.cells[i] for i, _ in places]) for row in rows(lines_of([text]), header)]
+        listed = [
+            (row.line, [] if row.error else [row.cells[i] for i, _ in places]) for row in rows(lines_of([text]), header)
+        ]
     else:
         listed = [(number, cells) for number, line in content_lines(text) if (cells := cells_of(line))]
-        listed = listed[next((i for i, (_, cells) in enumerate(listed) if re.match(r"[-+.\d]", cells[0])), len(listed)) :]
+        listed = listed[
+            next((i for i, (_, cells) in enumerate(listed) if re.match(r"[-+.\d]", cells[0])), len(listed)) :
+        ]
     for number, cells in listed:
         if len(cells) != 3:
             raise InputError(f"line {number}: a vertex needs x, y and z, not {quoted(text.split(chr(10))[number - 1])}")

@@ -55,7 +55,9 @@ def _cells(number: int, line: str, count: int) -> tuple[str, list[str]]:
 def _trajectory(stated: KeyedBlock, shared: Metadata, covariances: list[Covariances]) -> Block:
     own, line = stated.metadata, stated.metadata.line
     metadata = Metadata(line)
-    metadata.update({"CENTER_NAME": (line, "EARTH"), **shared, **own, "REF_FRAME": own.get("TRAJ_REF_FRAME", (line, "ICRF3"))})
+    metadata.update(
+        {"CENTER_NAME": (line, "EARTH"), **shared, **own, "REF_FRAME": own.get("TRAJ_REF_FRAME", (line, "ICRF3"))}
+    )
     size = _size(own, "TRAJ_TYPE")
     block = Block(metadata, covariances=covariances, scale=_scale(own, "TRAJ_UNITS"))
     for number, row in stated.rows:
@@ -68,7 +70,11 @@ def _trajectory(stated: KeyedBlock, shared: Metadata, covariances: list[Covarian
 def _covariances(stated: KeyedBlock) -> Covariances:
     metadata = stated.metadata
     size, ordering = _size(metadata, "COV_TYPE"), metadata.value("COV_ORDERING", "LTM").upper()
-    listed = {"LTM": np.tril_indices(size), "UTM": np.triu_indices(size), "FULL": np.divmod(np.arange(size * size), size)}
+    listed = {
+        "LTM": np.tril_indices(size),
+        "UTM": np.triu_indices(size),
+        "FULL": np.divmod(np.arange(size * size), size),
+    }
     if ordering not in listed:
         raise metadata.refuse("COV_ORDERING", "only LTM, UTM and FULL are read")
     rows, columns = listed[ordering]

@@ -34,7 +34,9 @@ def read_kvn(text: str) -> list[Block]:
                 covariances.frames.append(None)
             elif place == "COVARIANCE" and key == "COV_REF_FRAME" and covariances.frames:
                 covariances.frames[-1] = number, value.strip()
-            elif place != "header" and not (place == "data" and re.match("CCSDS_OEM|CREATION|ORIGINATOR|MESSAGE_ID|CLASSIF", key)):
+            elif place != "header" and not (
+                place == "data" and re.match("CCSDS_OEM|CREATION|ORIGINATOR|MESSAGE_ID|CLASSIF", key)
+            ):
                 raise InputError(f"line {number}: {quoted(key)} does not belong here")
         elif line[0] in "MCmc" and (marker := re.fullmatch(r"(META|COVARIANCE)_(START|STOP)", key_name(line))):
             if place not in ([marker[1]] if marker[2] == "STOP" else ["data", "header"][: 1 + (marker[1] == "META")]):
@@ -56,7 +58,10 @@ def read_kvn(text: str) -> list[Block]:
         elif place != "header":
             raise InputError(f"line {number}: {quoted(line)} does not belong here")
     if place != "data":
-        raise InputError(f"line {text.count(chr(10)) + 1}: the file ends before {'META_START' if place == 'header' else place + '_STOP'}")
+        raise InputError(
+            f"line {text.count(chr(10)) + 1}: "
+            f"the file ends before {'META_START' if place == 'header' else place + '_STOP'}"
+        )
     check_ending(text, blocks[-1].states, 6)
     return blocks
 

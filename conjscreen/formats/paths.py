@@ -28,7 +28,7 @@ def is_skipped(name: str) -> bool:
 def find_files(paths: PathLike | Iterable[PathLike]) -> list[Found]:
     """Files in the order named, each directory's and glob's in order of name."""
     found: list[Found] = []
-    for path in map(os.fspath, [paths] if isinstance(paths, str | os.PathLike) else paths):
+    for path in [os.fspath(paths)] if isinstance(paths, str | os.PathLike) else [os.fspath(each) for each in paths]:
         if path == STDIN or path.startswith(("/dev/fd/", "/dev/stdin")):
             found.append(Found(path, limits.HELD_BYTES, True))
         elif os.path.lexists(path):

@@ -67,7 +67,9 @@ def lines_of(chunks: Iterable[str]) -> Iterator[str]:
         *whole, rest = (rest + chunk).split("\n")
         for line in [*whole, rest]:
             if len(line) > limits.MESSAGE_CHARACTERS:
-                raise InputError(f"a line after line {count} is over the limit of {limits.MESSAGE_CHARACTERS:,} characters")
+                raise InputError(
+                    f"a line after line {count} is over the limit of {limits.MESSAGE_CHARACTERS:,} characters"
+                )
         yield from (line + "\n" for line in whole)
         count += len(whole)
     if rest:

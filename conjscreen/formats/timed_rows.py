@@ -64,7 +64,9 @@ class Clock:
 
     def usable(self, metadata: Metadata, instants: Ints) -> tuple[int, int]:
         first, last = int(instants[0]), int(instants[-1])
-        return max(self.instant(metadata, "USEABLE_START_TIME", first), first), min(self.instant(metadata, "USEABLE_STOP_TIME", last), last)
+        return max(self.instant(metadata, "USEABLE_START_TIME", first), first), min(
+            self.instant(metadata, "USEABLE_STOP_TIME", last), last
+        )
 
 
 @dataclass
@@ -88,7 +90,9 @@ class Rows:
         instants = clock.instants(self.lines, self.times)
         for i in np.flatnonzero(np.diff(instants) <= 0)[:1]:
             fault = "repeats that of" if instants[i] == instants[i + 1] else "is out of order, before that of"
-            raise InputError(f"line {self.lines[i + 1]}: the epoch {quoted(self.times[i + 1])} {fault} line {self.lines[i]}")
+            raise InputError(
+                f"line {self.lines[i + 1]}: the epoch {quoted(self.times[i + 1])} {fault} line {self.lines[i]}"
+            )
         return instants
 
     def numbers(self, width: int) -> Floats:
@@ -141,7 +145,9 @@ def check_ending(text: str, rows: Rows, width: int) -> None:
     if rows.cells and rows.cell_lines[-1] == text.count("\n") + 1 and text.endswith(rows.cells[-1]):
         twin = rows.cells[-1 - width] if len(rows.cells) > width else rows.cells[-2]
         if may_be_cut(rows.cells[-1], twin):
-            raise InputError(f"line {rows.cell_lines[-1]}: the file ends here with no line end, so the number may be cut short")
+            raise InputError(
+                f"line {rows.cell_lines[-1]}: the file ends here with no line end, so the number may be cut short"
+            )
 
 
 @dataclass

@@ -37,7 +37,11 @@ def elements(text: str, first_line: int = 1) -> list[Element]:
     parser.buffer_text = True
 
     def start(name: str, attributes: dict[str, str]) -> None:
-        unit = next((value for key, value in attributes.items() if key.lower() in ("units", "unit")), "") if attributes else ""
+        unit = (
+            next((value for key, value in attributes.items() if key.lower() in ("units", "unit")), "")
+            if attributes
+            else ""
+        )
         stack.append(len(found))
         found.append(Element(parser.CurrentLineNumber + first_line - 1, name.rpartition(":")[2].upper(), None, unit))
         parts.clear()

@@ -6,7 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from conjscreen.arrays import Floats, blocks, congruence, dot, gauss_legendre, identity, matmul, matvec, total, transpose
+from conjscreen.arrays import (
+    Floats,
+    blocks,
+    congruence,
+    dot,
+    gauss_legendre,
+    identity,
+    matmul,
+    matvec,
+    total,
+    transpose,
+)
 from conjscreen.metrics.pc import normal_mass, pc_2d
 from conjscreen.metrics.plane import EncounterPlane
 
@@ -33,7 +44,9 @@ def mass_in_box(plane: EncounterPlane, shape: Floats) -> Floats:
         x = low[s] + (high - low)[s] * nodes
         bottom = ((-1 - a[:, None, s] * x) / b[:, None, s]).max(axis=0)
         top = np.maximum(((1 - a[:, None, s] * x) / b[:, None, s]).min(axis=0), bottom)
-        chord = normal_mass((bottom - plane.miss[1, s]) / plane.sigma[1, s], (top - plane.miss[1, s]) / plane.sigma[1, s])
+        chord = normal_mass(
+            (bottom - plane.miss[1, s]) / plane.sigma[1, s], (top - plane.miss[1, s]) / plane.sigma[1, s]
+        )
         mass[s] = total(np.exp(-0.5 * ((x - plane.miss[0, s]) / sigma[s]) ** 2) * chord * weights)
     return mass * (high - low) / (np.sqrt(2 * np.pi) * sigma)
 
@@ -51,7 +64,9 @@ def _log_moment(miss: Floats, variance: Floats, power: float) -> Floats:
     log_rate = np.arange(-16, 44, step)[:, None] - np.log(total(miss**2 + variance))
     mean, var, log_mass = _tilted(miss[:, None], variance[:, None], np.exp(log_rate))
     unit = total(mean**2 + var)
-    cumulants = [2**j * factorial(j) * total((var / unit) ** j * (var + (j + 1) * mean**2) / unit) for j in range(whole)]
+    cumulants = [
+        2**j * factorial(j) * total((var / unit) ** j * (var + (j + 1) * mean**2) / unit) for j in range(whole)
+    ]
     moments = [np.ones_like(unit)]
     for k in range(whole):
         moments.append(sum(comb(k, j) * cumulants[j] * moments[k - j] for j in range(k + 1)))
@@ -78,7 +93,9 @@ def pc_gamma_prior(plane: EncounterPlane, shape: float, rate: float) -> Floats:
         radii = plane.radius[s] * np.exp(-depth)
         discs = EncounterPlane(np.tile(miss, len(depth)), np.tile(np.sqrt(variance), len(depth)), radii.ravel())
         within = total(pc_2d(discs).reshape(radii.shape) * factor)
-        posterior[s] = within * np.exp((2 * shape - 2) * np.log(plane.radius[s]) - _log_moment(miss, variance, shape - 1))
+        posterior[s] = within * np.exp(
+            (2 * shape - 2) * np.log(plane.radius[s]) - _log_moment(miss, variance, shape - 1)
+        )
     return np.clip(posterior, 0, 1)
 
 

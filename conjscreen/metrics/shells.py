@@ -79,7 +79,9 @@ def _colouring(mean: ArrayLike, covariance: ArrayLike) -> Callable[[Floats], Flo
     return lambda z: centre + (root[:, :, 0] @ z).T
 
 
-def shell_sample(mean: ArrayLike, covariance: ArrayLike, shells: Shells | None = None, seed: int = 0) -> tuple[Floats, Floats]:
+def shell_sample(
+    mean: ArrayLike, covariance: ArrayLike, shells: Shells | None = None, seed: int = 0
+) -> tuple[Floats, Floats]:
     """Points of any Gaussian, one to a row, and weights that sum to its mass within the cut-off (algorithm 1)."""
     colour = _colouring(mean, covariance)
     z, weights = next(_standard_samples(np.size(mean), shells or Shells(), np.random.default_rng(seed)))
@@ -106,7 +108,9 @@ def window_probability(
     def contacts_of(z: Floats) -> Contacts:
         points, draw, ones = colour(z), np.arange(z.shape[1]), np.ones(z.shape[1])
         states = ((time, np.column_stack(propagate(points, time)).T) for time in grid)
-        return Contacts.join([find_contacts(draw, a * ones, b * ones, x, y, radius) for (a, x), (b, y) in pairwise(states)])
+        return Contacts.join(
+            [find_contacts(draw, a * ones, b * ones, x, y, radius) for (a, x), (b, y) in pairwise(states)]
+        )
 
     return sample_window(contacts_of, np.size(mean), grid, shells or Shells(), np.random.default_rng(seed))
 
@@ -117,7 +121,7 @@ def sample_window(
     """As `window_probability`, given the contacts of any standard normal points."""
 
     def accumulated(when: Floats, weights: Floats) -> Floats:
-        return np.cumsum(np.bincount(np.searchsorted(times, when), weights, len(times) + 1))[:-1]
+        return np.cumsum(np.bincount(np.searchsorted(times, when), weights, len(times) + 1), dtype=float)[:-1]
 
     kinematic, window, innermost = [], [], shells.count
     for z, weights in islice(_standard_samples(dimension, shells, rng), shells.replicates):

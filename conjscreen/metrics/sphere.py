@@ -14,9 +14,9 @@ from conjscreen.arrays import (
     perpendiculars,
     total,
 )
+from conjscreen.metrics.flow import Cloud, Flow
 from conjscreen.metrics.pc import pc_2d
 from conjscreen.metrics.plane import EncounterPlane
-from conjscreen.metrics.flow import Cloud, Flow
 
 _ORDERS = np.array([2, 3, 5, 7, 10, 14, 20, 28, 40])
 _FIRST_OCTANT_LEVEL = 3

@@ -40,7 +40,9 @@ def log_pc_extrema(pair: OrbitPair, half_width: Floats) -> tuple[Floats, Floats]
     curve, size = offset_curve(pair, half_width), len(half_width)
     least, greatest = -group_max(curve.event, -curve.log_pc, size), group_max(curve.event, curve.log_pc, size)
     found = np.isfinite(greatest)
-    return np.where(found, np.maximum(least, LOG_FLOOR), np.nan), np.where(found, np.maximum(greatest, LOG_FLOOR), np.nan)
+    return np.where(found, np.maximum(least, LOG_FLOOR), np.nan), np.where(
+        found, np.maximum(greatest, LOG_FLOOR), np.nan
+    )
 
 
 def offset_curve(pair: OrbitPair, half_width: Floats, steps: int = 4) -> OffsetCurve:
@@ -111,7 +113,9 @@ def _unresolved(curve: OffsetCurve, size: int) -> Ints:
     doubt = np.abs(bend) * np.maximum(width[1:], width[:-1]) ** 2
     turns = same[1:] & same[:-1] & (vertex > -1.5 * width[:-1]) & (vertex < 1.5 * width[1:]) & (doubt > 8 * _TOLERANCE)
     extreme = f[1:-1] + middle_slope * vertex / 2
-    turns &= np.where(bend < 0, extreme + doubt > top[1:-1], (extreme - doubt < bottom[1:-1]) & (bottom[1:-1] > LOG_FLOOR))
+    turns &= np.where(
+        bend < 0, extreme + doubt > top[1:-1], (extreme - doubt < bottom[1:-1]) & (bottom[1:-1] > LOG_FLOOR)
+    )
     halve[:-1] |= turns & (vertex < width[1:] / 2)
     halve[1:] |= turns & (vertex > -width[:-1] / 2)
     crowded = np.bincount(curve.event, minlength=size)[curve.event[1:]] > 4000

@@ -49,9 +49,13 @@ class Attitude:
         for segment in sorted(self.segments, key=lambda segment: segment.start):
             if segment.start <= reached + SECOND // 1000:
                 reached = max(reached, segment.stop)
-        if self.segments and (reached < stop - SECOND // 1000 or not any(s.start <= start <= s.stop for s in self.segments)):
+        if self.segments and (
+            reached < stop - SECOND // 1000 or not any(s.start <= start <= s.stop for s in self.segments)
+        ):
             first, last, gap = to_utc(np.array([start, stop, reached])).astype("datetime64[s]")
-            raise InputError("; ".join([f"{self.name} does not cover {first} to {last} UTC: no attitude after {gap}", *self.refused]))
+            raise InputError(
+                "; ".join([f"{self.name} does not cover {first} to {last} UTC: no attitude after {gap}", *self.refused])
+            )
 
     def at(self, instants: Ints, state: Floats) -> tuple[Floats, Floats]:
         """The body's axes as columns in the GCRF, and its angular velocity."""
@@ -73,5 +77,9 @@ class Attitude:
         return axes, spin
 
     def _frame(self, frame: str, instants: Ints, state: Floats) -> tuple[Floats, Floats]:
-        axes, spin = (rtn_axes(state), rtn_rate(state)) if frame == "RTN" else rotation_to_gcrf(frame, instants, self.orientation)
+        axes, spin = (
+            (rtn_axes(state), rtn_rate(state))
+            if frame == "RTN"
+            else rotation_to_gcrf(frame, instants, self.orientation)
+        )
         return axes, np.zeros_like(state[:3]) if spin is None else spin

@@ -44,7 +44,9 @@ class EarthOrientation:
 
 def from_finals(lines: list[str]) -> EarthOrientation:
     """From the fixed columns of the IERS `finals` files."""
-    values = np.array([(x[7:15], x[18:27], x[37:46], x[58:68]) for x in lines if x[58:68].strip()], float).reshape(-1, 4).T
+    values = (
+        np.array([(x[7:15], x[18:27], x[37:46], x[58:68]) for x in lines if x[58:68].strip()], float).reshape(-1, 4).T
+    )
     return EarthOrientation(values[0] - UNIX_MJD, values[1:3], values[3])
 
 

@@ -56,4 +56,6 @@ class Ephemeris:
         return sum(len(segment.instants) for segment in self.segments)
 
     def __repr__(self) -> str:
-        return f"<Ephemeris of {self.object_name or self.object_id}: {len(self)} states in {len(self.segments)} segments>"
+        return (
+            f"<Ephemeris of {self.object_name or self.object_id}: {len(self)} states in {len(self.segments)} segments>"
+        )

@@ -36,9 +36,15 @@ def impossible_states(state: Floats) -> list[tuple[Bools, str]]:
     """Which inertial states cannot be a satellite's, and why."""
     distance = norm(state[:3])
     return [
-        (norm(state[:3] / np.array([[EQUATORIAL_RADIUS], [EQUATORIAL_RADIUS], [POLAR_RADIUS]])) < 1, "is inside the Earth"),
+        (
+            norm(state[:3] / np.array([[EQUATORIAL_RADIUS], [EQUATORIAL_RADIUS], [POLAR_RADIUS]])) < 1,
+            "is inside the Earth",
+        ),
         (distance > _FARTHEST, "is too far away to orbit the Earth; are its units right?"),
-        (norm(state[3:]) > 1.5 * np.sqrt(2 * MU / distance), "is far too fast to orbit the Earth; are its units right?"),
+        (
+            norm(state[3:]) > 1.5 * np.sqrt(2 * MU / distance),
+            "is far too fast to orbit the Earth; are its units right?",
+        ),
     ]
 
 
@@ -47,7 +53,9 @@ def _matrices(stack: Floats) -> Floats:
     return np.ascontiguousarray(stack.transpose(2, 1, 0))
 
 
-def rotation_to_gcrf(frame: str, instants: Ints, orientation: EarthOrientation | None = None) -> tuple[Floats, Floats | None]:
+def rotation_to_gcrf(
+    frame: str, instants: Ints, orientation: EarthOrientation | None = None
+) -> tuple[Floats, Floats | None]:
     """The frame's axes in the GCRF, and for a frame that turns with the Earth its angular velocity."""
     if frame == "GCRF":
         return np.repeat(np.eye(3)[:, :, None], len(instants), axis=2), None
@@ -74,7 +82,9 @@ def state_to_gcrf(frame: str, instants: Ints, state: Floats, orientation: EarthO
     return matvec(state_rotation(*rotation_to_gcrf(frame, instants, orientation)), state)
 
 
-def covariance_to_gcrf(frame: str, instants: Ints, covariance: Floats, orientation: EarthOrientation | None = None) -> Floats:
+def covariance_to_gcrf(
+    frame: str, instants: Ints, covariance: Floats, orientation: EarthOrientation | None = None
+) -> Floats:
     return congruence(state_rotation(*rotation_to_gcrf(frame, instants, orientation)), covariance)
 
 

@@ -84,7 +84,9 @@ class StateTable:
         share = later_share(weight, variant)
         if variant is Variant.BLENDED:
             return (1 - share) * self._through(stencils[0], time) + share * self._through(stencils[1], time)
-        return self._through(stencils[2] if variant is Variant.COARSER else np.where(share > 0, stencils[1], stencils[0]), time)
+        return self._through(
+            stencils[2] if variant is Variant.COARSER else np.where(share > 0, stencils[1], stencils[0]), time
+        )
 
     def _through(self, stencil: Ints, time: Floats) -> Floats:
         used, offset, states = stencil >= 0, time - self.nodes.time[stencil], take(self.states, stencil.ravel())
@@ -95,10 +97,14 @@ class StateTable:
 
         def interpolated(offset: Floats) -> tuple[Floats, Floats]:
             basis = used * np.where(other, offset * inverse, 1.0).prod(axis=1)
-            position = contract("ki...,i...->k...", positions * (1 - 2 * slope * offset) + velocities * offset, basis * basis)
+            position = contract(
+                "ki...,i...->k...", positions * (1 - 2 * slope * offset) + velocities * offset, basis * basis
+            )
             return position, contract("ki...,i...->k...", velocities, basis)
 
         position, velocity = interpolated(offset)
         if not used[3].all():  # too few points for Lagrange: differentiate the position instead
-            velocity = np.where(used[3], velocity, (interpolated(offset + 0.01)[0] - interpolated(offset - 0.01)[0]) / 0.02)
+            velocity = np.where(
+                used[3], velocity, (interpolated(offset + 0.01)[0] - interpolated(offset - 0.01)[0]) / 0.02
+            )
         return np.concatenate([position, velocity])

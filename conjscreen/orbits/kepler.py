@@ -103,7 +103,9 @@ class Motion:
     def state(self) -> Floats:
         return np.concatenate([self.position, self.velocity])
 
-    def _partials(self, planar: tuple[Floats, Floats], by_n: Floats, rate: Floats, by_k: Floats, by_h: Floats) -> Floats:
+    def _partials(
+        self, planar: tuple[Floats, Floats], by_n: Floats, rate: Floats, by_k: Floats, by_h: Floats
+    ) -> Floats:
         """The rows of the Jacobian for position or velocity, given the terms in which the two differ."""
         n, k, h, p, q, _ = self._elements
         x, y = planar

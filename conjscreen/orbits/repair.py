@@ -28,7 +28,7 @@ def _power(covariance: Floats, floor: Floats | float, power: float) -> Floats:
 
 
 def repair_position(covariance: Floats, floor: Floats) -> tuple[Floats, Bools]:
-    """6x6 covariances with the eigenvalues of each indefinite position block raised to `floor`, and which those were."""
+    """Raise the eigenvalues of each indefinite position block to `floor`. Also gives which those were."""
     broken = is_indefinite(covariance[:3, :3])
     repaired = covariance.copy()
     repaired[:3, :3, broken] = _power(take(covariance[:3, :3], broken), floor[broken], 1.0)

@@ -46,7 +46,9 @@ def common_spans(first: Spans, second: Spans, start: float, stop: float) -> tupl
 class Trajectory:
     """Times are seconds from the instant `origin`. `assumed` sigmas in RTN stand in for an absent covariance."""
 
-    def __init__(self, ephemeris: Ephemeris, origin: int, default_variance: float, assumed: Sequence[float] | None) -> None:
+    def __init__(
+        self, ephemeris: Ephemeris, origin: int, default_variance: float, assumed: Sequence[float] | None
+    ) -> None:
         self.ephemeris, self.origin = ephemeris, origin
         segments = [segment for segment in ephemeris.segments if segment.stop > segment.start]
         self.table = StateTable([self.seconds(s.instants) for s in segments], [s.states for s in segments])
@@ -64,7 +66,9 @@ class Trajectory:
         starts = np.flatnonzero(np.diff((segment + np.cumsum(~usable))[in_run], prepend=-1))
         self.covariance_nodes = nodes = Nodes(np.split(time[in_run], starts)[1:])
         self._segment_of_run = own = segment[in_run][starts]
-        self.covariance_spans = _spans(np.maximum(nodes.time[nodes.first], usable_from[own]), np.minimum(nodes.time[nodes.last], usable_to[own]))
+        self.covariance_spans = _spans(
+            np.maximum(nodes.time[nodes.first], usable_from[own]), np.minimum(nodes.time[nodes.last], usable_to[own])
+        )
 
         self.assumed = None if assumed is None or len(in_run) else np.array([*assumed, 0, 0, 0])[:, None]
         if self.assumed is not None:

@@ -19,7 +19,10 @@ def _gravity_gradient(position: Floats, oblate: bool) -> Floats:
     radial = unit(position)
     gradient = MU / norm(position) ** 3 * (3 * outer(radial, radial) - identity(3))
     if oblate:
-        gradient += np.stack([oblateness(position + step) - oblateness(position - step) for step in 50 * identity(3)], axis=1) / 100
+        gradient += (
+            np.stack([oblateness(position + step) - oblateness(position - step) for step in 50 * identity(3)], axis=1)
+            / 100
+        )
     return gradient
 
 

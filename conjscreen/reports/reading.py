@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -58,7 +58,9 @@ def _from_parquet(file: Any, wanted: Sequence[str] | None) -> tuple[pa.Table, di
         raise NotAReport("this is not a conjscreen report")
     about = json.loads((parquet.schema_arrow.metadata or {}).get(METADATA_KEY, "{}"))
     if about.get("format_version", 1) > FORMAT_VERSION:
-        raise InputError(f"its format is version {about['format_version']}, from a newer conjscreen; upgrade to read it")
+        raise InputError(
+            f"its format is version {about['format_version']}, from a newer conjscreen; upgrade to read it"
+        )
     return parquet.read([name for name in names if wanted is None or name in wanted], use_threads=False), about
 
 
@@ -83,7 +85,9 @@ def _from_csv(lines: Iterable[str], head: str, wanted: Sequence[str] | None) -> 
     header = find_header(head.split("\n"), _is_report_header)
     if header is None:
         raise NotAReport("this is not a conjscreen report")
-    places = {name.lower(): i for i, name in enumerate(header.names) if name and (wanted is None or name.lower() in wanted)}
+    places = {
+        name.lower(): i for i, name in enumerate(header.names) if name and (wanted is None or name.lower() in wanted)
+    }
     columns: dict[str, list[Any]] = {name: [] for name in places}
     for row in rows(lines, header):
         if row.error:
@@ -96,8 +100,10 @@ def _from_csv(lines: Iterable[str], head: str, wanted: Sequence[str] | None) -> 
 
 def _typed(columns: dict[str, list[Any]]) -> pa.Table:
     kinds: dict[str, Kind] = {column.name: column.type for table in all_tables().values() for column in table}
-    commas = any(isinstance(cell, str) and has_decimal_comma(cell) for values in columns.values() for cell in values[:200])
-    parsers = {
+    commas = any(
+        isinstance(cell, str) and has_decimal_comma(cell) for values in columns.values() for cell in values[:200]
+    )
+    parsers: dict[str, Callable[[str], Any]] = {
         "float": lambda cell: None if is_absent(cell) else parse_number(cell, commas),
         "int": lambda cell: int(parse_number(cell)),
         "bool": lambda cell: {"true": True, "false": False, "1": True, "0": False}[cell.lower()],
@@ -111,7 +117,14 @@ def _typed(columns: dict[str, list[Any]]) -> pa.Table:
         for kind in [kinds[name]] if name in kinds else list(parsers):
             try:
                 if kind != "list" or name in kinds or any(isinstance(cell, list) for cell in cells):
-                    values = [parsers[kind](cell) if isinstance(cell, str) else [] if cell is None and kind == "list" else cell for cell in cells]
+                    values = [
+                        parsers[kind](cell)
+                        if isinstance(cell, str)
+                        else []
+                        if cell is None and kind == "list"
+                        else cell
+                        for cell in cells
+                    ]
                     arrays[name] = pa.array(values, ARROW_TYPES[kind])
                     break
             except (ValueError, KeyError, TypeError) as error:

@@ -6,7 +6,7 @@ import os
 import re
 import secrets
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict
 from typing import BinaryIO, Protocol
 
@@ -112,7 +112,10 @@ class _Parquet:
 
         self._kinds = kinds_of(columns)
         self._held: list[pa.Table] = []
-        fields = [field.with_metadata({"unit": c.unit, "meaning": c.meaning}) for field, c in zip(schema_of(self._kinds), columns, strict=True)]
+        fields = [
+            field.with_metadata({"unit": c.unit, "meaning": c.meaning})
+            for field, c in zip(schema_of(self._kinds), columns, strict=True)
+        ]
         self._schema = pa.schema(fields, {METADATA_KEY: json.dumps(about)})
         words = [name for name, kind in self._kinds.items() if kind == "text"]
         self._writer = pq.ParquetWriter(file, self._schema, compression="zstd", use_dictionary=words)
@@ -156,11 +159,17 @@ class _Csv:
         for column in self._columns:
             values = table[column.name]
             if column.type in ("text", "list"):
-                joined = values.tolist() if column.type == "text" else [";".join(items or ()) or None for items in values.tolist()]
+                joined = (
+                    values.tolist()
+                    if column.type == "text"
+                    else [";".join(items or ()) or None for items in values.tolist()]
+                )
                 cells = {text: _cell(text) for text in set(joined)}
                 arrays.append(to_array(np.array([cells[text] for text in joined], object), "text"))
             else:
-                arrays.append(to_array(_iso(values), "text") if column.type == "time" else to_array(values, column.type))
+                arrays.append(
+                    to_array(_iso(values), "text") if column.type == "time" else to_array(values, column.type)
+                )
         sink = pa.BufferOutputStream()
         rows = pa.Table.from_arrays(arrays, names=[column.name for column in self._columns])
         pyarrow.csv.write_csv(rows, sink, pyarrow.csv.WriteOptions(include_header=False))
@@ -197,9 +206,21 @@ class _JsonLines:
 class TableWriter:
     """One table, to each of the files that is in a table's format."""
 
-    def __init__(self, files: dict[str, PendingFile], paths: Iterable[str], kind: str, columns: Sequence[Column], settings: Settings) -> None:
-        about = {"format_version": FORMAT_VERSION, "program_version": conjscreen.__version__, "report": kind, "settings": asdict(settings)}
-        formats = dict(zip(TABLE_SUFFIXES, (_Parquet, _Csv, _JsonLines), strict=True))
+    def __init__(
+        self,
+        files: dict[str, PendingFile],
+        paths: Iterable[str],
+        kind: str,
+        columns: Sequence[Column],
+        settings: Settings,
+    ) -> None:
+        about = {
+            "format_version": FORMAT_VERSION,
+            "program_version": conjscreen.__version__,
+            "report": kind,
+            "settings": asdict(settings),
+        }
+        formats: dict[str, Callable[..., _Format]] = {".parquet": _Parquet, ".csv": _Csv, ".jsonl": _JsonLines}
         self._outputs: list[tuple[PendingFile, _Format]] = []
         for path in (path for path in paths if suffix_of(path) in formats):
             with files[path].failures():

@@ -99,7 +99,9 @@ class Batch:
             states.append(with_earth_rotation(stated, frames == "ITRF"))
             for frame in set(frames[rows].tolist()):
                 i = rows & (frames == frame)
-                states[-1][:, i] = state_to_gcrf(frame, from_utc(self.messages["tca"][i]), stated[:, i], self.context.orientation)
+                states[-1][:, i] = state_to_gcrf(
+                    frame, from_utc(self.messages["tca"][i]), stated[:, i], self.context.orientation
+                )
         return np.array(states)
 
     @property
@@ -107,7 +109,9 @@ class Batch:
         needed = (self.frames[0] != self.frames[1]) & (self.frames == "ITRF").any(axis=0)
         if not needed.any():
             return needed
-        return needed & ~(self.context.orientation or installed_orientation()).covers(from_utc(self.messages["tca"]) / DAY)
+        return needed & ~(self.context.orientation or installed_orientation()).covers(
+            from_utc(self.messages["tca"]) / DAY
+        )
 
     @cached_property
     def tracks(self) -> tuple[Track, Track]:
@@ -118,7 +122,10 @@ class Batch:
         lower = stacked(self.messages, role, COVARIANCE)
         covariance = symmetric(np.where(np.isnan(lower), 0.0, lower))
         variances = diagonal(covariance)
-        missing, default = ~variances[:3].any(axis=0), variances[:3].max(axis=0) >= self.settings.default_variance_m2
+        missing, default = (
+            variances[:3].max(axis=0) == 0,
+            variances[:3].max(axis=0) >= self.settings.default_variance_m2,
+        )
         has_velocity = ~np.isnan(lower).any(axis=0) & variances[3:].any(axis=0)
         covariance *= ~(missing | default)
         repaired, indefinite = repair_position(covariance, (SIGMA_FLOOR * self.radius) ** 2)
@@ -171,8 +178,17 @@ class Batch:
         bound = np.isfinite(first.covariance + second.covariance).all(axis=(0, 1))
         rows = np.flatnonzero(self.has_6x6 & bound)
         indefinite = self.tracks[0].indefinite | self.tracks[1].indefinite
-        flags = {"not_converged": self.has_6x6 & ~bound, "velocity_covariance_repaired": (first_heavy | second_heavy) & ~indefinite}
-        return Orbits(rows, len(self), OrbitPair(first, second, self.radius).take(rows), (first_mended | second_mended | indefinite)[rows], flags)
+        flags = {
+            "not_converged": self.has_6x6 & ~bound,
+            "velocity_covariance_repaired": (first_heavy | second_heavy) & ~indefinite,
+        }
+        return Orbits(
+            rows,
+            len(self),
+            OrbitPair(first, second, self.radius).take(rows),
+            (first_mended | second_mended | indefinite)[rows],
+            flags,
+        )
 
 
 @dataclass(frozen=True)

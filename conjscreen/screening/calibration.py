@@ -11,6 +11,7 @@ from conjscreen.metrics.bayes import GammaFit, fit_gamma_prior
 from conjscreen.metrics.mahalanobis import missed_detection_bounds
 from conjscreen.metrics.pc import pc_2d
 from conjscreen.metrics.plane import EncounterPlane
+from conjscreen.screening.curves import plane_of
 from conjscreen.screening.declarations import number, text
 from conjscreen.screening.events import Histories
 from conjscreen.screening.settings import Settings
@@ -41,8 +42,7 @@ class Calibration:
 
 def last_planes(histories: Histories) -> EncounterPlane:
     """The encounter plane of each event's latest message that has one."""
-    rows = histories.messages
-    plane = EncounterPlane(np.array([rows["miss_major_m"], rows["miss_minor_m"]]), np.array([rows["sigma_major_m"], rows["sigma_minor_m"]]), rows["hbr_m"])
+    plane = plane_of(histories.messages)
     known = np.flatnonzero(np.isfinite(plane.miss).all(axis=0) & (plane.sigma > 0).all(axis=0) & (plane.radius > 0))
     event = np.searchsorted(histories.bounds, known, "right")
     return plane.take(known[np.diff(event, append=-1) != 0])
@@ -57,7 +57,11 @@ def calibrate(plane: EncounterPlane, settings: Settings, wanted: float, shrink: 
     drawn = plane.take(np.resize(rng.permutation(events), -(-trials // events) * events if trials > events else trials))
     angle, stated = rng.uniform(0, 2 * np.pi, len(drawn.radius)), np.arctan2(drawn.miss[1], drawn.miss[0])
     far = np.maximum(shrink * norm(drawn.miss), drawn.radius)
-    truths = 0, far * np.array([np.cos(stated), np.sin(stated)]), drawn.radius * np.array([np.cos(angle), np.sin(angle)])
+    truths = (
+        0,
+        far * np.array([np.cos(stated), np.sin(stated)]),
+        drawn.radius * np.array([np.cos(angle), np.sin(angle)]),
+    )
     seen = [replace(drawn, miss=truth + drawn.sigma * rng.standard_normal(drawn.miss.shape)) for truth in truths]
 
     # Scores rise with alarm. The p-value and the distance rank alike, and differ only in their thresholds' scale.
@@ -73,7 +77,12 @@ def calibrate(plane: EncounterPlane, settings: Settings, wanted: float, shrink: 
         by_distance | {"threshold": np.exp(-0.5 * distance**2)},
         by_distance | {"threshold": distance},
     ]
-    table = concatenate([{"metric": np.full(len(each["point"]), name, object)} | each for name, each in zip(METRICS, tables, strict=True)])
+    table = concatenate(
+        [
+            {"metric": np.full(len(each["point"]), name, object)} | each
+            for name, each in zip(METRICS, tables, strict=True)
+        ]
+    )
     prior = fit_gamma_prior(plane)
     return Calibration(table, events, len(drawn.radius), prior, _doubt(plane, prior, rng))
 

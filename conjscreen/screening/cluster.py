@@ -13,7 +13,9 @@ from conjscreen.screening.workers import in_order
 _PATIENCE = 60.0  # seconds to wait with no worker at all
 
 
-def run_on_cluster(function: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any], address: str) -> Iterator[Any]:
+def run_on_cluster(
+    function: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any], address: str
+) -> Iterator[Any]:
     require("cluster", "distributed")
     import cloudpickle
     import distributed

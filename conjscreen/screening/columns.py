@@ -27,6 +27,13 @@ PLANE = [
     number("miss_major_m", "Size of the miss along the major axis.", "m"),
     number("miss_minor_m", "The same along the minor axis.", "m"),
 ]
+GEOMETRY = [
+    number("miss_distance_m", "Distance between the states; the stated one where there are no states.", "m"),
+    SPEED,
+    RADIUS,
+    text("hbr_source", "option or comment; or for each object sizes, hbr_key, operator, exclusion or default."),
+    *PLANE,
+]
 WINDOW = [
     number("wpc", "Chance of any contact in the window, by shell sampling; null when too few points hit."),
     number("wpc_low", "Lower end of its 95% interval."),
@@ -46,11 +53,7 @@ BASE_COLUMNS = [
     text("originator", "Who made it."),
     moment("tca", "Time of closest approach."),
     *NAMES,
-    number("miss_distance_m", "Distance between the states; the stated one where there are no states.", "m"),
-    SPEED,
-    RADIUS,
-    text("hbr_source", "option or comment; or for each object sizes, hbr_key, operator, exclusion or default."),
-    *PLANE,
+    *GEOMETRY,
 ]
 
 BUILT_IN = [
@@ -80,7 +83,9 @@ BUILT_IN = [
         "pvalue",
         [
             number("p_value", "Chance of so large a miss if the objects do collide. Under alpha, a hit is ruled out."),
-            number("p_obs", "The one-sided p-value of Carpenter et al. It misses twice as many hits: decide on p_value."),
+            number(
+                "p_obs", "The one-sided p-value of Carpenter et al. It misses twice as many hits: decide on p_value."
+            ),
             number("miss_ci_low_m", "Lower end of the miss distance's confidence interval, at level 1 - alpha.", "m"),
             number("miss_ci_high_m", "Its upper end.", "m"),
         ],
@@ -89,7 +94,9 @@ BUILT_IN = [
     Metric(
         "vmetric",
         [
-            number("v_metric", "How much 2D Pc varies across the encounter. Above 0.8, pc_2d may be far too low.", "log10"),
+            number(
+                "v_metric", "How much 2D Pc varies across the encounter. Above 0.8, pc_2d may be far too low.", "log10"
+            ),
             number("v_prime", "The highest over the lowest 2D Pc across the encounter.", "log10"),
             number("validity_half_width_s", "Time each side of TCA over which the 2D assumptions must hold.", "s"),
         ],
@@ -136,7 +143,12 @@ BUILT_IN = [
     ),
     Metric(
         "density",
-        [number("pc_density_correlated", "pc_2d less the shared error of the density forecast, where the message has its terms.")],
+        [
+            number(
+                "pc_density_correlated",
+                "pc_2d less the shared error of the density forecast, where the message has its terms.",
+            )
+        ],
         measures.density_correlated,
     ),
 ]

@@ -36,9 +36,13 @@ def curved(batch: Batch) -> Curved:
     speeds = np.array([norm(track.state[3:]) for track in batch.tracks])[:, rows]
     turn_rate = (speeds / np.array([norm(track.state[:3]) for track in batch.tracks])[:, rows]).max(axis=0)
     # On nearly the same orbit the relative velocity itself turns, so a far shorter pass is already in doubt.
-    longest = 2 * np.pi * settings.long_fraction * np.where(encounter.speed < 0.1 * speeds[0], 0.25, 1)
-    brief = (speed_score(encounter, turn_rate) > settings.slow_score / 2) & (validity_half_width(encounter) * turn_rate < longest)
-    return Curved(pc, chance, time, possible & ~batch.extended[rows] & ~(found & (brief | (pc < 1e-20 * settings.negligible_pc))))
+    longest = 2 * np.pi * settings.long_fraction * np.where(encounter.speed < 0.1 * speeds[0], 0.15, 1)
+    brief = (speed_score(encounter, turn_rate) > settings.slow_score / 2) & (
+        validity_half_width(encounter) * turn_rate < longest
+    )
+    return Curved(
+        pc, chance, time, possible & ~batch.extended[rows] & ~(found & (brief | (pc < 1e-20 * settings.negligible_pc)))
+    )
 
 
 def windows(batch: Batch) -> Windows:
@@ -48,7 +52,9 @@ def windows(batch: Batch) -> Windows:
 
 def curved_estimates(batch: Batch) -> dict[str, np.ndarray]:
     orbits, settings, cheap = batch.orbits, batch.settings, batch.shared(curved)
-    wanted = batch.extended[orbits.rows] | cheap.doubtful | (settings.escalate == "always") | (settings.window_s is not None)
+    wanted = (
+        batch.extended[orbits.rows] | cheap.doubtful | (settings.escalate == "always") | (settings.window_s is not None)
+    )
     chosen = wanted & (settings.escalate != "never")
     nc, initial = np.full((2, len(chosen)), np.nan)
     time, failed = cheap.time.copy(), cheap.doubtful & np.isnan(cheap.pc) & ~chosen
@@ -56,7 +62,19 @@ def curved_estimates(batch: Batch) -> dict[str, np.ndarray]:
         integral, initial[chosen] = expected_collisions(windows(batch).take(chosen))
         nc[chosen] = integral.nc
         time[chosen] = np.where(np.isnan(time[chosen]), integral.peak_time, time[chosen])
-        failed[chosen] = ~integral.searched | (~integral.converged & (integral.nc + initial[chosen] >= settings.negligible_pc))
-    columns = {"pc_curved": cheap.pc, "p_value_curved": cheap.p_value, "nc": nc, "pc_initial": initial, "peak_offset_s": time}
+        failed[chosen] = ~integral.searched | (
+            ~integral.converged & (integral.nc + initial[chosen] >= settings.negligible_pc)
+        )
+    columns = {
+        "pc_curved": cheap.pc,
+        "p_value_curved": cheap.p_value,
+        "nc": nc,
+        "pc_initial": initial,
+        "peak_offset_s": time,
+    }
     not_converged = orbits.flags["not_converged"] | (orbits.spread(failed.astype(float)) == 1)
-    return {name: orbits.spread(values) for name, values in columns.items()} | orbits.flags | {"not_converged": not_converged}
+    return (
+        {name: orbits.spread(values) for name, values in columns.items()}
+        | orbits.flags
+        | {"not_converged": not_converged}
+    )

@@ -30,7 +30,9 @@ def _grouped(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
     weight = 0
     for item in items:
         group.append(item)
-        weight += 1 + item.size // _MESSAGE_BYTES if isinstance(item, Found) else item.rows + len(item.text) // _MESSAGE_BYTES
+        weight += (
+            1 + item.size // _MESSAGE_BYTES if isinstance(item, Found) else item.rows + len(item.text) // _MESSAGE_BYTES
+        )
         if weight >= size:
             yield group
             group, weight = [], 0
@@ -54,7 +56,9 @@ def _work(context: Context, task: tuple[list[Found | Piece], int]) -> Screened:
     return Screened(concatenate(reports), skipped, task[1])
 
 
-def screen_drop(files: Iterable[Found | Piece], context: Context, jobs: int, scheduler: str | None = None) -> Iterator[Screened]:
+def screen_drop(
+    files: Iterable[Found | Piece], context: Context, jobs: int, scheduler: str | None = None
+) -> Iterator[Screened]:
     """Local workers read small files themselves. Large ones, and all for a cluster, are cut up here and sent."""
     started = 0
 
@@ -62,7 +66,9 @@ def screen_drop(files: Iterable[Found | Piece], context: Context, jobs: int, sch
         nonlocal started
         for file in files:
             started += 1
-            yield from pieces_of(file) if isinstance(file, Found) and (scheduler or file.size > limits.MIB // 4) else [file]
+            yield from (
+                pieces_of(file) if isinstance(file, Found) and (scheduler or file.size > limits.MIB // 4) else [file]
+            )
 
     sampled = context.computes("mc") or context.computes("wpc") or context.computes("shape")
     size = min(context.settings.chunk_size, 32) if sampled else context.settings.chunk_size

@@ -11,8 +11,21 @@ from conjscreen.screening.columns import BASE_COLUMNS
 from conjscreen.screening.declarations import Column, moment, number, text
 from conjscreen.screening.settings import Settings
 
-_LATEST = ["risk", "pc", "pc_method", "usage_violation", "flags", "tca", "primary_id", "primary_name", "secondary_id", "secondary_name", "miss_distance_m", "source"]
-_TREND = 2.0  # the factor by which pc must change from one message to the next
+_LATEST = [
+    "risk",
+    "pc",
+    "pc_method",
+    "usage_violation",
+    "flags",
+    "tca",
+    "primary_id",
+    "primary_name",
+    "secondary_id",
+    "secondary_name",
+    "miss_distance_m",
+    "source",
+]
+_TREND = 1.5  # the factor by which pc must change from one message to the next
 
 HISTORY_COLUMNS = [*_LATEST, "status", "digest", "creation_date", "p_value", "miss_ci_low_m", "miss_ci_high_m", "hbr_m"]
 HISTORY_COLUMNS += ["sigma_major_m", "sigma_minor_m", "miss_major_m", "miss_minor_m"]
@@ -24,7 +37,11 @@ EVENT_COLUMNS = [
     moment("first_creation_date", "When the first was made."),
     moment("creation_date", "When the latest was made. The verdict is that message's."),
     number("pc_peak", "The highest pc of any of them."),
-    text("trend", "rising or falling if pc changed twofold since the message before, else steady; single for one message."),
+    text(
+        "trend",
+        "rising or falling if pc changed by a factor of 1.5 since the message before, else steady; "
+        "single for one message.",
+    ),
     Column("pair_events", "int", "", "How many events this pair has in the reports."),
     number("pair_pc_lower", "Lower bound on the chance of a collision at any of the pair's events up to this one."),
     number("pair_pc_upper", "Upper bound; null if one of them has no pc."),
@@ -49,7 +66,12 @@ def _pair_numbers(rows: Table) -> Ints:
     sides = []
     for role in ("primary", "secondary"):
         stated = zip(rows[f"{role}_id"].tolist(), rows[f"{role}_name"].tolist(), rows["digest"].tolist(), strict=True)
-        sides.append([numbers.setdefault(catalogue_key(a) if a else (name or digest,), len(numbers)) for a, name, digest in stated])
+        sides.append(
+            [
+                numbers.setdefault(catalogue_key(a) if a else (name or digest,), len(numbers))
+                for a, name, digest in stated
+            ]
+        )
     low, high = np.sort(np.array(sides, np.int64), axis=0)
     return np.unique(low * len(numbers) + high, return_inverse=True)[1]
 
@@ -57,7 +79,9 @@ def _pair_numbers(rows: Table) -> Ints:
 def group_events(reports: Table, settings: Settings) -> Histories:
     rows = select(reports, (reports["status"] == "ok") & is_present(reports["digest"]) & is_present(reports["tca"]))
     # Of a message screened twice, the later report's row stands.
-    rows = select(rows, np.sort(len(rows["digest"]) - 1 - np.unique(rows["digest"][::-1].astype("S32"), return_index=True)[1]))
+    rows = select(
+        rows, np.sort(len(rows["digest"]) - 1 - np.unique(rows["digest"][::-1].astype("S32"), return_index=True)[1])
+    )
     pair, tca = _pair_numbers(rows), rows["tca"].view(np.int64)
     order = np.lexsort((tca, pair))
     opens = (np.diff(pair[order], prepend=-1) != 0) | (np.diff(tca[order], prepend=0) > settings.event_gap_s * 1e6)
@@ -69,7 +93,9 @@ def group_events(reports: Table, settings: Settings) -> Histories:
     bounds = np.searchsorted(event, np.arange(opens.sum() + 1))
     first, last = bounds[:-1], bounds[1:] - 1
     now, before = (np.maximum(rows["pc"][i], settings.negligible_pc) for i in (last, np.maximum(last - 1, first)))
-    trend = np.select([first == last, now > _TREND * before, now * _TREND < before, ~np.isnan(now + before)], [0, 1, 2, 3], 4)
+    trend = np.select(
+        [first == last, now > _TREND * before, now * _TREND < before, ~np.isnan(now + before)], [0, 1, 2, 3], 4
+    )
     peak = group_max(event, rows["pc"], len(last))
     events = {name: rows[name][last] for name in [*_LATEST, "p_value", "creation_date"]} | {
         "messages": np.diff(bounds).astype(float),

@@ -39,7 +39,8 @@ FLAGS = {
     "covariance_missing": Flag(
         True,
         "A covariance is absent or zero.",
-        "Ask for one. For a message, pc is a worst case or the provider's; for an ephemeris, assume sigmas with --primary-sigma or --secondary-sigma.",
+        "Ask for one. For a message, pc is a worst case or the provider's; for an ephemeris, "
+        "assume sigmas with --primary-sigma or --secondary-sigma.",
     ),
     "covariance_default": Flag(
         True,
@@ -48,7 +49,8 @@ FLAGS = {
     ),
     "not_converged": Flag(
         True,
-        "An iteration, integral or sampling missed its tolerance, an orbit is unbound, or the rate is still high at the window's edge.",
+        "An iteration, integral or sampling missed its tolerance, an orbit is unbound, "
+        "or the rate is still high at the window's edge.",
         "Treat pc as rough. Try a wider --window, more mc_max_draws, or the ephemerides.",
     ),
     "earth_orientation_missing": Flag(
@@ -102,7 +104,9 @@ FLAGS = {
         "The stated Pc matches neither the circle nor the square on the message's own radius.",
         "The provider probably used another radius or method. Compare pc_provider with pc_2d and pc_square.",
     ),
-    "no_state": Flag(False, "A summary row without state vectors.", "pc is the provider's, unchecked. Get the full message."),
+    "no_state": Flag(
+        False, "A summary row without state vectors.", "pc is the provider's, unchecked. Get the full message."
+    ),
     "wpc_unresolved": Flag(
         False,
         "Too few shell points hit so thin a target: wpc is null, and only wpc_high stands.",
@@ -110,7 +114,8 @@ FLAGS = {
     ),
     "wpc_inconsistent": Flag(
         False,
-        "Sampling contradicts the bounds, as when a covariance grows by process noise and not by dynamics. wpc is null.",
+        "Sampling contradicts the bounds, as when a covariance grows by process noise and not by dynamics. "
+        "wpc is null.",
         "Use pc_lower and pc_upper.",
     ),
     "sampling_coarse": Flag(False, "The accuracy indicator is above 5%.", "Prefer tables with shorter steps."),

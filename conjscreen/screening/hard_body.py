@@ -39,7 +39,11 @@ def hard_body(messages: Table, settings: Settings, sizes: Mapping[str, float], c
     size = len(messages["source"])
     parts, choices = [], []
     for role in OBJECTS:
-        listed = [sizes.get(catalogue_key(name or ""), np.nan) for name in messages[f"{role}_id"]] if sizes else np.full(size, np.nan)
+        listed = (
+            [sizes.get(catalogue_key(name or ""), np.nan) for name in messages[f"{role}_id"]]
+            if sizes
+            else np.full(size, np.nan)
+        )
         stated = [messages[f"{role}_{column}"] for column in ("hbr_m", "operator_radius_m", "exclusion_radius_m")]
         candidates = np.array([listed, *stated, _by_type(messages[f"{role}_type"], settings)])
         choices.append(np.argmax(np.abs(candidates) > 0, axis=0))  # a radius of zero is a blank left unfilled

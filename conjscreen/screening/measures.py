@@ -30,9 +30,14 @@ def probability(batch: Batch) -> Arrays:
     own_circle, own_square = batch.pc_2d, square
     if settings.hbr_m is not None or batch.context.sizes:
         own = hard_body(messages, settings, {}, None).radius
-        own_circle, own_square = pc.pc_2d(replace(plane, radius=own)), pc.pc_square(plane, np.where(np.isnan(exclusion), own, exclusion))
+        own_circle, own_square = (
+            pc.pc_2d(replace(plane, radius=own)),
+            pc.pc_square(plane, np.where(np.isnan(exclusion), own, exclusion)),
+        )
     stated = messages["pc_provider"]
-    differs = np.minimum(np.abs(own_circle - stated), np.abs(own_square - stated)) > settings.provider_tolerance * stated
+    differs = (
+        np.minimum(np.abs(own_circle - stated), np.abs(own_square - stated)) > settings.provider_tolerance * stated
+    )
     return {
         "pc_2d": batch.pc_2d,
         "pc_max": largest,
@@ -59,7 +64,12 @@ def mahalanobis_distances(batch: Batch) -> Arrays:
 def p_values(batch: Batch) -> Arrays:
     plane, degrees = batch.plane, batch.settings.degrees_of_freedom
     low, high = pvalue.miss_interval(plane, batch.settings.alpha, degrees)
-    return {"p_value": pvalue.p_value(plane), "p_obs": pvalue.p_obs(plane, degrees), "miss_ci_low_m": low, "miss_ci_high_m": high}
+    return {
+        "p_value": pvalue.p_value(plane),
+        "p_obs": pvalue.p_obs(plane, degrees),
+        "miss_ci_low_m": low,
+        "miss_ci_high_m": high,
+    }
 
 
 def variation(batch: Batch) -> Arrays:
@@ -69,8 +79,10 @@ def variation(batch: Batch) -> Arrays:
     rows = orbits.rows[moving]
     least[rows], greatest[rows] = log_pc_extrema(orbits.pair.take(moving), batch.half_width[rows])
     if len(rows := orbits.rows[moving & orbits.repaired]):  # the curve before repair counts too (eq. 6)
-        stated = (GaussianOrbit.from_state(take(t.state, rows), take(t.inertial(t.stated), rows)) for t in batch.tracks)
-        low, high = log_pc_extrema(OrbitPair(*stated, radius=batch.radius[rows]), batch.half_width[rows])  # type: ignore[misc]
+        first, second = (
+            GaussianOrbit.from_state(take(t.state, rows), take(t.inertial(t.stated), rows)) for t in batch.tracks
+        )
+        low, high = log_pc_extrema(OrbitPair(first, second, batch.radius[rows]), batch.half_width[rows])
         least[rows], greatest[rows] = np.fmin(least[rows], low), np.fmax(greatest[rows], high)
     v, v_prime = v_metrics(batch.pc_2d, least, greatest)
     half_width = np.where(batch.covariances == 2, batch.half_width, np.nan)
@@ -85,9 +97,15 @@ def curvature(batch: Batch) -> Arrays:
 def _screening_mass(batch: Batch) -> Floats:
     """The Gaussian's mass within the screening volume: the message's if it states one, else the setting's."""
     messages, primary = batch.messages, batch.tracks[0]
-    shape, frame = (np.array([key_name(name or "") for name in messages[f"screen_{part}"]], "U16") for part in ("shape", "frame"))
+    shape, frame = (
+        np.array([key_name(name or "") for name in messages[f"screen_{part}"]], "U16") for part in ("shape", "frame")
+    )
     size = np.where(shape == "SPHERE", messages["screen_radius_m"], [messages[f"screen_{x}_m"] for x in "xyz"])
-    stated = (size > 0).all(axis=0) & np.isin(shape, ["ELLIPSOID", "BOX", "SPHERE"]) & np.isin(frame, ["", "RTN", "RSW", "UVW", "TVN"])
+    stated = (
+        (size > 0).all(axis=0)
+        & np.isin(shape, ["ELLIPSOID", "BOX", "SPHERE"])
+        & np.isin(frame, ["", "RTN", "RSW", "UVW", "TVN"])
+    )
     size = np.where(stated, size, np.array(batch.settings.screening_volume_m)[:, None])
     # TVN is transverse, velocity, normal.
     axes = np.where(stated & (frame == "TVN"), tnw_axes(primary.state)[:, [1, 0, 2]], primary.axes)
@@ -120,4 +138,6 @@ def density_correlated(batch: Batch) -> Arrays:
     )
     covariance = identity(2) * batch.plane.sigma**2 - outer(first, second) - outer(second, first)
     covariance = np.where(is_indefinite(covariance), np.nan, covariance)
-    return {"pc_density_correlated": pc.pc_2d(EncounterPlane.from_covariance(batch.plane.miss, covariance, batch.radius))}
+    return {
+        "pc_density_correlated": pc.pc_2d(EncounterPlane.from_covariance(batch.plane.miss, covariance, batch.radius))
+    }

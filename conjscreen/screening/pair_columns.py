@@ -7,7 +7,11 @@ _OF_MESSAGES = {column.name: column for metric in BUILT_IN for column in metric.
 _PAIR = [NAMES[0], NAMES[2], ORIGIN[0]]
 _ACCURACY = number("accuracy", "How far interpolation may have moved nc, as a share of it.")
 _NEAREST = [moment("tca", "Time of the closest approach."), number("miss_distance_m", "The distance then.", "m"), SPEED]
-_ENCOUNTER = [*_NEAREST, *PLANE, *(_OF_MESSAGES[name] for name in ("pc_2d", "pc_curved", "mahalanobis", "mahalanobis_min", "p_value"))]
+_ENCOUNTER = [
+    *_NEAREST,
+    *PLANE,
+    *(_OF_MESSAGES[name] for name in ("pc_2d", "pc_curved", "mahalanobis", "mahalanobis_min", "p_value")),
+]
 
 PAIR_COLUMNS = [
     *_PAIR,

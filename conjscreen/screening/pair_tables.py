@@ -31,7 +31,11 @@ def _encounter(orbits: OrbitPair) -> Encounter:
 def approach_table(pair: TrajectoryPair, settings: Settings) -> Table:
     """What a message for each close approach would give."""
     approaches = pair.approaches
-    table = {"tca": timestamps(pair, approaches.time), "miss_distance_m": approaches.distance, "relative_speed_mps": norm(approaches.relative[3:])}
+    table = {
+        "tca": timestamps(pair, approaches.time),
+        "miss_distance_m": approaches.distance,
+        "relative_speed_mps": norm(approaches.relative[3:]),
+    }
     piece = pair.with_covariance.holding(approaches.time)
     if (known := piece >= 0).any():
         orbits = pair.orbits(piece[known], approaches.time[known])
@@ -39,7 +43,13 @@ def approach_table(pair: TrajectoryPair, settings: Settings) -> Table:
         plane, fast = encounter.plane, speed_score(encounter, 2 * np.pi / orbits.shorter_period) >= settings.slow_score
         here = likeliest.converged & (np.abs(likeliest.time) < orbits.shorter_period / 4)
         measured = {
-            **dict(zip(("sigma_major_m", "sigma_minor_m", "miss_major_m", "miss_minor_m"), [*plane.sigma, *np.abs(plane.miss)], strict=True)),
+            **dict(
+                zip(
+                    ("sigma_major_m", "sigma_minor_m", "miss_major_m", "miss_minor_m"),
+                    [*plane.sigma, *np.abs(plane.miss)],
+                    strict=True,
+                )
+            ),
             "pc_2d": pc_2d(plane),
             "pc_curved": np.where(fast & here, pc_2d(likeliest.encounter(orbits.radius).plane), np.nan),
             "mahalanobis": norm(plane.whitened_miss),
@@ -88,10 +98,19 @@ def curve_table(pair: TrajectoryPair, found: Interaction | None, window: WindowP
 
     points, before = np.append(-np.inf, found.time), np.searchsorted(found.time, time, "right")
     within = (time == points[before]) | (np.append(0, found.areas[0])[before] > 0)
-    table["rate_per_s"] = np.where(piece < 0, np.nan, np.interp(time, found.time, found.rate) * within if len(found.time) else 0.0)
-    for name, values, start in zip(("nc", "pc_lower", "pc_upper"), found.cumulative(), (0, found.initial, found.initial), strict=True):
-        table[name] = np.interp(time, found.time, values, left=start) if len(values) else np.full(len(time), float(start))
+    table["rate_per_s"] = np.where(
+        piece < 0, np.nan, np.interp(time, found.time, found.rate) * within if len(found.time) else 0.0
+    )
+    for name, values, start in zip(
+        ("nc", "pc_lower", "pc_upper"), found.cumulative(), (0, found.initial, found.initial), strict=True
+    ):
+        table[name] = (
+            np.interp(time, found.time, values, left=start) if len(values) else np.full(len(time), float(start))
+        )
     if window:
         for name, waveform in (("kpc", window.kinematic), ("wpc", window.window)):
-            table |= {name + end: np.interp(time, window.times, values) for end, values in zip(("", "_low", "_high"), waveform, strict=True)}
+            table |= {
+                name + end: np.interp(time, window.times, values)
+                for end, values in zip(("", "_low", "_high"), waveform, strict=True)
+            }
     return table

@@ -60,7 +60,9 @@ class Job:
     with_curve: bool
 
     @classmethod
-    def prepare(cls, context: Context, primary: Ephemeris, start: int | None, stop: int | None, with_curve: bool) -> "Job":
+    def prepare(
+        cls, context: Context, primary: Ephemeris, start: int | None, stop: int | None, with_curve: bool
+    ) -> "Job":
         settings = context.settings
         if settings.hbr_m is None and not settings.sizes and not (settings.primary_shape and settings.secondary_shape):
             raise ConjscreenError("an ephemeris has no radius: pass --hbr METRES, --sizes TABLE, or both shapes")
@@ -71,10 +73,16 @@ class Job:
         return cls(context, trajectory, start, stop, with_curve)
 
 
-def screen_pairs(job: Job, secondaries: Iterable[Found | Ephemeris], jobs: int, scheduler: str | None = None) -> Iterator[PairTables]:
+def screen_pairs(
+    job: Job, secondaries: Iterable[Found | Ephemeris], jobs: int, scheduler: str | None = None
+) -> Iterator[PairTables]:
     def tasks() -> Iterator[Found | Ephemeris | _Sent]:
         for secondary in secondaries:
-            if isinstance(secondary, Found) and not secondary.named and is_same_file(secondary.path, job.primary.ephemeris.source):
+            if (
+                isinstance(secondary, Found)
+                and not secondary.named
+                and is_same_file(secondary.path, job.primary.ephemeris.source)
+            ):
                 continue  # the primary, met again in the directory of secondaries
             if isinstance(secondary, Found) and (scheduler or secondary.path == "-"):
                 yield from _contents(secondary)
@@ -130,13 +138,18 @@ def _radius(context: Context, ephemerides: Sequence[Ephemeris]) -> float:
     hbr, given = context.settings.hbr_m, [body.radius for body in context.bodies]
     if hbr is not None and None in given:
         if hbr < (shaped := sum(radius or 0 for radius in given)):
-            raise InputError(f"--hbr is the combined radius, and {hbr:g} m is less than the shape's own {shaped:.3g} m; give both shapes")
+            raise InputError(
+                f"--hbr is the combined radius, and {hbr:g} m is less than the shape's own {shaped:.3g} m; "
+                "give both shapes"
+            )
         return hbr
     total = 0.0
     for radius, ephemeris in zip(given, ephemerides, strict=True):
         listed = (context.sizes.get(catalogue_key(name or "")) for name in (ephemeris.object_id, ephemeris.object_name))
         if (radius := radius or next(filter(None, listed), None)) is None:
-            raise InputError(f"--sizes has no radius for {ephemeris.object_id or ephemeris.source}; add it, or pass --hbr")
+            raise InputError(
+                f"--sizes has no radius for {ephemeris.object_id or ephemeris.source}; add it, or pass --hbr"
+            )
         total += radius
     return total
 
@@ -149,7 +162,9 @@ def _paired(job: Job, secondary: Ephemeris) -> TrajectoryPair:
     trajectory = Trajectory(secondary, primary.origin, settings.default_variance_m2, settings.secondary_sigma_m)
     pair = TrajectoryPair(primary, trajectory, _radius(job.context, both), limits[0], limits[1])
     if limits[0] >= limits[1] or not len(pair.with_states):
-        spans = [" to ".join(map(str, to_utc(np.array([each.start, each.stop])).astype("datetime64[s]"))) for each in both]
+        spans = [
+            " to ".join(map(str, to_utc(np.array([each.start, each.stop])).astype("datetime64[s]"))) for each in both
+        ]
         within = " within --start and --stop" * (start < stop and (job.start or job.stop) is not None)
         raise InputError(f"no overlap in time{within}: the primary covers {spans[0]} UTC, and this {spans[1]}")
     return pair
@@ -158,8 +173,14 @@ def _paired(job: Job, secondary: Ephemeris) -> TrajectoryPair:
 def _screen(job: Job, secondary: Ephemeris) -> tuple[dict[str, Any], list[Table]]:
     pair, settings = _paired(job, secondary), job.context.settings
     nearest = pair.approaches.take(np.argmin(pair.approaches.distance, keepdims=True))
-    row = dict(zip(("start", "stop", "tca"), timestamps(pair, np.array([pair.start, pair.stop, nearest.time[0]])), strict=True))
-    row |= {"hbr_m": pair.radius, "miss_distance_m": nearest.distance[0], "relative_speed_mps": norm(nearest.relative[3:])[0]}
+    row = dict(
+        zip(("start", "stop", "tca"), timestamps(pair, np.array([pair.start, pair.stop, nearest.time[0]])), strict=True)
+    )
+    row |= {
+        "hbr_m": pair.radius,
+        "miss_distance_m": nearest.distance[0],
+        "relative_speed_mps": norm(nearest.relative[3:])[0],
+    }
     row |= _data_flags(pair)
     found = window = None
     if len(pair.with_covariance):
@@ -172,7 +193,11 @@ def _screen(job: Job, secondary: Ephemeris) -> tuple[dict[str, Any], list[Table]
             else:
                 row |= window_columns(window)
     approaches = approach_table(pair, settings)
-    return row, [segment_table(pair, found, approaches, settings), approaches, curve_table(pair, found, window) if job.with_curve else {}]
+    return row, [
+        segment_table(pair, found, approaches, settings),
+        approaches,
+        curve_table(pair, found, window) if job.with_curve else {},
+    ]
 
 
 def _data_flags(pair: TrajectoryPair) -> dict[str, Any]:
@@ -208,8 +233,17 @@ def _risk(pair: TrajectoryPair, context: Context) -> tuple[Interaction, dict[str
     if hidden_by_interpolation(pair):
         accuracy, matters = np.fmax(accuracy, 1.0), True
     row = {"risk": risk_of(np.array([upper]), settings)[0], "pc": upper, "nc": nc, "pc_initial": initial}
-    row |= {"pc_lower": lower, "pc_upper": upper, "accuracy": accuracy, "segments": len(found.peaks), "not_converged": not found.converged}
-    row |= {"sampling_coarse": matters and accuracy > settings.coarse_accuracy, "sampling_inadequate": matters and accuracy > settings.inadequate_accuracy}
+    row |= {
+        "pc_lower": lower,
+        "pc_upper": upper,
+        "accuracy": accuracy,
+        "segments": len(found.peaks),
+        "not_converged": not found.converged,
+    }
+    row |= {
+        "sampling_coarse": matters and accuracy > settings.coarse_accuracy,
+        "sampling_inadequate": matters and accuracy > settings.inadequate_accuracy,
+    }
     if nc > 0:
         row["peak_time"] = timestamps(pair, found.time[[found.rate.argmax()]])[0]
     if context.computes("shape"):
@@ -219,7 +253,9 @@ def _risk(pair: TrajectoryPair, context: Context) -> tuple[Interaction, dict[str
 
 def _window(pair: TrajectoryPair, context: Context) -> WindowProbability:
     swarm = ephemeris_swarm(pair, search_pair(pair, replace(pair.course(), solid=True)).panels)
-    content = b"".join(each.ephemeris.segments[0].states[:, 0].astype("<f4").tobytes() for each in (pair.primary, pair.secondary))
+    content = b"".join(
+        each.ephemeris.segments[0].states[:, 0].astype("<f4").tobytes() for each in (pair.primary, pair.secondary)
+    )
     rng = np.random.default_rng([context.settings.seed, int(hashlib.sha256(content).hexdigest()[:32], 16)])
     times = waveform_times(swarm.time, swarm.joined, pair.start, pair.stop)
     return sample_window(swarm.contacts, 12, times, shells_of(context.settings), rng)

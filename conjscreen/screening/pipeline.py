@@ -57,7 +57,9 @@ def _screen_batch(batch: Batch) -> Table:
             if name in FLAGS:
                 raised[name] = raised.get(name, False) | values
             else:
-                found[name] = np.where(is_present(found[name]), found[name], values) if name in ("error", "pc_2d") else values
+                found[name] = (
+                    np.where(is_present(found[name]), found[name], values) if name in ("error", "pc_2d") else values
+                )
     verdict, flags = judge(batch, found, raised)
     plane, stated = batch.plane, batch.messages
     geometry = {
@@ -85,10 +87,19 @@ def _measure(metric: Metric, batch: Batch) -> Table:
         raise ConjscreenError(f"out of memory in the metric {metric.name}; try a smaller chunk_size") from None
     except Exception as error:
         if len(batch) > 1:
-            return concatenate([_measure(metric, batch.take(half)) for half in np.array_split(np.arange(len(batch)), 2)])
-        result["metric_failed"][0], result["error"][0] = True, f"the metric {metric.name} failed: {type(error).__name__}: {error}"
+            return concatenate(
+                [_measure(metric, batch.take(half)) for half in np.array_split(np.arange(len(batch)), 2)]
+            )
+        result["metric_failed"][0], result["error"][0] = (
+            True,
+            f"the metric {metric.name} failed: {type(error).__name__}: {error}",
+        )
         return result
 
 
 def _like(blank: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return np.fromiter(values, object, len(blank)) if blank.dtype == object else np.asarray(values, blank.dtype).reshape(blank.shape)
+    return (
+        np.fromiter(values, object, len(blank))
+        if blank.dtype == object
+        else np.asarray(values, blank.dtype).reshape(blank.shape)
+    )

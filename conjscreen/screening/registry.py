@@ -40,7 +40,9 @@ def chosen_metrics(settings: Settings, extra: Sequence[Metric] = ()) -> list[Met
         known |= {metric.name.lower(): metric for metric in installed_metrics() if metric.name.lower() not in known}
     for name in names:
         if name not in known and name != "all":
-            raise ConjscreenError(f"unknown metric {name!r}{suggestion(name, known) or '.'} Choose from {', '.join(known)} and all.")
+            raise ConjscreenError(
+                f"unknown metric {name!r}{suggestion(name, known) or '.'} Choose from {', '.join(known)} and all."
+            )
     chosen = [metric for name, metric in known.items() if name in names or "all" in names or metric in extra]
     needed = DECIDING_METRIC[settings.decide_on]
     if needed and known[needed] not in chosen:
@@ -54,7 +56,9 @@ def report_columns(metrics: Sequence[Metric] = ()) -> list[Column]:
     for metric in [*BUILT_IN, SHAPE, *(metric for metric in metrics if metric not in [*BUILT_IN, SHAPE])]:
         for column in metric.columns:
             if column.name in FLAGS or any(column.name == other.name for other in columns):
-                raise ConjscreenError(f"the metric {metric.name!r} declares the column {column.name!r}, a name already in use")
+                raise ConjscreenError(
+                    f"the metric {metric.name!r} declares the column {column.name!r}, a name already in use"
+                )
             if column.type not in ARROW_TYPES:
                 raise ConjscreenError(f"the column {column.name!r} must have one of the types {', '.join(ARROW_TYPES)}")
             columns.append(column)

@@ -17,12 +17,20 @@ from conjscreen.screening.settings import Settings
 
 
 def shells_of(settings: Settings) -> Shells:
-    return Shells(settings.wpc_shells, settings.wpc_points, settings.wpc_cutoff, settings.wpc_directions, settings.wpc_replicates)
+    return Shells(
+        settings.wpc_shells, settings.wpc_points, settings.wpc_cutoff, settings.wpc_directions, settings.wpc_replicates
+    )
 
 
 def window_columns(result: WindowProbability) -> dict[str, float | bool]:
     value, low, high = result.window[:, -1]
-    return {"wpc": value, "wpc_low": low, "wpc_high": high, "kpc_max": result.kinematic[0].max(), "wpc_unresolved": not result.resolved}
+    return {
+        "wpc": value,
+        "wpc_low": low,
+        "wpc_high": high,
+        "kpc_max": result.kinematic[0].max(),
+        "wpc_unresolved": not result.resolved,
+    }
 
 
 def _events(batch: Batch, salt: int) -> Iterator[tuple[int, OrbitPair, Panels, float, bool, np.random.Generator]]:
@@ -30,7 +38,9 @@ def _events(batch: Batch, salt: int) -> Iterator[tuple[int, OrbitPair, Panels, f
     known = batch.shared(curved_estimates)
     rate = known["nc"] + known["pc_initial"]
     best = np.fmax(np.fmax(batch.pc_2d, known["pc_curved"]), rate)
-    wanted: Bools = ((best >= batch.settings.negligible_pc) | (np.isnan(rate) & np.isnan(known["pc_curved"]) & batch.extended))[batch.orbits.rows]
+    wanted: Bools = (
+        (best >= batch.settings.negligible_pc) | (np.isnan(rate) & np.isnan(known["pc_curved"]) & batch.extended)
+    )[batch.orbits.rows]
     if not wanted.any():
         return
     chosen = windows(batch).take(wanted)
@@ -58,7 +68,9 @@ def monte_carlo(batch: Batch) -> dict[str, np.ndarray]:
 
 
 def shell_sampling(batch: Batch) -> dict[str, np.ndarray]:
-    columns: dict[str, np.ndarray] = {name: np.full(len(batch), np.nan) for name in ("wpc", "wpc_low", "wpc_high", "kpc_max")}
+    columns: dict[str, np.ndarray] = {
+        name: np.full(len(batch), np.nan) for name in ("wpc", "wpc_low", "wpc_high", "kpc_max")
+    }
     columns["wpc_unresolved"] = np.zeros(len(batch), bool)
     for row, pair, panels, half_width, _, rng in _events(batch, 2):
         _, time, joined = sampling_grid(panels, pair.radius[0])

@@ -44,15 +44,23 @@ Bodies = tuple[Body, Body]
 def read_bodies(settings: Settings, orientation: EarthOrientation | None) -> Bodies:
     first = _body("primary", settings.primary_shape, settings.primary_attitude, settings, orientation)
     second = _body("secondary", settings.secondary_shape, settings.secondary_attitude, settings, orientation)
-    if first.polyhedron and second.polyhedron and first.polyhedron.edges.shape[1] * second.polyhedron.edges.shape[1] > _MOST_EDGE_PAIRS:
+    if (
+        first.polyhedron
+        and second.polyhedron
+        and first.polyhedron.edges.shape[1] * second.polyhedron.edges.shape[1] > _MOST_EDGE_PAIRS
+    ):
         raise InputError("the two hulls have too many edges to combine; simplify one to under 4,000 faces")
     return first, second
 
 
-def _body(role: str, shape: str | None, attitude: str, settings: Settings, orientation: EarthOrientation | None) -> Body:
+def _body(
+    role: str, shape: str | None, attitude: str, settings: Settings, orientation: EarthOrientation | None
+) -> Body:
     if shape is None and attitude.lower() != "rtn":
         raise InputError(f"--{role}-attitude has no effect without --{role}-shape")
-    turned = Attitude(attitude.lower()) if attitude.lower() in ("rtn", "inertial") else read_attitude(attitude, orientation)
+    turned = (
+        Attitude(attitude.lower()) if attitude.lower() in ("rtn", "inertial") else read_attitude(attitude, orientation)
+    )
     if shape is None:
         return Body(None, None, turned)
     named = re.fullmatch(r"\s*(sphere|box)\s*:(.*)", shape, re.IGNORECASE)
@@ -62,14 +70,18 @@ def _body(role: str, shape: str | None, attitude: str, settings: Settings, orien
             lengths = np.array([parse_number(text) for text in re.split("[x*\u00d7]", named[2].lower())])
             if len(lengths) != (3 if named[1].lower() == "box" else 1) or not (lengths > 0).all():
                 raise ValueError("write sphere:R or box:XxYxZ, with lengths above 0 in metres")
-            vertices = np.array(list(itertools.product(*np.outer(lengths, [-0.5, 0.5])))).T if len(lengths) == 3 else None
+            vertices = (
+                np.array(list(itertools.product(*np.outer(lengths, [-0.5, 0.5])))).T if len(lengths) == 3 else None
+            )
         if vertices is not None and np.abs(vertices).max(initial=0) > 1e9:
             raise ValueError("its size is absurd; lengths must be in metres")
         polyhedron = None if vertices is None else Polyhedron.enclosing(vertices)
         radius = polyhedron.radius if polyhedron else float(lengths[0])
         if radius > settings.largest_shape_m:
             hint = "lengths must be in metres, not millimetres. If it is that large, raise largest_shape_m"
-            raise ValueError(f"it reaches {radius:g} m from its origin, which is over {settings.largest_shape_m:g} m: {hint}")
+            raise ValueError(
+                f"it reaches {radius:g} m from its origin, which is over {settings.largest_shape_m:g} m: {hint}"
+            )
         if polyhedron and radius < 0.02:
             raise ValueError(f"it reaches only {radius:g} m from its origin: lengths must be in metres, not kilometres")
     except (ValueError, InputError) as error:
@@ -89,12 +101,16 @@ class HardBodies:
     def along(cls, course: Course, bodies: Bodies, instants: Callable[[Ints, Floats], Ints]) -> "HardBodies":
         def poses(piece: Ints, time: Floats) -> tuple[Pose, Pose]:
             pair, when = course.pair_at(piece, time), instants(piece, time)
-            return bodies[0].attitude.at(when, pair.primary.motion().state), bodies[1].attitude.at(when, pair.secondary.motion().state)
+            return bodies[0].attitude.at(when, pair.primary.motion().state), bodies[1].attitude.at(
+                when, pair.secondary.motion().state
+            )
 
         if not any(body.polyhedron for body in bodies):
             return cls(course, None)
         spin = max(body.attitude.fastest_turn for body in bodies)
-        return cls(replace(course, solid=True, spin=spin), CollisionHull((bodies[0].polyhedron, bodies[1].polyhedron), poses))
+        return cls(
+            replace(course, solid=True, spin=spin), CollisionHull((bodies[0].polyhedron, bodies[1].polyhedron), poses)
+        )
 
     @property
     def surface(self) -> SurfaceRate:
@@ -111,7 +127,10 @@ class HardBodies:
 
 def shape_probability(batch: Batch) -> dict[str, np.ndarray]:
     bodies, body = batch.context.bodies, batch.hard_body
-    radii = [own if given.radius is None else np.full(len(batch), given.radius) for given, own in zip(bodies, body.parts, strict=True)]
+    radii = [
+        own if given.radius is None else np.full(len(batch), given.radius)
+        for given, own in zip(bodies, body.parts, strict=True)
+    ]
     for side in (0, 1):  # an object with no shape is a sphere: what a combined radius leaves, or else its own
         if bodies[side].radius is None:
             left = body.radius - radii[1 - side]
@@ -119,7 +138,11 @@ def shape_probability(batch: Batch) -> dict[str, np.ndarray]:
     orbits = []
     for track, state in zip(batch.tracks, batch.states_in_gcrf(batch.has_state), strict=True):
         covariance = congruence(state_rotation(rtn_axes(state)), track.repaired)
-        orbits.append(repaired_orbit(state, np.where(track.has_velocity, covariance, rigid_covariance(state, covariance[:3, :3])))[0])
+        orbits.append(
+            repaired_orbit(
+                state, np.where(track.has_velocity, covariance, rigid_covariance(state, covariance[:3, :3]))
+            )[0]
+        )
     pair = OrbitPair(orbits[0], orbits[1], radii[0] + radii[1])
     rows = np.flatnonzero((batch.covariances == 2) & np.isfinite(pair.shorter_period + pair.radius))
     pc, errors = np.full(len(batch), np.nan), absent("text", len(batch))
@@ -140,7 +163,10 @@ def _probabilities(windows: Windows, bodies: Bodies, tca: Ints) -> tuple[Floats,
     pc = np.minimum(integral.nc + shaped.overlap_at(event, -windows.half_width), 1)
     errors = absent("text", len(tca))
     errors[~integral.searched | (~integral.converged & (pc > 1e-12))] = "pc_shape did not converge"
-    first, last = -group_max(found.panels.piece, -found.panels.left.time, len(tca)), group_max(found.panels.piece, found.panels.right.time, len(tca))
+    first, last = (
+        -group_max(found.panels.piece, -found.panels.left.time, len(tca)),
+        group_max(found.panels.piece, found.panels.right.time, len(tca)),
+    )
     for attitude in (body.attitude for body in bodies if body.attitude.segments):
         for i in np.flatnonzero(np.isfinite(first)):
             try:

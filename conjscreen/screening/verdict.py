@@ -44,7 +44,9 @@ def judge(batch: Batch, found: Table, raised: Mapping[str, Bools]) -> tuple[Tabl
     converged = ~raised.get("not_converged", np.zeros(len(batch), bool))
     short = np.where(np.isnan(curved), flat, curved)
     # The integral overrules a short encounter's estimate only if it converged, or errs on the safe side.
-    by_rate = ~np.isnan(rate) & (batch.extended | np.isnan(short) | (differs(rate, short) & (converged | (rate > short))))
+    by_rate = ~np.isnan(rate) & (
+        batch.extended | np.isnan(short) | (differs(rate, short) & (converged | (rate > short)))
+    )
     precise = found["pc_mc_high"] - found["pc_mc_low"] <= 2.2 * settings.mc_precision * found["pc_mc"]
     one = np.flatnonzero((batch.covariances == 1) & batch.has_state)
     bound = np.full(len(batch), np.nan)
@@ -65,7 +67,8 @@ def judge(batch: Batch, found: Table, raised: Mapping[str, Bools]) -> tuple[Tabl
     flags = {
         "pc_2d_inaccurate": differs(pc, flat),
         "extended_encounter": batch.extended,
-        "collision_not_ruled_out": (pc < settings.red) & (np.fmax(found["p_value"], found["p_value_curved"]) >= settings.alpha),
+        "collision_not_ruled_out": (pc < settings.red)
+        & (np.fmax(found["p_value"], found["p_value_curved"]) >= settings.alpha),
     }
     return {"risk": risk_of(pc, settings), "pc": pc, "pc_method": method}, flags | _data_flags(batch)
 

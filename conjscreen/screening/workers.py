@@ -15,7 +15,9 @@ from typing import Any, TypeVar
 
 from conjscreen.errors import ConjscreenError
 
-Shared, Task, Result = TypeVar("Shared"), TypeVar("Task"), TypeVar("Result")
+Shared = TypeVar("Shared")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 
 _job: Any = None
 
@@ -25,7 +27,11 @@ def available_cores() -> int:
 
 
 def run_tasks(
-    function: Callable[[Shared, Task], Result], shared: Shared, tasks: Iterable[Task], jobs: int, scheduler: str | None = None
+    function: Callable[[Shared, Task], Result],
+    shared: Shared,
+    tasks: Iterable[Task],
+    jobs: int,
+    scheduler: str | None = None,
 ) -> Iterator[Result]:
     """Only a few tasks are in hand at a time, so memory does not grow with their number."""
     if scheduler:
@@ -50,7 +56,9 @@ def in_order(submit: Callable[[Task], Any], tasks: Iterable[Task], ahead: Callab
         yield pending.popleft()
 
 
-def _run_on_pool(function: Callable[[Shared, Task], Result], shared: Shared, tasks: Iterable[Task], jobs: int) -> Iterator[Result]:
+def _run_on_pool(
+    function: Callable[[Shared, Task], Result], shared: Shared, tasks: Iterable[Task], jobs: int
+) -> Iterator[Result]:
     # A forked worker starts with everything imported. Elsewhere than on Linux, forking is not safe.
     method = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     before = set(multiprocessing.active_children())
@@ -58,7 +66,9 @@ def _run_on_pool(function: Callable[[Shared, Task], Result], shared: Shared, tas
 
     def submit(task: Task) -> Future[Result]:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)  # the only other threads are Arrow's idle ones
+            warnings.filterwarnings(
+                "ignore", ".*fork", DeprecationWarning
+            )  # the only other threads are Arrow's idle ones
             return pool.submit(_work, task)
 
     try:

@@ -1,0 +1,75 @@
+"""The command line. Commands import what they need when they run, so that `--help` is instant."""
+
+import os
+import signal
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import conjscreen
+from conjscreen.cli import calibrate, cdm, config, eph, events, explain, show
+from conjscreen.errors import ConjscreenError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (cdm.cdm, eph.eph, show.show, events.events, calibrate.calibrate, explain.explain, config.config):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"conjscreen {conjscreen.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Screen satellite conjunctions in batch.
+
+    \b
+    Start with:  conjscreen cdm DROP -o report.parquet -o report.html
+
+    \b
+    Exit codes:  0 done, 1 some input was rejected, 2 nothing could be done,
+                 3 --fail-on was reached.
+    """
+
+
+def _complain(kind: str, message: object) -> None:
+    from conjscreen.formats.text import printable
+
+    print(f"{kind}: {printable(str(message))}", file=sys.stderr)
+
+
+def main() -> None:
+    # Processes do the parallel work; a pool of BLAS threads in each would only contend with them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    for name in ("SIGTERM", "SIGHUP"):  # unwind, so that half-written reports are removed
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
+    warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
+    try:
+        app(prog_name="conjscreen")
+    except Exception as error:
+        if os.environ.get("CONJSCREEN_TRACEBACK"):
+            raise
+        # Python's own exit code for a crash is 1, which would read as "report written".
+        _complain(
+            "error",
+            error if isinstance(error, ConjscreenError) else f"{error!r}; set CONJSCREEN_TRACEBACK=1 to see where",
+        )
+        sys.exit(2)

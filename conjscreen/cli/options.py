@@ -1,0 +1,83 @@
+"""The options that several commands share."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from conjscreen.errors import ConjscreenError
+
+if TYPE_CHECKING:
+    from conjscreen.screening.settings import Settings
+
+_SHAPE = "sphere:R, box:XxYxZ, or an OBJ, STL or CSV file of vertices; in metres."
+_ATTITUDE = "rtn (the default), inertial, or an AEM file."
+
+Output = Annotated[
+    list[str] | None,
+    Option(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="Report to write: .parquet, .csv, .jsonl, .html, or - for CSV on stdout. Repeatable.",
+    ),
+]
+Metrics = Annotated[
+    str | None,
+    Option(
+        metavar="A,B",
+        help="From pc, mahalanobis, pvalue, vmetric, nc (the default) and mc, wpc, bayes, approximations, density; "
+        "or all. +mc adds to the default.",
+    ),
+]
+Escalate = Annotated[
+    str | None,
+    Option(metavar="WHEN", help="Which messages get the costly nc integral: auto (the default), always or never."),
+]
+Hbr = Annotated[float | None, Option(metavar="M", help="Combined hard-body radius in metres.")]
+Sizes = Annotated[str | None, Option(metavar="TABLE", help="CSV of radii by catalogue number: id,radius_m.")]
+Window = Annotated[
+    float | None, Option(metavar="S", help="Half-width in seconds for nc, mc and wpc, instead of the automatic one.")
+]
+FailOn = Annotated[
+    str | None,
+    Option(
+        metavar="LEVEL",
+        help="Exit with 3 when a row is at this level or worse: red, yellow or violation. Unknown counts as red.",
+    ),
+]
+Config = Annotated[
+    str | None,
+    Option(metavar="FILE", help="Settings in TOML; `conjscreen config` prints them all. Options override it."),
+]
+Jobs = Annotated[
+    int | None, Option("--jobs", "-j", metavar="N", min=1, help="Processes to use. The default is the cores available.")
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask.distributed scheduler.")]
+Seed = Annotated[int | None, Option(metavar="N", help="Seed of all sampling.")]
+Quiet = Annotated[
+    bool, Option("--quiet", "-q", help="Print nothing unless an input is rejected or --fail-on is reached.")
+]
+Eop = Annotated[
+    str | None, Option(metavar="FILE", help="Earth orientation data, for mixed frames beyond the installed table.")
+]
+Plot = Annotated[str | None, Option(metavar="FILE", help="Figure to write: .png, .svg or .pdf.")]
+Shape = Annotated[str | None, Option(metavar="SHAPE", help=_SHAPE)]
+Attitude = Annotated[str | None, Option(metavar="ATTITUDE", help=_ATTITUDE)]
+
+
+def settings_from(config: str | None, **options: Any) -> "Settings":
+    """The file's settings, overridden by the options that were given."""
+    from conjscreen.screening.settings import Settings
+
+    settings = Settings.from_file(config) if config else Settings()
+    for name, value in options.items():
+        if value is not None:
+            if name == "metrics" and value.lstrip().startswith("+"):
+                value = [*settings.metrics, *(part.strip().removeprefix("+") for part in value.split(","))]
+            try:
+                settings = replace(settings, **{name: value})
+            except ConjscreenError as error:
+                option = "--" + name.removesuffix("_m").removesuffix("_s").replace("_", "-")
+                raise ConjscreenError(str(error).replace(name, option, 1)) from None
+    return settings

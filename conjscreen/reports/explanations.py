@@ -1,0 +1,141 @@
+"""One message, one calibration, or the meaning of a name, at length in the terminal."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from conjscreen.formats.arrow import select
+from conjscreen.reports.terminal import STYLES, Field, Printer, table
+from conjscreen.reports.wording import (
+    counted,
+    moment,
+    pair_name,
+    percent,
+    probability,
+    quantity,
+    row_of,
+    verdict_sentence,
+    words,
+)
+from conjscreen.screening.calibration import Calibration
+from conjscreen.screening.declarations import Column
+from conjscreen.screening.flags import FLAGS
+from conjscreen.screening.settings import Settings
+
+
+def explain_flag(printer: Printer, name: str) -> None:
+    flag = FLAGS[name]
+    printer.line(("  " + name, "bold"), " (a usage violation)" * flag.violation)
+    printer.paragraph(flag.meaning, 4)
+    printer.paragraph("Next: " + flag.action, 4)
+
+
+def explain_message(printer: Printer, row: dict[str, Any], groups: Mapping[str, Sequence[Column]]) -> None:
+    printer.line(
+        (row["risk"].upper(), STYLES[row["risk"]]), "  ", (pair_name(row), "bold"), f"  at {moment(row['tca'])} UTC"
+    )
+    printer.paragraph(verdict_sentence(row))
+    printer.paragraph(
+        f"Message {words(row['message_id'])} from {words(row['originator'])}, "
+        f"made {moment(row['creation_date'])} UTC, in {row['source']}.",
+        style="dim",
+    )
+    printer.heading("Flags" if row["flags"] else "No flags")
+    for name in row["flags"]:
+        explain_flag(printer, name)
+    for title, columns in groups.items():
+        cells = []
+        for column in columns:
+            value = row[column.name]
+            if column.type in ("float", "int") and not np.isnan(value):
+                is_chance = not column.unit and column.name.startswith(("p", "nc", "wpc", "kpc"))
+                cells.append(f"{column.name:<24}{probability(value) if is_chance else quantity(value):>11}")
+            elif column.type == "text" and value:
+                cells.append(f"{column.name:<14}{value:>21}")
+        if cells:
+            printer.heading(title)
+        for i in range(0, len(cells), 2):
+            printer.line("  " + "     ".join(cells[i : i + 2]))
+
+
+def explain_calibration(
+    printer: Printer, result: Calibration, wanted: float, shrink: float, settings: Settings
+) -> None:
+    printer.line(
+        (f"{result.trials:,} simulated hits, and as many misses, on {counted(result.events, 'event')}", "bold")
+    )
+    printer.paragraph(
+        f"A miss truly passes at {shrink:g} times the stated distance. A glancing hit is on the rim of the hard body."
+    )
+    fields = [
+        Field(
+            "alert when",
+            27,
+            lambda row: (
+                f"{row['metric']} {'<=' if row['metric'] == 'mahalanobis_min' else '>='} {row['threshold']:.3g}"
+            ),
+        ),
+        Field("missed", -7, lambda row: percent(row["missed_detection_rate"])),
+        Field("false alarm", -11, lambda row: percent(row["false_alarm_rate"])),
+        Field("glancing", -8, lambda row: percent(row["glancing_missed_rate"])),
+        Field(
+            "bounds on missed",
+            16,
+            lambda row: (
+                ""
+                if np.isnan(row["missed_bound_low"])
+                else f"{percent(row['missed_bound_low'])} to {percent(row['missed_bound_high'])}"
+            ),
+        ),
+    ]
+    for point, title in (("current", "At the current thresholds"), ("wanted", f"To miss {percent(wanted)} of hits")):
+        printer.heading(title)
+        rows = select(result.table, result.table["point"] == point)
+        table(printer, fields, (row_of(rows, i) for i in range(len(rows["point"]))))
+    if wanted * result.trials < 50:
+        printer.paragraph(
+            f"Only about {wanted * result.trials:.0f} trials lie beyond these thresholds, so they are rough: "
+            "raise --trials."
+        )
+    printer.heading("Gamma prior on the squared miss distance")
+    if not np.isnan(result.prior.shape):
+        printer.line(f"gamma_shape = {result.prior.shape:.3g}")
+        printer.line(f"gamma_rate_per_km2 = {result.prior.rate * 1e6:.3g}")
+    if result.prior_doubt:
+        printer.paragraph(
+            f"The fit is unstable: {result.prior_doubt}. Keep the present settings ({settings.gamma_shape:g} and "
+            f"{settings.gamma_rate_per_km2:g})."
+        )
+    else:
+        printer.line("The fit is stable. Put these lines in the settings file to use it.")
+
+
+def reference_page(tables: Mapping[str, Sequence[Column]]) -> str:
+    """The columns and flags as Markdown."""
+    lines = [
+        "# Columns and flags",
+        "",
+        "This page is the output of `conjscreen explain --markdown`. A value that was not computed is null.",
+    ]
+    lines += [
+        "",
+        "## Flags",
+        "",
+        "A starred flag sets `usage_violation`.",
+        "",
+        "| Flag | Meaning | What to do |",
+        "| --- | --- | --- |",
+    ]
+    lines += [f"| `{name}`{' *' * flag.violation} | {flag.meaning} | {flag.action} |" for name, flag in FLAGS.items()]
+    for name, columns in tables.items():
+        command = f"eph --{name}" if name in ("segments", "approaches", "curve") else name
+        lines += [
+            "",
+            f"## `conjscreen {command}`",
+            "",
+            "| Column | Type | Unit | Meaning |",
+            "| --- | --- | --- | --- |",
+        ]
+        lines += [f"| `{column.name}` | {column.type} | {column.unit} | {column.meaning} |" for column in columns]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,84 @@
+"""Values as people read them, the same in the terminal, the figures and the page."""
+
+from typing import Any
+
+import numpy as np
+
+from conjscreen.formats.arrow import Table
+from conjscreen.formats.text import printable
+
+NOTHING = "-"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
+def probability(value: float) -> str:
+    return NOTHING if np.isnan(value) else "0" if value == 0 else f"{value:.2e}"
+
+
+def quantity(value: float) -> str:
+    if np.isnan(value):
+        return NOTHING
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def percent(share: float) -> str:
+    return (
+        NOTHING
+        if np.isnan(share)
+        else f"{100 * share:.0f}%"
+        if share >= 0.1
+        else f"{100 * share:.2g}%"
+        if share >= 1e-5
+        else "0%"
+    )
+
+
+def moment(stamp: np.datetime64, unit: str = "s") -> str:
+    return NOTHING if np.isnat(stamp) else str(stamp.astype(f"datetime64[{unit}]")).replace("T", " ")
+
+
+def words(text: str | None) -> str:
+    return printable(text) if text else NOTHING
+
+
+def row_of(table: Table, index: int) -> dict[str, Any]:
+    return {name: column[index] for name, column in table.items()}
+
+
+def object_name(row: dict[str, Any], role: str) -> str:
+    return printable(row.get(f"{role}_name") or row.get(f"{role}_id") or f"unnamed {role}")
+
+
+def pair_name(row: dict[str, Any]) -> str:
+    return f"{object_name(row, 'primary')} x {object_name(row, 'secondary')}"
+
+
+METHODS = {
+    "2d": "the usual 2D method",
+    "curved": "the 2D method corrected for the curvature of the orbits",
+    "nc": "the collision rate integrated over the encounter",
+    "mc": "Monte Carlo on two-body motion",
+    "one_covariance_max": "the worst case for the covariance that is unknown",
+    "provider": "the provider, unchecked",
+}
+
+
+def verdict_sentence(row: dict[str, Any]) -> str:
+    if np.isnan(row["pc"]):
+        return "No probability can be given: see the flags."
+    sentence = f"The probability to act on is {probability(row['pc'])}, from {METHODS[row['pc_method']]}."
+    if "pc_2d_inaccurate" in row["flags"]:
+        low, high = sorted([row["pc"], row["pc_2d"]])
+        sense = "low" if row["pc"] > row["pc_2d"] else "high"
+        size = (
+            "far"
+            if high > 1e6 * low
+            else f"{quantity(high / low)} times"
+            if high > 2 * low
+            else percent(abs(row["pc_2d"] / row["pc"] - 1))
+        )
+        sentence += f" The usual 2D number, {probability(row['pc_2d'])}, is {size} too {sense}."
+    return sentence
