@@ -25,7 +25,7 @@ class Stacked:
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
-    def take(self, index: Ints | Bools | slice) -> Self:
+    def take(self, index: np.ndarray | np.bool_ | slice) -> Self:
         return type(self)(*(take(getattr(self, field.name), index) for field in fields(self)))
 
     @classmethod

@@ -83,7 +83,7 @@ def repeating_leo(hours: float = 12, step: float = 120) -> tuple[Table, Table]:
         state_on_orbit(np.array(EARTH_RADIUS + 700e3), 0.0, inclination, 0.3, 0.0, 0.0)
         for inclination in (1.2, np.pi - 1.2)
     ]
-    states[1][:3] *= 1 + 70 / EARTH_RADIUS
+    states[1][:3] *= 1 + 25 / EARTH_RADIUS
     return _pair(
         ("DEMOSAT 1", "SIM SAT 90002"), states, [[6, 150, 10], [15, 400, 20]], np.arange(-600, hours * 3600, step), 0
     )

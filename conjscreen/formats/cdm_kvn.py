@@ -15,15 +15,15 @@ from conjscreen.formats.cdm_split import Piece, cut_before
 
 HEADER = re.compile(r"(CCSDS_CDM_VERS)[^\S\n]*=", re.IGNORECASE)
 BODY = re.compile(r"^[^\S\n]*(TCA|OBJECT)[^\S\n]*=", re.IGNORECASE | re.MULTILINE)
-_OBJECT = re.compile(r"^[^\S\n]*OBJECT", re.IGNORECASE | re.MULTILINE)
-_CREATION = re.compile(r"^[^\S\n]*CREATION_DATE[^\S\n]*=", re.IGNORECASE | re.MULTILINE)
+_LANDMARK = re.compile(r"\n[^\S\n]*(CREATION_DATE|MESSAGE_ID|TCA|OBJECT)[^\S\n]*=[^\n]*", re.IGNORECASE)
+_PLAIN_START = re.compile(rb"CCSDS_CDM_VERS *=")
 _BLOCK = 1 << 18
 
 
 def is_plain_message(data: bytes) -> bool:
     """Whether a file is one message that needs no decoding or splitting, as nearly all are."""
     return (
-        data.startswith(b"CCSDS_CDM_VERS")
+        _PLAIN_START.match(data) is not None
         and data.isascii()
         and data.rfind(b"CREATION_DATE", 1000) < 0
         and data.rfind(b"CDM_VERS", 14) < 0
@@ -35,11 +35,18 @@ def split_kvn(chunks: Iterable[str]) -> Iterator[Piece]:
     for line, text in cut_before(chunks, HEADER):
         if not (HEADER.match(text) or BODY.search(text)):
             continue
-        # A message that has lost its first line starts at its creation date, and spares the one above.
-        dates = [match.start() for match in _CREATION.finditer(text)]
-        starts = [start for before, start in pairwise(dates) if _OBJECT.search(text, before, start)]
-        for start, stop in pairwise([0, *starts, len(text)]):
+        for start, stop in pairwise([0, *_lost_starts(text), len(text)]):
             yield Piece(text=text[start:stop].encode(errors="replace"), lines=line + text.count("\n", 0, start))
+
+
+def _lost_starts(text: str) -> Iterator[int]:
+    """Where a message that has lost its first lines begins: at a key met again after two objects."""
+    keys: list[str] = []
+    for match in _LANDMARK.finditer(text):
+        if keys.count("OBJECT") >= 2 and match[1].upper() in keys:
+            keys = []
+            yield match.start() + 1
+        keys.append(match[1].upper())
 
 
 @dataclass(frozen=True)

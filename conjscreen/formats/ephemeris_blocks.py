@@ -59,11 +59,11 @@ def build_ephemeris(source: str, blocks: list[Block], orientation: EarthOrientat
     segments, jumps, frames, claimed = [], [], set[str](), []
     for block in (block for block in blocks if block.states.lines):
         clock = block.metadata.clock(orientation)
-        instants, states = block.states.instants(clock), block.states.numbers(6) * block.scale
+        instants = block.states.instants(clock)
         if (frame := frame_of(block.metadata.value("REF_FRAME"))) is None:
             raise block.metadata.refuse("REF_FRAME", f"only {FRAME_NAMES} are read")
         frames |= {frame} | {clock.system} & {"UT1"}
-        states = state_to_gcrf(frame, instants, states, orientation)
+        states = state_to_gcrf(frame, instants, block.states.numbers(6) * block.scale, orientation)
         unbound = np.isnan(to_elements(states, sense_of(states))).any(axis=0)
         for rows, fault in [*impossible_states(states), (unbound, "is not on a closed orbit about the Earth")]:
             if rows.any():

@@ -4,7 +4,7 @@ from math import ceil, comb, factorial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln
 
 from conjscreen.arrays import (
     Floats,
@@ -74,7 +74,7 @@ def _log_moment(miss: Floats, variance: Floats, power: float) -> Floats:
     # Beyond both ends the terms fall geometrically.
     terms[0] -= np.log(-np.expm1(-rest * step))
     terms[-1] -= np.log(-np.expm1(-(power + 1) * step))
-    return logsumexp(terms, axis=0) + np.log(step) - gammaln(rest)
+    return terms.max(axis=0) + np.log(total(np.exp(terms - terms.max(axis=0)))) + np.log(step) - gammaln(rest)
 
 
 def pc_gamma_prior(plane: EncounterPlane, shape: float, rate: float) -> Floats:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import erfc
 
-from conjscreen.arrays import Floats, Stacked, congruence, dot, eigen, matmul, matvec, norm, transpose
+from conjscreen.arrays import Floats, Stacked, congruence, cross, dot, eigen, matmul, matvec, norm, transpose
 from conjscreen.metrics.ellipse import nearest_point
 from conjscreen.metrics.overlap import Overlap
 from conjscreen.metrics.plane import SIGMA_FLOOR
@@ -26,6 +26,7 @@ class Cloud(Stacked):
     @classmethod
     def from_covariance(cls, mean: Floats, covariance: Floats, radius: Floats) -> Self:
         variances, axes = eigen(covariance)
+        axes[2] = cross(axes[0], axes[1])  # right-handed, or spins would change sign on these axes
         return cls(axes, np.sqrt(np.maximum(variances, (SIGMA_FLOOR * radius) ** 2)), matvec(axes, mean), radius)
 
     @cached_property

@@ -15,7 +15,7 @@ class Variant(Enum):
     CLOSEST = 1
     BRACKETING = 2
     COARSER = 3
-    """A point fewer. The two five-point Hermite interpolants err alike, so their difference hides the error."""
+    """Position from a point fewer. The two five-point Hermite interpolants err alike, which hides the error."""
 
 
 def later_share(weight: Floats, variant: Variant) -> Floats:
@@ -82,11 +82,12 @@ class StateTable:
         node, weight = self.nodes.locate(run, time)
         stencils = take(self._stencils, node)
         share = later_share(weight, variant)
-        if variant is Variant.BLENDED:
-            return (1 - share) * self._through(stencils[0], time) + share * self._through(stencils[1], time)
-        return self._through(
-            stencils[2] if variant is Variant.COARSER else np.where(share > 0, stencils[1], stencils[0]), time
-        )
+        if variant in (Variant.CLOSEST, Variant.BRACKETING):
+            return self._through(np.where(share > 0, stencils[1], stencils[0]), time)
+        state = (1 - share) * self._through(stencils[0], time) + share * self._through(stencils[1], time)
+        if variant is Variant.COARSER:
+            state[:3] = self._through(stencils[2], time)[:3]
+        return state
 
     def _through(self, stencil: Ints, time: Floats) -> Floats:
         used, offset, states = stencil >= 0, time - self.nodes.time[stencil], take(self.states, stencil.ravel())

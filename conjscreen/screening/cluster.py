@@ -21,6 +21,7 @@ def run_on_cluster(
     import distributed
 
     try:
+        distributed.comm.get_address_host(address)  # a client that fails on this cannot even be closed
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ConjscreenError(f"cannot reach the scheduler at {address}: {error}") from None

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from conjscreen.orbits.gaussian import GaussianOrbit
+from conjscreen.orbits.kepler import sense_of, to_elements
+from conjscreen.orbits.repair import is_indefinite, repaired_orbit
+from simulator.dynamics import fly, state_on_orbit
+from simulator.messages import inertial_covariance
+from tests.support import FAST
+
+
+@pytest.mark.parametrize("eccentricity", [0, 0.01, 0.7, 0.95])
+@pytest.mark.parametrize("degrees", [0, 51, 98, 150, 180])
+def test_against_numerical_integration(eccentricity, degrees):
+    state = state_on_orbit(np.array(7e6), eccentricity, np.radians(degrees), 1.0, 2.0, -0.7)
+    covariance, times = inertial_covariance(FAST.secondary), np.array([-5000.0, 0, 700, 9000])
+    states, covariances = fly(state, covariance, times, oblate=False)
+    orbit = GaussianOrbit.from_state(state[:, None], covariance[:, :, None]).take(np.zeros(4, int))
+    assert_allclose(orbit.motion(times).state.T, states, atol=0.01)
+    sigma = np.sqrt(np.einsum("nii->in", covariances))
+    for carried in (orbit.state_covariance(times), orbit.advanced(times).state_covariance()):
+        assert abs((carried - covariances.transpose(1, 2, 0)) / (sigma * sigma[:, None])).max() < 1e-6
+
+
+def test_an_unbound_state_has_no_elements():
+    state = np.array([[7e6], [0], [0], [0], [12e3], [0]])
+    assert np.isnan(to_elements(state, sense_of(state))[0])
+
+
+@pytest.mark.parametrize("factor", [1.001, 1.05])
+def test_repair_keeps_the_position_covariance(factor):
+    covariance = inertial_covariance(FAST.secondary)[:, :, None]
+    covariance[3:, :3] *= factor
+    covariance[:3, 3:] *= factor
+    orbit, broken, _ = repaired_orbit(FAST.secondary.state[:, None], covariance)
+    repaired = orbit.state_covariance()
+    assert broken[0] and not is_indefinite(repaired, 1e-9)[0]
+    assert_allclose(np.linalg.eigvalsh(repaired[:3, :3, 0]), np.linalg.eigvalsh(covariance[:3, :3, 0]), rtol=0.02)

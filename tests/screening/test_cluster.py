@@ -1,0 +1,82 @@
+"""A real scheduler and two worker processes, on loopback."""
+
+import json
+import subprocess
+import sys
+import time
+
+import distributed
+import pytest
+
+import conjscreen
+from simulator.message_formats import kvn
+from simulator.messages import mixed_population
+from tests.support import COMMAND, SAMPLES, assert_same_rows, run, written
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 90
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The workers run in another directory, so they cannot see the inputs' relative paths."""
+    note, elsewhere = tmp_path / "scheduler.json", tmp_path / "elsewhere"
+    elsewhere.mkdir()
+    processes = []
+
+    def start(program, *arguments):
+        options = [
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--scheduler-file",
+            str(note),
+        ]
+        command = [sys.executable, "-m", f"distributed.cli.dask_{program}", *options, *arguments]
+        processes.append(subprocess.Popen(command, cwd=elsewhere, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+        return processes[-1]
+
+    try:
+        start("scheduler", "--port", "0")
+        address = json.loads(wait_until(lambda: note.exists() and note.read_text().endswith("}") and note.read_text()))[
+            "address"
+        ]
+        workers = {name: start("worker", "--no-nanny", "--nthreads", "1", "--name", name) for name in ("a", "b")}
+        with distributed.Client(address) as client:
+            client.wait_for_workers(2, timeout=90)
+            yield address, client, workers
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_the_reports_equal_the_local_ones_even_if_a_worker_is_killed(tmp_path, cluster):
+    address, client, workers = cluster
+    pair = ["eph", "geo_primary.oem.gz", ".", "--hbr", 10]
+    run(*pair, "-o", tmp_path / "local.parquet", cwd=SAMPLES / "eph")
+    run(*pair, "-o", tmp_path / "remote.parquet", "--scheduler", address, cwd=SAMPLES / "eph")
+    assert_same_rows(*(conjscreen.read_report(tmp_path / f"{x}.parquet") for x in ("local", "remote")), ignoring=[])
+
+    for i, message in enumerate(mixed_population(600)):
+        written(tmp_path / "drop" / f"{i:03}.cdm", kvn(message) if i != 7 else "")
+    drop = ["cdm", "drop", "--config", str(written(tmp_path / "s.toml", "chunk_size = 10")), "-q"]
+    run(*drop, "-o", "local.parquet", cwd=tmp_path)
+    victim = next(where for where, about in client.scheduler_info()["workers"].items() if about["name"] == "a")
+    with subprocess.Popen([*COMMAND, *drop, "-o", "remote.parquet", "--scheduler", address], cwd=tmp_path) as remote:
+        wait_until(lambda: any("work" in str(key) for key in client.processing()[victim]))
+        workers["a"].kill()
+        assert remote.poll() is None and remote.wait(150) == 1
+    assert_same_rows(*(conjscreen.read_report(tmp_path / f"{x}.parquet") for x in ("local", "remote")), ignoring=[])
+
+
+def test_a_bad_address_is_a_clear_error():
+    done = run("cdm", SAMPLES / "cdm", "--scheduler", "nonsense://127.0.0.1:1")
+    assert done.returncode == 2 and "cannot reach the scheduler" in done.stderr

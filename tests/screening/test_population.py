@@ -1,0 +1,80 @@
+"""Invariants over a mixed population of hard messages."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
+
+import conjscreen
+from simulator.dynamics import twice
+from simulator.messages import mixed_population
+from tests.support import FAST, SLOW, assert_same_rows, screened, with_secondary
+
+POPULATION = mixed_population(2000, seed=42)
+NUMBERS = ["pc", "pc_2d", "pc_max", "mahalanobis_min", "p_value", "miss_ci_high_m", "miss_major_m", "miss_minor_m"]
+
+
+def test_auto_agrees_with_always(tmp_path):
+    auto, always = (screened(tmp_path, *POPULATION, escalate=when) for when in ("auto", "always"))
+    assert (
+        auto.relative_speed_mps.min() < 0.03 and auto.relative_speed_mps.max() > 14e3 and auto.sigma_major_m.max() > 9e4
+    )
+    matters = np.maximum(auto.pc, always.pc) >= 1e-10
+    assert matters.sum() > 1900 and auto.nc.isna().sum() > 900
+    assert_allclose(auto.pc[matters], always.pc[matters], rtol=0.03)
+    assert_allclose(auto.pc[matters], (always.nc + always.pc_initial).clip(0, 1)[matters], rtol=0.03)
+
+
+def test_the_rate_integral_agrees_with_monte_carlo(tmp_path):
+    report = screened(tmp_path, *POPULATION[:80], escalate="always", metrics="+mc").query("pc_mc > 0")
+    assert len(report) > 75
+    assert_allclose(report.pc_mc, report.nc + report.pc_initial, rtol=0.04)
+
+
+def test_swapping_the_objects(tmp_path):
+    some = POPULATION[:300]
+    assert_allclose(
+        screened(tmp_path, *(x.swapped() for x in some))[NUMBERS],
+        screened(tmp_path, *some)[NUMBERS],
+        rtol=2e-3,
+        atol=1e-30,
+    )
+
+
+def test_turning_the_frame_and_fixing_it_to_the_earth(tmp_path):
+    turn, some = twice(Rotation.from_rotvec([0, 0, 2.0]).as_matrix()), POPULATION[:300]
+    turned = [
+        replace(
+            x,
+            primary=replace(x.primary, state=turn @ x.primary.state),
+            secondary=replace(x.secondary, state=turn @ x.secondary.state),
+            earth_fixed=True,
+        )
+        for x in some
+    ]
+    assert_allclose(
+        screened(tmp_path, *turned)[NUMBERS[:-2]], screened(tmp_path, *some)[NUMBERS[:-2]], rtol=2e-3, atol=1e-30
+    )
+
+
+def test_results_do_not_depend_on_order_chunks_or_workers(tmp_path):
+    some, settings = POPULATION[:24], {"metrics": "all", "wpc_points": 16}
+    together = screened(tmp_path, *some, **settings)
+    assert together.pc_mc.notna().sum() > 20 and together.wpc_high.notna().sum() > 20
+    assert_same_rows(screened(tmp_path, *some[::-1], chunk_size=1, **settings)[::-1], together)
+    table = conjscreen.read_cdms(tmp_path / "messages.kvn")[::-1]
+    assert_same_rows(conjscreen.screen(table, chunk_size=5, jobs=2, **settings), together)
+    assert (screened(tmp_path, *some, seed=1, **settings).pc_mc != together.pc_mc).all()
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1e-9, 1e9])
+def test_a_hopeless_event_leaves_its_chunk_alone(tmp_path, scale):
+    def scaled(message):
+        once = with_secondary(message, covariance=message.secondary.covariance * scale).swapped()
+        return with_secondary(once, covariance=once.secondary.covariance * scale)
+
+    report = screened(tmp_path, FAST, scaled(FAST), scaled(SLOW), SLOW, escalate="always")
+    assert_same_rows(report.iloc[[0, 3]], screened(tmp_path, FAST, SLOW, escalate="always"))
+    assert report.error.isna().all()

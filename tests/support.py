@@ -1,0 +1,82 @@
+"""Helpers that many tests share."""
+
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import conjscreen
+from conjscreen.metrics.plane import EncounterPlane
+from simulator.ephemerides import oem
+from simulator.message_formats import kvn
+from simulator.messages import encounter
+
+ROOT = Path(__file__).parent.parent
+SAMPLES = ROOT / "sample_data"
+COMMAND = [sys.executable, "-m", "conjscreen"]
+
+FAST = encounter(1, 80, [[8, 200, 6], [20, 600, 15]], offset=(15, 100, 40))
+SLOW = encounter(11, 0.03, [[10, 500, 10], [15, 6e3, 15]], (10, 0, 0), (1, 0.3, 0), 1.3)
+HARMLESS = encounter(2, 60, [[8, 200, 6], [20, 600, 15]], offset=(900, 100, 40))
+
+
+def run(*arguments, env=None, **options):
+    environment = os.environ | {"COLUMNS": "80"} | (env or {})
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, env=environment, timeout=200, **options
+    )
+    assert "Traceback" not in done.stderr and "CONJSCREEN_TRACEBACK" not in done.stderr, done.stderr
+    return done
+
+
+def written(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def screened(folder, *messages, **settings):
+    texts = [message if isinstance(message, str) else kvn(message) for message in messages]
+    return conjscreen.screen(written(folder / "messages.kvn", "".join(texts)), **settings)
+
+
+def screened_pair(folder, *tables, **settings):
+    """The report's row, or with `details` all the tables."""
+    paths = [written(folder / f"{i}.oem", x if isinstance(x, str) else oem(x)) for i, x in enumerate(tables)]
+    result = conjscreen.screen_ephemerides(*paths, **settings)
+    return result if settings.get("details") else result.iloc[0]
+
+
+def with_secondary(message, **changes):
+    return replace(message, secondary=replace(message.secondary, **changes))
+
+
+def assert_same_rows(first, second, rtol=0.0, ignoring=("source",)):
+    frames = (frame.drop(columns=list(ignoring)).reset_index(drop=True) for frame in (first, second))
+    pd.testing.assert_frame_equal(*frames, **({"rtol": rtol, "atol": 1e-200} if rtol else {"check_exact": True}))
+
+
+def one_plane(miss, sigma, radius):
+    return EncounterPlane(np.array(miss, float)[:, None], np.array(sigma, float)[:, None], np.array([radius], float))
+
+
+def hard_planes(count, seed):
+    """Aspect ratios to 1e4; radii from 1e-3 to 1e3 minor sigmas; misses on the axes, inside, on the rim and far out."""
+    rng = np.random.default_rng(seed)
+    sigma = np.array([np.where(rng.random(count) < 0.15, 1.0, 10 ** rng.uniform(0, 4, count)), np.ones(count)])
+    radius = 10 ** rng.uniform(-3, 3, count)
+    angle = np.choose(
+        rng.integers(4, size=count), [0, np.pi / 2, 10 ** rng.uniform(-5, 0, count), rng.uniform(0, 7, count)]
+    )
+    rim = np.round([np.cos(angle), np.sin(angle)], 15)
+    outward = rim * sigma**2 / np.linalg.norm(rim * sigma, axis=0)
+    sigmas = np.choose(
+        rng.integers(5, size=count),
+        [0, 0, rng.uniform(0, 3, count), rng.uniform(3, 30, count), rng.uniform(30, 36, count)],
+    )
+    depth = np.where((sigmas == 0) & (rng.random(count) < 0.5), rng.choice([0, 0.3, 0.999], count), 1)
+    return EncounterPlane(radius * rim * depth + sigmas * outward, sigma, radius)
