@@ -13,8 +13,9 @@ from conjscreen.ephpc.search import Course, Search, search
 from conjscreen.orbits.interpolation import Variant
 from conjscreen.orbits.trajectory import Trajectory
 
+_INTEGRATION_ERROR = 3e-4  # what the tolerances of the time and sphere integrals leave
 _UNBLENDED = Variant.CLOSEST, Variant.BRACKETING
-_ALTERNATES = [*product(_UNBLENDED, _UNBLENDED), (Variant.COARSER, Variant.COARSER)]
+_ALTERNATES = [*product(_UNBLENDED, _UNBLENDED), (Variant.EARLIER, Variant.EARLIER), (Variant.LATER, Variant.LATER)]
 
 
 def search_pair(pair: TrajectoryPair, course: Course) -> Search:
@@ -41,8 +42,8 @@ def _tabulated(trajectory: Trajectory) -> Floats:
 
 
 def _indicator(nc: Floats, low: Floats, high: Floats) -> Floats:
-    """Eq. 34."""
-    return np.maximum(high - nc, nc - low) / np.where(nc > 0, nc, np.nan)
+    """Eq. 34, with each difference over the smaller of its terms: the paper's can never show Nc over 100% high."""
+    return np.where(high > 0, np.minimum(np.fmax(high / nc, nc / low) - 1 + _INTEGRATION_ERROR, 1e6), np.nan)
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,11 @@ def hidden_by_interpolation(pair: TrajectoryPair) -> bool:
     time = pair.approaches.time[pair.with_covariance.holding(pair.approaches.time) >= 0]
     cloud, _ = cloud_at(pair.course(), pair.with_covariance.holding(time), time)
     piece = pair.with_states.holding(time)
-    error = (pair.relative_state(piece, time, Variant.COARSER) - pair.relative_state(piece, time))[:3]
+    early, late = (
+        pair.relative_state(piece, time, side)[:3] - pair.relative_state(piece, time)[:3]
+        for side in (Variant.EARLIER, Variant.LATER)
+    )
+    error = np.where(norm(early) > norm(late), early, late)
     sigma = np.hypot(cloud.sigma, pair.radius)
     doubt = norm(matvec(cloud.axes, error) / sigma)
     reach = (norm(cloud.mean) - 6 * sigma[2]) / norm(error)

@@ -81,8 +81,9 @@ class TrajectoryPair:
     def course(self, variants: tuple[Variant, Variant] = (Variant.BLENDED, Variant.BLENDED)) -> Course:
         """Every peak that could reach 1e-10 is kept, and nothing below about 1e-40."""
         event = np.zeros(len(self.with_covariance), int)
+        most = 4000 + int(100 * self.turn_rates[0] * np.sum(self.with_covariance.stop - self.with_covariance.start))
         return Course(
-            partial(self.orbits, variants=variants), event, 1, always_within=7.5, never_beyond=14.0, most_panels=150_000
+            partial(self.orbits, variants=variants), event, 1, always_within=7.5, never_beyond=14.0, most_panels=most
         )
 
     def relative_state(self, piece: Ints, time: Floats, variant: Variant = Variant.BLENDED) -> Floats:

@@ -14,8 +14,10 @@ class Variant(Enum):
     BLENDED = 0
     CLOSEST = 1
     BRACKETING = 2
-    COARSER = 3
-    """Position from a point fewer. The two five-point Hermite interpolants err alike, which hides the error."""
+    EARLIER = 3
+    LATER = 4
+    """The paper's two interpolants err alike, which hides the error. These two take their points from one side of
+    the step, so that one avoids any burn, and their velocity from the slope of the position."""
 
 
 def later_share(weight: Floats, variant: Variant) -> Floats:
@@ -53,7 +55,7 @@ class StateTable:
         self._stencils = self._choose_stencils()
 
     def _choose_stencils(self) -> Ints:
-        """For each step the nodes of its earlier, later and coarser interpolant, (3, 5, n), with -1 for none.
+        """For each step the nodes of four interpolants, from the earliest to the latest: (4, 5, n), -1 for none.
 
         Nodes closer together than half the step are passed over: beside a burn tabulated every second, a
         polynomial through them would swing by kilometres in the next long step.
@@ -72,7 +74,9 @@ class StateTable:
         left, right = (links[:3] >= 0).sum(axis=0), (links[5:] >= 0).sum(axis=0)
         extra = np.minimum(left + right, 3)
         stencils = []
-        for count, wanted_left in ((extra, 2), (extra, 1), (np.maximum(extra - 1, 0), 1)):
+        for wanted_left, side in ((3, left), (2, 3), (1, 3), (0, right)):
+            # At a segment's end a one-sided set would be the central one, so it has a point fewer instead.
+            count = np.minimum(extra, np.maximum(side, extra - 1))
             taken_left = np.clip(wanted_left, count - right, np.minimum(left, count))
             place = np.arange(5)[:, None]
             stencils.append(np.where(place < count + 2, np.take_along_axis(links, 3 - taken_left + place, 0), -1))
@@ -82,14 +86,13 @@ class StateTable:
         node, weight = self.nodes.locate(run, time)
         stencils = take(self._stencils, node)
         share = later_share(weight, variant)
+        if variant is Variant.BLENDED:
+            return (1 - share) * self._through(stencils[1], time) + share * self._through(stencils[2], time)
         if variant in (Variant.CLOSEST, Variant.BRACKETING):
-            return self._through(np.where(share > 0, stencils[1], stencils[0]), time)
-        state = (1 - share) * self._through(stencils[0], time) + share * self._through(stencils[1], time)
-        if variant is Variant.COARSER:
-            state[:3] = self._through(stencils[2], time)[:3]
-        return state
+            return self._through(np.where(share > 0, stencils[2], stencils[1]), time)
+        return self._through(stencils[0 if variant is Variant.EARLIER else 3], time, by_slope=True)
 
-    def _through(self, stencil: Ints, time: Floats) -> Floats:
+    def _through(self, stencil: Ints, time: Floats, by_slope: bool = False) -> Floats:
         used, offset, states = stencil >= 0, time - self.nodes.time[stencil], take(self.states, stencil.ravel())
         positions, velocities = np.split(states.reshape(6, *stencil.shape), 2)
         other = used[:, None] & used & ~np.eye(5, dtype=bool)[:, :, None]
@@ -104,8 +107,9 @@ class StateTable:
             return position, contract("ki...,i...->k...", velocities, basis)
 
         position, velocity = interpolated(offset)
-        if not used[3].all():  # too few points for Lagrange: differentiate the position instead
+        lagrange = used[3] & (not by_slope)  # it needs four points
+        if not lagrange.all():
             velocity = np.where(
-                used[3], velocity, (interpolated(offset + 0.01)[0] - interpolated(offset - 0.01)[0]) / 0.02
+                lagrange, velocity, (interpolated(offset + 0.01)[0] - interpolated(offset - 0.01)[0]) / 0.02
             )
         return np.concatenate([position, velocity])

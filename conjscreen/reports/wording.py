@@ -25,6 +25,8 @@ def quantity(value: float) -> str:
 
 
 def percent(share: float) -> str:
+    if share > 9.99:
+        return ">999%"
     return (
         NOTHING
         if np.isnan(share)

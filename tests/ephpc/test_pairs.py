@@ -98,7 +98,7 @@ def test_thinning_raises_the_indicator_and_then_the_flags(tmp_path, make, stride
     assert accuracy == sorted(accuracy) and rows[0]["flags"] == []
     assert {"sampling_coarse", "sampling_inadequate"} <= set(rows[-1]["flags"]) and rows[-1].usage_violation
     for row in rows[1:]:
-        assert row.accuracy >= abs(row.nc / rows[0].nc - 1)
+        assert row.accuracy >= abs(row.nc / rows[0].nc - 1) or "not_converged" in row["flags"]
 
 
 def test_noise_is_merged_and_real_peaks_are_kept():

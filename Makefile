@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench samples reference
+
+demo: $(VENV)/.plot
+	@mkdir -p out
+	$(BIN)/conjscreen cdm sample_data/cdm -o out/report.parquet -o out/report.csv -o out/report.html
+	$(BIN)/conjscreen show sample_data/cdm/curved.cdm --plot out/curved.png
+	$(BIN)/conjscreen eph sample_data/eph/leo_primary.oem.gz sample_data/eph/leo_secondary.oem.gz --hbr 10 --plot out/leo.png
+	$(BIN)/conjscreen eph sample_data/eph/geo_primary.oem.gz sample_data/eph/geo_secondary.oem.gz --hbr 20 --plot out/geo.png
+	$(BIN)/conjscreen events out/report.parquet -o out/events.html -q
+	@echo "Open out/report.html in a browser."
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+samples: $(VENV)/.plot
+	$(BIN)/python -m simulator.samples sample_data
+
+reference: $(VENV)/.plot
+	$(BIN)/conjscreen explain --markdown > docs/columns.md
+	$(BIN)/conjscreen show sample_data/cdm/curved.cdm --plot docs/curved.png > /dev/null
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.plot $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@

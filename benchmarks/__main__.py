@@ -1,0 +1,29 @@
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import ephemerides, kernels, messages, sampling
+from benchmarks.timing import REFERENCE
+
+BENCHMARKS = {
+    "peers": messages.against_peers,
+    "start": messages.start_up,
+    "scale": messages.scale,
+    "kernels": kernels.kernels,
+    "eph": ephemerides.pairs,
+    "shapes": ephemerides.shapes,
+    "mc": sampling.monte_carlo,
+    "shells": sampling.shells_against_plain,
+}
+
+if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+    sys.exit(f"no benchmark {unknown.pop()!r}; choose from {', '.join(BENCHMARKS)}")
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+if not REFERENCE.is_dir():
+    print("The reference data, ../shared/reference, are absent: what needs them is skipped.")
+for name in sys.argv[1:] or BENCHMARKS:
+    print(f"\n## {name}\n", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        BENCHMARKS[name](Path(folder))

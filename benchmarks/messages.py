@@ -1,0 +1,95 @@
+"""The `cdm` command: against its peers, at start-up, and at scale."""
+
+import itertools
+import re
+import subprocess
+import sys
+from collections.abc import Iterable, Iterator
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+from benchmarks.timing import REFERENCE, heading, measure, row
+from simulator.message_formats import kvn
+from simulator.messages import ordinary_night
+
+_POSITION = re.compile(r"(?m)^(X +=) *(\S+)")
+
+
+def distinct_copies(originals: list[str]) -> Iterator[str]:
+    """Each copy has its own identifier, and both objects moved by their own fraction of a millimetre."""
+    templates = [_POSITION.split(text) for text in originals]
+    for number in itertools.count():
+        head, key, first, middle, _, second, tail = templates[number % len(templates)]
+        head = re.sub(r"(MESSAGE_ID +=) *", rf"\1 {number}-", head)
+        yield f"{head}{key} {float(first) + number * 1e-12:.15e}{middle}{key} {float(second) - number * 1e-12:.15e}{tail}"
+
+
+def _simulated() -> Iterator[str]:
+    return (kvn(message) for seed in itertools.count() for message in ordinary_night(10_000, seed))
+
+
+def _cara() -> Iterator[str]:
+    # Orekit refuses NaN for a number that it does not need; conjscreen reads the files either way.
+    texts = [re.sub(r"(?m)^\w+ += NaN.*\n", "", path.read_text()) for path in sorted((REFERENCE / "cara").iterdir())]
+    return distinct_copies(texts)
+
+
+def _drop(folder: Path, texts: Iterable[str], count: int) -> Path:
+    folder.mkdir(parents=True)
+    for number, text in enumerate(itertools.islice(texts, count)):
+        (folder / f"{number:07}.cdm").write_text(text)
+    return folder
+
+
+def _peer(name: str, package: str, drop: Path) -> float | None:
+    try:
+        label = f"{name} {version(package)}"
+    except PackageNotFoundError:
+        row(name, "not installed", "", "", "")
+        return None
+    done = subprocess.run([sys.executable, "-m", "benchmarks.peers", name, drop], capture_output=True, text=True)
+    if done.returncode:
+        row(label, f"failed: {done.stderr.strip().splitlines()[-1][:90]}", "", "", "")
+        return None
+    seconds = float(done.stdout.split()[-2])
+    row(label, "parse and 2D Pc" if name == "orekit" else "parse only", "", f"{seconds * 1e6:,.0f}", "")
+    return seconds
+
+
+def against_peers(folder: Path) -> None:
+    print("conjscreen: all cores, start-up included. Peers: one thread, warm, start-up left out.")
+    for title, texts in [("CARA copies", _cara)] * REFERENCE.is_dir() + [("Simulated ordinary night", _simulated)]:
+        small, large = (_drop(folder / f"{title} {count}", texts(), count) for count in (10_000, 50_000))
+        print(f"\n{title}\n")
+        heading("Program", "Work", "Seconds", "Microseconds a message", "Times Orekit's rate")
+        orekit = _peer("orekit", "orekit-jpype", small) if REFERENCE.is_dir() else None
+        _peer("brahe", "brahe", small)
+        for drop, count, options in ((large, 50_000, ["--metrics", "pc"]), (small, 10_000, [])):
+            for jobs in ([], ["--jobs", "1"]):
+                seconds = measure("cdm", drop, "-o", folder / "report.parquet", *options, *jobs).seconds
+                work = f"{count:,} messages, {' '.join(options) or 'default pipeline'}"
+                ratio = f"{orekit * count / seconds:.1f}" if orekit else ""
+                row(" ".join(["conjscreen", *jobs]), work, f"{seconds:.2f}", f"{seconds / count * 1e6:,.0f}", ratio)
+
+
+def start_up(folder: Path) -> None:
+    message = _drop(folder / "one", _simulated(), 1)
+    heading("Command", "Seconds")
+    row("`--help`", f"{measure('--help', runs=9).seconds:.2f}")
+    row("One message, to Parquet", f"{measure('cdm', message, '-o', folder / 'r.parquet', runs=9).seconds:.2f}")
+
+
+def scale(folder: Path) -> None:
+    """A file for each message, which takes about 8 GB of disk."""
+    texts = distinct_copies([kvn(message) for message in ordinary_night(10_000)])
+    tenth = _drop(folder / "drop" / "first", texts, 100_000)
+    _drop(folder / "drop" / "rest", texts, 900_000)
+    heading("Simulated messages, default pipeline", "Seconds", "Peak MB, all processes")
+    for title, drop, runs, output in (
+        ("100,000", tenth, 3, "r.parquet"),
+        ("1,000,000", tenth.parent, 1, "r.parquet"),
+        ("100,000, to HTML", tenth, 1, "r.html"),
+    ):
+        seconds, megabytes = measure("cdm", drop, "-o", folder / output, runs=runs, watch=True)
+        row(title, f"{seconds:.1f}", f"{megabytes:.0f}")
+    print(f"\nThe page is {(folder / 'r.html').stat().st_size / 1e6:.1f} MB.")
