@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
+import gc
 import os
 import signal
 import sys
@@ -52,7 +53,19 @@ def _complain(kind: str, message: object) -> None:
     print(f"{kind}: {printable(str(message))}", file=sys.stderr)
 
 
+def _keep_freed_memory() -> None:
+    """Stop glibc from handing each large array back to the kernel, only to fault it in again for the next."""
+    import ctypes
+
+    trim_threshold, mmap_threshold = -1, -3
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(trim_threshold, 128 << 20)
+        mallopt(mmap_threshold, 32 << 20)
+
+
 def main() -> None:
+    _keep_freed_memory()
+    gc.set_threshold(200_000)  # arrays make little cyclic garbage, and a list of a million paths is slow to scan
     # Processes do the parallel work; a pool of BLAS threads in each would only contend with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
@@ -73,3 +86,5 @@ def main() -> None:
             error if isinstance(error, ConjscreenError) else f"{error!r}; set CONJSCREEN_TRACEBACK=1 to see where",
         )
         sys.exit(2)
+    finally:
+        gc.freeze()  # spares the last collection of everything imported

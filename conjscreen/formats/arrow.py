@@ -57,8 +57,12 @@ def _offsets(items: Sequence[Any]) -> pa.Buffer:
 def to_array(column: np.ndarray, kind: Kind) -> pa.Array:
     present, children = is_present(column), None
     if kind == "text":
-        encoded = [(text or "").encode(errors="backslashreplace") for text in column.tolist()]
-        data = [_offsets(encoded), pa.py_buffer(b"".join(encoded))]
+        texts = np.where(present, column, "").tolist()
+        if (joined := "".join(texts)).isascii():
+            data = [_offsets(texts), pa.py_buffer(joined.encode())]
+        else:
+            encoded = [text.encode(errors="backslashreplace") for text in texts]
+            data = [_offsets(encoded), pa.py_buffer(b"".join(encoded))]
     elif kind == "list":
         lists = [() if items is None else items for items in column.tolist()]
         data, children = [_offsets(lists)], [to_array(np.array(list(chain.from_iterable(lists)), object), "text")]
@@ -99,9 +103,24 @@ def values_of(array: pa.Array, dtype: type) -> np.ndarray:
     )
 
 
-def slices(data: bytes, start: np.ndarray, stop: np.ndarray) -> pa.Array:
-    """`data[start:stop]` as strings, for ascending ranges that do not overlap."""
+def _between_nulls(data: bytes, start: np.ndarray, stop: np.ndarray) -> pa.Array:
+    """`data[start:stop]`, for ascending ranges, as every second string of an array that copies nothing."""
     offsets = np.zeros(2 * len(start) + 1, np.int32)
     offsets[1::2], offsets[2::2] = start, stop
-    both = pa.Array.from_buffers(pa.string(), 2 * len(start), [None, pa.py_buffer(offsets), pa.py_buffer(data)])
-    return both.take(to_array(np.arange(1, len(offsets), 2), "int"))
+    buffers = [b"\xaa" * (len(start) // 4 + 1), offsets, data]
+    return pa.Array.from_buffers(pa.string(), 2 * len(start), list(map(pa.py_buffer, buffers)), len(start))
+
+
+def trimmed_slices(data: bytes, start: np.ndarray, stop: np.ndarray) -> pa.Array:
+    """`data[start:stop]` as strings without the blanks round them."""
+    import pyarrow.compute as pc
+
+    _, offsets, text = pc.ascii_trim_whitespace(_between_nulls(data, start, stop)).buffers()
+    kept = np.frombuffer(offsets, np.int32, 2 * len(start) + 1)[::2].copy()  # the nulls now have no length
+    return pa.Array.from_buffers(pa.string(), len(start), [None, pa.py_buffer(kept), text])
+
+
+def distinct_slices(data: bytes, start: np.ndarray, stop: np.ndarray) -> tuple[list[str], np.ndarray]:
+    """The distinct strings among `data[start:stop]`, and which each slice is."""
+    encoded = _between_nulls(data, start, stop).dictionary_encode()
+    return encoded.dictionary.to_pylist(), values_of(encoded.indices, np.int32)[1::2].astype(np.intp)

@@ -16,7 +16,7 @@ from conjscreen.formats.cdm_saved import is_table_header, split_parquet, split_t
 from conjscreen.formats.cdm_split import Piece
 from conjscreen.formats.cdm_table import finish
 from conjscreen.formats.delimited import find_header
-from conjscreen.formats.paths import Found
+from conjscreen.formats.paths import Found, read_small
 from conjscreen.formats.text import decode, lines_of
 from conjscreen.formats.xml_events import NO_DTD, has_dtd
 
@@ -26,6 +26,11 @@ _NDM = re.compile(r"<(\w+:)?ndm[\s>/]", re.IGNORECASE)
 
 def pieces_of(found: Found) -> Iterator[Piece]:
     """Every message in a file, and a piece for each fault. `source` gains `#n` where a file holds several."""
+    data = read_small(found)
+    return iter([Piece(found.path, data)]) if cdm_kvn.is_plain_message(data) else _pieces_in_documents(found)
+
+
+def _pieces_in_documents(found: Found) -> Iterator[Piece]:
     for document in documents(found):
         pieces = _until_fault(document)
         first = list(islice(pieces, 2))

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from conjscreen.arrays import Bools, Ints
-from conjscreen.formats.arrow import slices, values_of
+from conjscreen.formats.arrow import distinct_slices, trimmed_slices
 from conjscreen.formats.cdm_fields import BARE_COMMENT, field_number
 from conjscreen.formats.cdm_split import Piece, cut_before
 
@@ -26,7 +26,7 @@ def is_plain_message(data: bytes) -> bool:
         _PLAIN_START.match(data) is not None
         and data.isascii()
         and data.rfind(b"CREATION_DATE", 1000) < 0
-        and data.rfind(b"CDM_VERS", 14) < 0
+        and data.rfind(b"CCSDS_CDM_VERS", 14) < 0
         and data.endswith(b"\n")
     )
 
@@ -64,11 +64,14 @@ class Entries:
     stop: Ints
     in_comment: Bools
 
-    def values(self, index: Ints, with_unit: bool = False) -> pa.Array:
-        return slices(self.data, self.start[index], (self.stop if with_unit else self.bracket)[index])
+    def values(self, index: Ints) -> pa.Array:
+        return trimmed_slices(self.data, self.start[index], self.bracket[index])
 
-    def units(self, index: Ints) -> pa.Array:
-        return slices(self.data, self.bracket[index], self.stop[index])
+    def distinct_units(self, index: Ints) -> tuple[list[str], Ints]:
+        return distinct_slices(self.data, self.bracket[index], self.stop[index])
+
+    def distinct_texts(self, index: Ints) -> tuple[list[str], Ints]:
+        return distinct_slices(self.data, self.start[index], self.stop[index])
 
     def text(self, entry: int) -> str:
         return self.data[self.start[entry] : self.stop[entry]].decode(errors="replace")
@@ -111,7 +114,6 @@ def _is_mark(buffer: np.ndarray) -> Bools:
 
 
 def _fields(data: bytes, start: Ints, stop: Ints) -> tuple[Ints, Bools]:
-    encoded = slices(data, start, stop).dictionary_encode()
-    keys, index = encoded.dictionary.to_pylist(), values_of(encoded.indices, np.int32)
+    keys, index = distinct_slices(data, start, stop)
     numbers = np.array([field_number(key) for key in keys], np.int64)
     return numbers[index], np.array([key.lstrip().upper().startswith("COMMENT") for key in keys], bool)[index]

@@ -38,16 +38,14 @@ def _floats(strings: pa.Array) -> tuple[Floats, Ints]:
 
 
 def _scales(entries: Entries, index: Ints) -> Floats:
-    encoded = entries.units(index).dictionary_encode()
-    stated = [unit.strip() for unit in encoded.dictionary.to_pylist()]
+    stated, which = entries.distinct_units(index)
+    stated = [unit.strip() for unit in stated]
     table = [[unit_scale(unit, usual) if unit[-1:] in "]" else np.nan for usual in _USUAL_UNITS] for unit in stated]
-    return np.reshape(table, (-1, len(_USUAL_UNITS)))[
-        values_of(encoded.indices, np.int32), _USUAL_UNIT_OF[entries.field[index]]
-    ]
+    return np.reshape(table, (-1, len(_USUAL_UNITS)))[which, _USUAL_UNIT_OF[entries.field[index]]]
 
 
 def numbers(entries: Entries, index: Ints, faults: Faults) -> Floats:
-    strings = pc.ascii_trim_whitespace(entries.values(index))
+    strings = entries.values(index)
     values, odd = _floats(strings)
     scales = _scales(entries, index)
     texts, owners = strings.take(to_array(odd, "int")).to_pylist(), entries.message[index[odd]].tolist()
@@ -69,7 +67,7 @@ def numbers(entries: Entries, index: Ints, faults: Faults) -> Floats:
 
 def vectors(entries: Entries, index: Ints) -> Floats:
     """Three numbers an entry, or NaN."""
-    parts = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(entries.values(index)))
+    parts = pc.ascii_split_whitespace(entries.values(index))
     flat, offsets = parts.flatten(), values_of(parts.offsets, np.int32)
     values, odd = _floats(flat)
     for i, text in zip(odd, flat.take(to_array(odd, "int")).to_pylist(), strict=True):
@@ -83,9 +81,9 @@ def vectors(entries: Entries, index: Ints) -> Floats:
 
 
 def texts(entries: Entries, index: Ints) -> np.ndarray:
-    encoded = pc.utf8_trim_whitespace(entries.values(index, with_unit=True)).dictionary_encode()
-    distinct = [None if is_absent(text) and text.lower() != "none" else text for text in encoded.dictionary.to_pylist()]
-    return np.array(distinct, object)[values_of(encoded.indices, np.int32)]
+    stated, which = entries.distinct_texts(index)
+    distinct = [None if is_absent(text) and text.lower() != "none" else text for text in map(str.strip, stated)]
+    return np.array(distinct, object)[which]
 
 
 def times(entries: Entries, index: Ints, faults: Faults) -> np.ndarray:

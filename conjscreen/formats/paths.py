@@ -3,7 +3,7 @@
 import glob
 import os
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import BinaryIO, NamedTuple
 
 from conjscreen.errors import ConjscreenError, InputError
@@ -11,6 +11,7 @@ from conjscreen.formats import limits
 
 PathLike = str | os.PathLike[str]
 STDIN = "-"
+_NO_WAITING = getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_BINARY", 0)
 
 
 class Found(NamedTuple):
@@ -44,31 +45,29 @@ def find_files(paths: PathLike | Iterable[PathLike]) -> list[Found]:
     return found
 
 
-def _visit(path: str, named: bool, seen: set[tuple[int, int]]) -> Iterator[Found]:
+def _visit(path: str, named: bool, seen: set[tuple[int, int]]) -> list[Found]:
     try:
         status = os.stat(path)
         if stat.S_ISREG(status.st_mode):
-            yield Found(path, status.st_size, named)
-        elif not stat.S_ISDIR(status.st_mode):
-            if named:
-                yield Found(path, 0, named, "not a regular file; to read a pipe, use - for standard input")
-        elif (status.st_dev, status.st_ino) not in seen:
-            seen.add((status.st_dev, status.st_ino))
-            prefix = os.path.join(path, "")
-            for name in sorted(os.listdir(path)):
-                if not is_skipped(name):
-                    yield from _visit(prefix + name, False, seen)
+            return [Found(path, status.st_size, named)]
+        if not stat.S_ISDIR(status.st_mode):
+            return [Found(path, 0, named, "not a regular file; to read a pipe, use - for standard input")] * named
+        if (status.st_dev, status.st_ino) in seen:
+            return []
+        seen.add((status.st_dev, status.st_ino))
+        prefix, names = os.path.join(path, ""), sorted(os.listdir(path))
+        return [found for name in names if not is_skipped(name) for found in _visit(prefix + name, False, seen)]
     except OSError as error:
-        yield Found(path, 0, named, f"cannot be read: {error.strerror}" + " (a broken link)" * os.path.islink(path))
+        return [Found(path, 0, named, f"cannot be read: {error.strerror}" + " (a broken link)" * os.path.islink(path))]
     except RecursionError:
-        yield Found(path, 0, named, "directories are nested too deeply")
+        return [Found(path, 0, named, "directories are nested too deeply")]
 
 
 def open_file(path: str) -> BinaryIO:
     """Open without ever waiting on a pipe that has taken a file's place."""
     if path == STDIN or path.startswith(("/dev/fd/", "/dev/stdin")):
         return open(0 if path == STDIN else path, "rb", closefd=path != STDIN)
-    file = open(path, "rb", buffering=0, opener=lambda name, flags: os.open(name, flags | getattr(os, "O_NONBLOCK", 0)))  # noqa: SIM115
+    file = open(path, "rb", buffering=0, opener=lambda name, flags: os.open(name, flags | _NO_WAITING))  # noqa: SIM115
     status = os.fstat(file.fileno())
     if not stat.S_ISREG(status.st_mode) or status.st_size > limits.FILE_BYTES:
         file.close()
@@ -82,3 +81,18 @@ def is_same_file(first: PathLike, second: PathLike) -> bool:
         return os.path.samefile(first, second)
     except OSError:
         return False
+
+
+def read_small(found: Found) -> bytes:
+    """A small file in three system calls, or nothing if it is large, odd, or not as it was when listed."""
+    if not 0 < found.size < limits.MIB // 4:
+        return b""
+    try:
+        descriptor = os.open(found.path, os.O_RDONLY | _NO_WAITING)
+        try:
+            data = os.read(descriptor, found.size + 1)
+        finally:
+            os.close(descriptor)
+    except OSError:
+        return b""
+    return data if len(data) == found.size else b""
