@@ -21,7 +21,8 @@ def distinct_copies(originals: list[str]) -> Iterator[str]:
     for number in itertools.count():
         head, key, first, middle, _, second, tail = templates[number % len(templates)]
         head = re.sub(r"(MESSAGE_ID +=) *", rf"\1 {number}-", head)
-        yield f"{head}{key} {float(first) + number * 1e-12:.15e}{middle}{key} {float(second) - number * 1e-12:.15e}{tail}"
+        first, second = float(first) + number * 1e-12, float(second) - number * 1e-12
+        yield f"{head}{key} {first:.15e}{middle}{key} {second:.15e}{tail}"
 
 
 def _simulated() -> Iterator[str]:

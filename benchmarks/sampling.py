@@ -29,6 +29,9 @@ def monte_carlo(_: Path) -> None:
         ("Plain trials for the same interval", (1.96 / half) ** 2 * (1 - pc) / pc, ".1e"),
     ):
         row(title, *(format(value, form) for value in np.quantile(values, [0, 0.5, 1])))
+    start = time.perf_counter()
+    conjscreen.screen(messages, metrics="mc")
+    print(f"\nScreened together, they take {(time.perf_counter() - start) / len(messages):.3f} s each.")
 
 
 def _plane_crossing(dimension: int, miss: float, radius: float) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from conjscreen.cli import options
 
@@ -39,9 +39,10 @@ def calibrate(
 
     from conjscreen.cli import running
     from conjscreen.reports.explanations import explain_calibration
+    from conjscreen.reports.pending import STDOUT, pending_files
     from conjscreen.reports.reading import read_message_reports, report_files
     from conjscreen.reports.terminal import Printer
-    from conjscreen.reports.writers import STDOUT, TABLE_SUFFIXES, TableWriter, pending_files
+    from conjscreen.reports.writers import TABLE_SUFFIXES, TableWriter
     from conjscreen.screening import calibration
     from conjscreen.screening.events import HISTORY_COLUMNS, group_events
 
@@ -49,7 +50,8 @@ def calibrate(
     outputs = running.checked_outputs((output or [], TABLE_SUFFIXES), ([plot], running.FIGURE_SUFFIXES))
     inputs = running.without_outputs(report_files(reports), outputs, [config])
     with pending_files(outputs) as files, np.errstate(all="ignore"):
-        planes = calibration.last_planes(group_events(read_message_reports(inputs, HISTORY_COLUMNS), settings))
+        rows, damaged = read_message_reports(inputs, HISTORY_COLUMNS)
+        planes = calibration.last_planes(group_events(rows, settings))
         result = calibration.calibrate(planes, settings, missed_rate, shrink, trials)
         writer = TableWriter(files, output or [], "calibrate", calibration.CALIBRATION_COLUMNS, settings)
         writer.write(result.table)
@@ -60,3 +62,4 @@ def calibrate(
             running.write_figure(files[plot], plot_calibration, result)
     if not quiet and STDOUT not in outputs:
         explain_calibration(Printer(), result, missed_rate, shrink, settings)
+    raise Exit(int(damaged > 0))

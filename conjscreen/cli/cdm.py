@@ -48,7 +48,8 @@ def cdm(
     """
     from conjscreen.cli import running
     from conjscreen.formats.paths import find_files
-    from conjscreen.reports.writers import TableWriter, pending_files
+    from conjscreen.reports.pending import pending_files
+    from conjscreen.reports.writers import TableWriter
     from conjscreen.screening.context import Context
     from conjscreen.screening.drop import screen_drop
     from conjscreen.screening.verdict import reaches_fail_level
@@ -108,7 +109,7 @@ def _seen_digests(paths: list[str], outputs: list[str]) -> "np.ndarray":
 
     seen = [np.empty(0, "S32")]
     for found in without_outputs(report_files(paths), outputs):
-        rows = read_message_reports([found], ["digest", "status", "error"])
+        rows, _ = read_message_reports([found], ["digest", "status", "error"])
         seen.append(rows["digest"][(rows["status"] == "ok") & np.equal(rows["error"], np.array(None))].astype("S32"))
     return np.unique(np.concatenate(seen))
 

@@ -56,9 +56,10 @@ def eph(
     from conjscreen.formats.dates import parse_instant
     from conjscreen.formats.ephemeris import read_ephemeris
     from conjscreen.formats.paths import find_files
+    from conjscreen.reports.pending import pending_files
     from conjscreen.reports.tally import by_attention
     from conjscreen.reports.wording import row_of
-    from conjscreen.reports.writers import TABLE_SUFFIXES, TableWriter, pending_files
+    from conjscreen.reports.writers import TABLE_SUFFIXES, TableWriter
     from conjscreen.screening.context import Context
     from conjscreen.screening.pair_columns import PAIR_COLUMNS, PAIR_TABLES
     from conjscreen.screening.pairs import Job, PairTables, screen_pairs

@@ -27,17 +27,19 @@ def events(
     import numpy as np
 
     from conjscreen.cli import running
+    from conjscreen.reports.pending import pending_files
     from conjscreen.reports.reading import read_message_reports, report_files
     from conjscreen.reports.tally import by_attention
     from conjscreen.reports.wording import row_of
-    from conjscreen.reports.writers import TableWriter, pending_files
+    from conjscreen.reports.writers import TableWriter
     from conjscreen.screening.events import EVENT_COLUMNS, HISTORY_COLUMNS, group_events
 
     settings = options.settings_from(config)
     outputs = running.checked_outputs((output or [], running.REPORT_SUFFIXES), ([plot], running.FIGURE_SUFFIXES))
     inputs, tally = running.without_outputs(report_files(reports), outputs, [config]), running.new_tally(outputs)
     with pending_files(outputs) as files:
-        histories = group_events(read_message_reports(inputs, HISTORY_COLUMNS), settings)
+        rows, damaged = read_message_reports(inputs, HISTORY_COLUMNS)
+        histories = group_events(rows, settings)
         writer = TableWriter(files, output or [], "events", EVENT_COLUMNS, settings)
         writer.write(histories.events)
         writer.close()
@@ -61,4 +63,4 @@ def events(
                     for each in drawn
                 ]
                 running.write_pages(files, "event", tally, EVENT_COLUMNS, figures, settings)
-    running.conclude(tally, "event", outputs, quiet, settings)
+    running.conclude(tally, "event", outputs, quiet, settings, damaged)

@@ -10,8 +10,9 @@ import typer
 
 from conjscreen.errors import ConjscreenError, require
 from conjscreen.formats.paths import Found, is_same_file
+from conjscreen.reports.pending import STDOUT, PendingFile
 from conjscreen.reports.tally import Tally
-from conjscreen.reports.writers import STDOUT, TABLE_SUFFIXES, PendingFile, suffix_of
+from conjscreen.reports.writers import TABLE_SUFFIXES, suffix_of
 from conjscreen.screening.declarations import Column
 from conjscreen.screening.settings import Settings
 
@@ -121,7 +122,7 @@ def progress(files: int, noun: str, quiet: bool) -> Iterator[Callable[[int, int]
         )
 
 
-def conclude(tally: Tally, noun: str, outputs: Sequence[str], quiet: bool, settings: Settings) -> None:
+def conclude(tally: Tally, noun: str, outputs: Sequence[str], quiet: bool, settings: Settings, unread: int = 0) -> None:
     if not quiet or tally.failing or tally.errors or tally.flags["earth_orientation_missing"]:
         from conjscreen.reports import terminal
 
@@ -135,4 +136,4 @@ def conclude(tally: Tally, noun: str, outputs: Sequence[str], quiet: bool, setti
             terminal.Printer(stderr=True).line(
                 f"--fail-on {settings.fail_on}: {tally.failing:,} at that level or worse, by {settings.decide_on}"
             )
-    raise typer.Exit(3 if tally.failing else 1 if tally.errors else 0)
+    raise typer.Exit(3 if tally.failing else 1 if tally.errors or unread else 0)

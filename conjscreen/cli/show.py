@@ -40,10 +40,10 @@ def show(
     from conjscreen.formats.arrow import concatenate, select
     from conjscreen.formats.paths import find_files
     from conjscreen.reports.explanations import explain_message
+    from conjscreen.reports.pending import pending_files
     from conjscreen.reports.tally import by_attention
     from conjscreen.reports.terminal import Printer
     from conjscreen.reports.wording import row_of
-    from conjscreen.reports.writers import pending_files
     from conjscreen.screening.columns import GEOMETRY
     from conjscreen.screening.context import Context
     from conjscreen.screening.curves import message_curves

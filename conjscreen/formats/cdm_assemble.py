@@ -23,7 +23,7 @@ from conjscreen.formats.cdm_fields import (
 from conjscreen.formats.cdm_kvn import tokenise
 from conjscreen.formats.cdm_split import Piece
 from conjscreen.formats.cdm_table import FAULTY_RADIUS, blank_table
-from conjscreen.formats.text import key_name, may_be_cut, quoted
+from conjscreen.formats.text import MAY_BE_CUT, key_name, may_be_cut, quoted
 
 _KIND = np.array([field.kind for field in FIELDS])
 _PER_OBJECT = np.array([field.per_object for field in FIELDS])
@@ -122,7 +122,7 @@ class _Assembly:
             entry = int(np.searchsorted(entries.message, message, "right")) - 1
             if entry >= 0 and entries.message[entry] == message and entries.line[entry] == line:
                 field = FIELDS[entries.field[entry]]
-                if field.kind != "number" or last.rstrip().endswith("]") or self.side[entry] < 0:
+                if field.kind != "number" or "]" in last or self.side[entry] < 0:
                     continue
                 twin = self.slots[entries.field[entry], 1 - self.side[entry], message]
                 stated = entries.text(twin) if twin >= 0 else None
@@ -131,7 +131,7 @@ class _Assembly:
                     or may_be_cut(entries.text(entry), stated and stated.partition("[")[0])
                     or "[" in last
                 ):
-                    self.faults[entry] = "the file ends here with no line end, so the number may be cut short"
+                    self.faults[entry] = MAY_BE_CUT
             elif "=" not in last and any(key.startswith(key_name(last)) for key in _CUT_KEYS) and last.strip():
                 number = piece.lines + line if isinstance(piece.lines, int) else piece.lines[line]
                 if np.any(self.slots[_NUMBER[COVARIANCE[-1]], :, message] < 0):

@@ -15,7 +15,7 @@ from conjscreen.formats.cdm_split import Piece
 from conjscreen.formats.cdm_table import FAULTY_RADIUS, MESSAGE_COLUMNS, blank_table
 from conjscreen.formats.dates import parse_timestamp
 from conjscreen.formats.delimited import Header, rows
-from conjscreen.formats.text import has_decimal_comma, is_absent, may_be_cut, parse_number
+from conjscreen.formats.text import MAY_BE_CUT, has_decimal_comma, is_absent, may_be_cut, parse_number
 
 _BATCH = 500
 _NEEDED = ["tca"] + [f"{role}_{name}" for role in OBJECTS for name in ["frame"] + [field.column for field in STATE]]
@@ -97,6 +97,6 @@ def split_table_csv(lines: Iterable[str], header: Header) -> Iterator[Piece]:
                 and row.cells
                 and may_be_cut(row.cells[-1], None)
             )
-            fault = f"line {row.line}: {names[-1]}: the file ends here with no line end, so the number may be cut short"
+            fault = f"line {row.line}: {names[-1]}: {MAY_BE_CUT}"
             table["error"][i] = row.error or table["error"][i] or (fault if cut else None)
         yield Piece(table=table)

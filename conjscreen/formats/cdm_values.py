@@ -39,8 +39,9 @@ def _floats(strings: pa.Array) -> tuple[Floats, Ints]:
 
 def _scales(entries: Entries, index: Ints) -> Floats:
     stated, which = entries.distinct_units(index)
-    stated = [unit.strip() for unit in stated]
-    table = [[unit_scale(unit, usual) if unit[-1:] in "]" else np.nan for usual in _USUAL_UNITS] for unit in stated]
+    # A remark may follow the unit, but a bracket left open is a cut.
+    closed = ["".join(unit.partition("]")[:2]) if "]" in unit or not unit else "?" for unit in stated]
+    table = [[unit_scale(unit, usual) for usual in _USUAL_UNITS] for unit in closed]
     return np.reshape(table, (-1, len(_USUAL_UNITS)))[which, _USUAL_UNIT_OF[entries.field[index]]]
 
 
@@ -48,9 +49,12 @@ def numbers(entries: Entries, index: Ints, faults: Faults) -> Floats:
     strings = entries.values(index)
     values, odd = _floats(strings)
     scales = _scales(entries, index)
-    texts, owners = strings.take(to_array(odd, "int")).to_pylist(), entries.message[index[odd]].tolist()
-    with_commas = {owner for owner, text in zip(owners, texts, strict=True) if "," in text and has_decimal_comma(text)}
-    for i, owner, text in zip(odd.tolist(), owners, texts, strict=True):
+    stated = zip(entries.message[index[odd]].tolist(), strings.take(to_array(odd, "int")).to_pylist(), strict=True)
+    with_commas = {owner for owner, text in stated if "," in text and has_decimal_comma(text)}
+    # Among decimal commas, even a number that looks plain needs a second look.
+    odd = np.union1d(odd, np.flatnonzero(np.isin(entries.message[index], list(with_commas)))) if with_commas else odd
+    cells, owners = strings.take(to_array(odd, "int")).to_pylist(), entries.message[index[odd]].tolist()
+    for i, owner, text in zip(odd.tolist(), owners, cells, strict=True):
         try:
             entry = index[i]
             if entries.bracket[entry] == entries.stop[entry] and (bare := _BARE_UNIT.fullmatch(text)):

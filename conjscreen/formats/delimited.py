@@ -64,11 +64,10 @@ def rows(lines: Iterable[str], header: Header) -> Iterator[Row]:
                     break
         if cells is None:
             yield Row(number, [], True, f"line {number}: a quote is not closed")
-        elif (
-            any(cells)
-            and not line.startswith("#")
-            and key_name(cells[width - 1 : width][0] if len(cells) >= width else "") != header.names[width - 1]
-        ):
-            fits = len(cells) >= width and not any(cells[len(header.names) :])
+            continue
+        fits = len(cells) >= width and not any(cells[len(header.names) :])
+        is_comment = line.startswith("#") and (not fits or line.startswith("# "))  # unlike a spreadsheet's #N/A
+        is_header = fits and key_name(cells[width - 1]) == header.names[width - 1]  # again, where files were joined
+        if any(cells) and not is_comment and not is_header:
             error = None if fits else f"line {number}: {len(cells)} cells under a header of {len(header.names)}"
             yield Row(number, cells, line.endswith(("\n", '"')), error)

@@ -8,7 +8,7 @@ from conjscreen.errors import InputError
 from conjscreen.formats.archives import read_text
 from conjscreen.formats.delimited import find_header, rows
 from conjscreen.formats.paths import PathLike
-from conjscreen.formats.text import lines_of, parse_number
+from conjscreen.formats.text import has_decimal_comma, lines_of, parse_number
 from conjscreen.orbits.earth import UNIX_MJD, EarthOrientation, from_finals
 
 _FINALS = re.compile(r"[ \d]{6} \d{5}\.\d\d [IP]")
@@ -24,13 +24,16 @@ def read_eop(path: PathLike) -> EarthOrientation:
             table = from_finals(finals)
         else:
             cells = [list(match.groups()) for line in lines if (match := _SPACED.match(line))] or _from_csv(lines)
-            values = np.array([[parse_number(cell, True) for cell in row] for row in cells]).reshape(-1, 4)
+            commas = any(has_decimal_comma(cell) for row in cells for cell in row)
+            values = np.array([[parse_number(cell, commas) for cell in row] for row in cells]).reshape(-1, 4)
             values = values[np.isfinite(values).all(axis=1)].T
             table = EarthOrientation(values[0] - UNIX_MJD, values[1:3], values[3])
         if not len(table.day):
             raise ValueError("no Earth orientation found; give an IERS finals or C04 file, or CelesTrak's")
-        if np.any(np.diff(table.day) <= 0) or np.abs(table.pole).max() > 2 or np.abs(table.ut1_minus_utc).max() > 10:
-            raise ValueError("days must rise, with the pole in arcseconds and UT1-UTC in seconds")
+        if table.day[0] < -8000 or np.any((np.diff(table.day) <= 0) | (np.diff(table.day) > 31)):
+            raise ValueError("the MJDs must rise, by at most 31 days at a time")
+        if np.abs(table.pole).max() > 2 or np.abs(table.ut1_minus_utc).max() > 10:
+            raise ValueError("the pole must be in arcseconds and UT1-UTC in seconds")
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
     return table

@@ -10,8 +10,8 @@ from conjscreen.formats.archives import read_bytes
 from conjscreen.formats.cdm_fields import unit_scale
 from conjscreen.formats.delimited import find_header, rows
 from conjscreen.formats.paths import PathLike
-from conjscreen.formats.text import decode, lines_of, quoted
-from conjscreen.formats.timed_rows import Rows, cells_of, check_ending, content_lines
+from conjscreen.formats.text import MAY_BE_CUT, decode, ends_short, lines_of, quoted
+from conjscreen.formats.timed_rows import Rows, cells_of, content_lines
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _HEADING = re.compile(r"([XYZ])[_(\[]*([A-Z]*)[)\]]?")
@@ -57,7 +57,8 @@ def _from_text(text: str) -> Floats:
         if len(cells) != 3:
             raise InputError(f"line {number}: a vertex needs x, y and z, not {quoted(text.split(chr(10))[number - 1])}")
         found.extend(number, cells)
-    check_ending(text, found, 3)
+    if found.cells and text.endswith(found.cells[-1]) and ends_short(found.cells):
+        raise InputError(f"line {found.cell_lines[-1]}: {MAY_BE_CUT}")
     return found.numbers(3) * scale
 
 

@@ -6,7 +6,16 @@ from conjscreen.errors import InputError
 from conjscreen.formats.archives import read_text
 from conjscreen.formats.delimited import find_header, rows
 from conjscreen.formats.paths import PathLike
-from conjscreen.formats.text import catalogue_key, has_decimal_comma, is_absent, lines_of, parse_number, quoted
+from conjscreen.formats.text import (
+    MAY_BE_CUT,
+    catalogue_key,
+    ends_short,
+    has_decimal_comma,
+    is_absent,
+    lines_of,
+    parse_number,
+    quoted,
+)
 
 LARGEST_RADIUS = 1e5
 _IDS = ("ID", "OBJECTID", "OBJECT_ID", "NORAD_CAT_ID")
@@ -27,6 +36,10 @@ def read_sizes(path: PathLike) -> dict[str, float]:
         identifier, radius = (row.cells[place] if place < len(row.cells) else "" for place in places)
         if not is_absent(radius) and not is_absent(identifier):
             listed.append((row.line, identifier, re.sub(r"\s*m$", "", radius)))
+    if not listed:
+        raise InputError(f"{path}: the table has no radii")
+    if lines[-1].endswith(listed[-1][2]) and ends_short([radius for _, _, radius in listed]):
+        raise InputError(f"{path}: line {listed[-1][0]}: {MAY_BE_CUT}")
     commas = any(has_decimal_comma(radius) for _, _, radius in listed if "," in radius)
     sizes: dict[str, float] = {}
     for line, identifier, text in listed:

@@ -4,7 +4,7 @@ import codecs
 import io
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from conjscreen.errors import InputError
 from conjscreen.formats import limits
@@ -17,10 +17,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
+MAY_BE_CUT = "the file ends here with no line end, so the number may be cut short"
 _ABSENT = frozenset(["", "nan", "n/a", "#n/a", "null", '"null"', "none"])
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([,.' ])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?", re.ASCII)
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.ASCII)
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}", re.ASCII)
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -91,9 +92,11 @@ def parse_number(text: str, decimal_comma: bool = False) -> float:
     plain = text.strip().lower()
     if plain in _ABSENT:
         return math.nan
+    if decimal_comma and "." in plain and _EITHER.fullmatch(plain):
+        raise ValueError(f"{quoted(text)} is ambiguous: among decimal commas, its point may mark thousands")
     if not _NUMBER.fullmatch(plain):
         plain = re.sub(r"\s", " ", plain.strip("\"'").replace("\u2212", "-").replace("d", "e"))
-        if _EITHER.fullmatch(plain):
+        if "," in plain and _EITHER.fullmatch(plain):
             if not decimal_comma:
                 raise ValueError(f"{quoted(text)} is ambiguous: the comma may mark decimals or thousands")
         elif (grouped := _GROUPED.fullmatch(plain)) and not _NUMBER.fullmatch(plain):
@@ -116,6 +119,13 @@ def may_be_cut(last: str, twin: str | None) -> bool:
     if twin is None:
         return not (shape(last)[0] == -1 and shape(last)[1] >= 2)
     return shape(last) != shape(twin) and not (shape(last)[0] == -1 and shape(last)[1] >= max(shape(twin)[1], 2))
+
+
+def ends_short(numbers: Sequence[str]) -> bool:
+    """Whether the last of some typed or printed numbers breaks a fixed format that all the others keep."""
+    *others, last = numbers
+    fixed = len(others) > 2 and not any(may_be_cut(number, others[0]) for number in others)
+    return fixed and may_be_cut(last, others[0]) and len(last.lstrip("+-")) < len(others[0].lstrip("+-"))
 
 
 def printable(text: str) -> str:

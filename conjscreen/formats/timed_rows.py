@@ -9,9 +9,11 @@ import numpy as np
 from conjscreen.arrays import Floats, Ints
 from conjscreen.errors import InputError
 from conjscreen.formats.dates import parse_time
-from conjscreen.formats.text import has_decimal_comma, is_absent, key_name, may_be_cut, parse_number, quoted
+from conjscreen.formats.text import MAY_BE_CUT, has_decimal_comma, is_absent, key_name, may_be_cut, parse_number, quoted
 from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.orbits.timescales import SECOND, TIME_SYSTEMS, to_instants
+
+_COMMENT = re.compile(r"(?i:COMMENT)|#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's error, such as #REF!
 
 
 class Metadata(dict[str, tuple[int, str]]):
@@ -50,7 +52,11 @@ class Clock:
         parts, relative = np.zeros((len(texts), 2), np.int64), np.zeros(len(texts), bool)
         for i, text in enumerate(texts):
             try:
-                if self.zero is not None and ":" not in text and abs(seconds := parse_number(text, True)) < 1e9:
+                if (
+                    self.zero is not None
+                    and ":" not in text
+                    and abs(seconds := parse_number(text.replace(",", "."))) < 1e9
+                ):
                     parts[i, 1], relative[i] = self.zero + round(seconds * SECOND), True
                 else:
                     parts[i] = parse_time(text)
@@ -118,7 +124,7 @@ def content_lines(text: str) -> Iterator[tuple[int, str]]:
     """Numbered lines that are neither blank nor comments."""
     for number, line in enumerate(text.split("\n"), 1):
         line = line.strip()
-        if line and not (line[0] in "Cc#" and (line[0] == "#" or line[:7].upper() == "COMMENT")):
+        if line and not (line[0] in "Cc#" and _COMMENT.match(line)):
             yield number, line
 
 
@@ -145,9 +151,7 @@ def check_ending(text: str, rows: Rows, width: int) -> None:
     if rows.cells and rows.cell_lines[-1] == text.count("\n") + 1 and text.endswith(rows.cells[-1]):
         twin = rows.cells[-1 - width] if len(rows.cells) > width else rows.cells[-2]
         if may_be_cut(rows.cells[-1], twin):
-            raise InputError(
-                f"line {rows.cell_lines[-1]}: the file ends here with no line end, so the number may be cut short"
-            )
+            raise InputError(f"line {rows.cell_lines[-1]}: {MAY_BE_CUT}")
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -153,17 +154,24 @@ def report_files(paths: Iterable[PathLike]) -> list[Found]:
     return [found for found in find_files(paths) if found.named or suffix_of(found.path) in TABLE_SUFFIXES]
 
 
-def read_message_reports(files: Sequence[Found], wanted: Sequence[str]) -> Table:
-    """The rows of any number of `cdm` reports. Other files are passed over in a directory, and refused by name."""
+def read_message_reports(files: Sequence[Found], wanted: Sequence[str]) -> tuple[Table, int]:
+    """The rows of any number of `cdm` reports, and how many were damaged.
+
+    A file that is named must be a sound report. In a directory, other files are passed over, and a damaged
+    report costs a warning and its own rows.
+    """
     kinds = {name: kind for name, kind in kinds_of(all_tables()["cdm"]).items() if name in wanted}
-    tables = [from_arrow(pa.table({}), kinds)]
+    tables, damaged = [from_arrow(pa.table({}), kinds)], 0
     for found in files:
         try:
             table, _ = read_table(found.path, [*wanted, "pc_method", "digest"])
             if not {"pc_method", "digest"} <= set(table.column_names):
                 raise NotAReport(f"{found.path}: this is not a report of `conjscreen cdm`")
             tables.append(from_arrow(table, kinds))
-        except NotAReport:
+        except InputError as error:
             if found.named:
                 raise
-    return concatenate(tables)
+            if not isinstance(error, NotAReport):
+                warnings.warn(f"{error}; its rows are left out", stacklevel=2)
+                damaged += 1
+    return concatenate(tables), damaged

@@ -1,12 +1,9 @@
-"""Report files, written a chunk at a time. Each appears whole, by a rename at the end, or not at all."""
+"""Tables as Parquet, CSV and JSON Lines, written a chunk at a time."""
 
-import contextlib
 import json
 import os
 import re
-import secrets
-import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from typing import BinaryIO, Protocol
 
@@ -14,15 +11,14 @@ import numpy as np
 import pyarrow as pa
 
 import conjscreen
-from conjscreen.errors import ConjscreenError
 from conjscreen.formats.arrow import Table, schema_of, to_array, to_arrow
 from conjscreen.formats.text import printable
+from conjscreen.reports.pending import STDOUT, PendingFile
 from conjscreen.screening.declarations import Column, kinds_of
 from conjscreen.screening.settings import Settings
 
 FORMAT_VERSION = 1
 METADATA_KEY = b"conjscreen"
-STDOUT = "-"
 TABLE_SUFFIXES = (".parquet", ".csv", ".jsonl")
 FORMULA = re.compile(r"'*\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 """How a cell that a spreadsheet would run begins. In CSV such text gains an apostrophe, which reading removes."""
@@ -30,73 +26,6 @@ FORMULA = re.compile(r"'*\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 
 def suffix_of(path: str) -> str:
     return ".csv" if path == STDOUT else os.path.splitext(path)[1].lower()
-
-
-class PendingFile:
-    """A hidden file beside the output, which takes the output's name when all is written."""
-
-    def __init__(self, path: str) -> None:
-        self.path, self._target = path, os.path.realpath(path)
-        directory, name = os.path.split(self._target)
-        self._partial = os.path.join(directory, f".{name[:100]}.{secrets.token_hex(4)}.part")
-        with self.failures():
-            if os.path.exists(self._target) and not (os.path.isfile(self._target) and os.access(self._target, os.W_OK)):
-                raise OSError(0, "it is not a file that can be replaced")
-            self.file: BinaryIO = open(self._partial, "xb")  # noqa: SIM115
-            with contextlib.suppress(FileNotFoundError):
-                os.chmod(self._partial, os.stat(self._target).st_mode & 0o777)
-
-    @contextlib.contextmanager
-    def failures(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            cause = "its directory does not exist" if isinstance(error, FileNotFoundError) else error.strerror or error
-            raise ConjscreenError(f"cannot write {self.path}: {cause}") from None
-
-    def seal(self) -> None:
-        self.file.flush()
-        os.fsync(self.file.fileno())
-        self.file.close()
-
-    def publish(self) -> None:
-        os.replace(self._partial, self._target)
-
-    def discard(self) -> None:
-        for step in (self.file.close, lambda: os.unlink(self._partial)):
-            with contextlib.suppress(OSError):
-                step()
-
-
-class _Stdout(PendingFile):
-    def __init__(self) -> None:
-        self.path, self.file = "standard output", sys.stdout.buffer
-
-    def seal(self) -> None:
-        self.file.flush()
-
-    def publish(self) -> None:
-        """Rows went out as they came."""
-
-    def discard(self) -> None:
-        """They cannot be taken back."""
-
-
-@contextlib.contextmanager
-def pending_files(paths: Iterable[str]) -> Iterator[dict[str, PendingFile]]:
-    """No file is published until all are safely on disk."""
-    files: dict[str, PendingFile] = {}
-    try:
-        for path in paths:
-            files[path] = _Stdout() if path == STDOUT else PendingFile(path)
-        yield files
-        for step in ("seal", "publish"):
-            for file in files.values():
-                with file.failures():
-                    getattr(file, step)()
-    finally:
-        for file in files.values():
-            file.discard()
 
 
 class _Format(Protocol):

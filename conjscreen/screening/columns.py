@@ -1,6 +1,6 @@
 """The columns of the message report, and the built-in metrics that fill them."""
 
-from conjscreen.screening import measures, sampling, shapes
+from conjscreen.screening import measures, message_shapes, sampling
 from conjscreen.screening.declarations import Column, Metric, moment, number, text
 
 RISK = text("risk", "red, yellow or green by pc; unknown where there is no pc.")
@@ -156,6 +156,6 @@ BUILT_IN = [
 SHAPE = Metric(
     "shape",
     [number("pc_shape", "The probability for the given shapes and attitudes. It does not change the verdict.")],
-    shapes.shape_probability,
+    message_shapes.shape_probability,
 )
 """Runs whenever a shape is given."""

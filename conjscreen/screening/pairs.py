@@ -1,26 +1,18 @@
 """One primary ephemeris against each of many secondaries."""
 
-import hashlib
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from conjscreen.arrays import norm
-from conjscreen.ephpc.integrate import integrate
-from conjscreen.ephpc.interaction import Interaction, hidden_by_interpolation, interaction, search_pair
 from conjscreen.ephpc.pair import TrajectoryPair
-from conjscreen.ephpc.search import Panels, excluded, probe
-from conjscreen.ephpc.swarm import waveform_times
-from conjscreen.ephpc.transport import ephemeris_swarm
 from conjscreen.errors import ConjscreenError, InputError
 from conjscreen.formats.archives import documents, hold
 from conjscreen.formats.arrow import Table, absent
 from conjscreen.formats.ephemeris import parse_ephemeris
 from conjscreen.formats.paths import Found, is_same_file
 from conjscreen.formats.text import catalogue_key
-from conjscreen.metrics.shells import WindowProbability, sample_window
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.timescales import to_utc
 from conjscreen.orbits.trajectory import Trajectory
@@ -28,13 +20,8 @@ from conjscreen.screening.context import Context
 from conjscreen.screening.declarations import Column
 from conjscreen.screening.flags import FLAGS, flag_columns
 from conjscreen.screening.pair_columns import PAIR_TABLES
-from conjscreen.screening.pair_tables import approach_table, curve_table, segment_table, timestamps
-from conjscreen.screening.sampling import shells_of, window_columns
-from conjscreen.screening.shapes import HardBodies
-from conjscreen.screening.verdict import risk_of
+from conjscreen.screening.pair_verdict import assess
 from conjscreen.screening.workers import run_tasks
-
-_SEAM = 0.01  # seconds between two segments that do not count as a gap
 
 
 class PairTables(NamedTuple):
@@ -113,7 +100,7 @@ def _work(job: Job, task: Found | Ephemeris | _Sent) -> list[PairTables]:
                 item = parse_ephemeris(item.source, item.data, job.context.orientation)
             row |= {"secondary_id": item.object_id, "secondary_name": item.object_name}
             with np.errstate(all="ignore"):
-                found, details = _screen(job, item)
+                found, details = assess(_paired(job, item), job.context, job.with_curve)
             row |= found | {"status": "ok"}
         except InputError as error:
             row["error"] = str(error)
@@ -168,94 +155,3 @@ def _paired(job: Job, secondary: Ephemeris) -> TrajectoryPair:
         within = " within --start and --stop" * (start < stop and (job.start or job.stop) is not None)
         raise InputError(f"no overlap in time{within}: the primary covers {spans[0]} UTC, and this {spans[1]}")
     return pair
-
-
-def _screen(job: Job, secondary: Ephemeris) -> tuple[dict[str, Any], list[Table]]:
-    pair, settings = _paired(job, secondary), job.context.settings
-    nearest = pair.approaches.take(np.argmin(pair.approaches.distance, keepdims=True))
-    row = dict(
-        zip(("start", "stop", "tca"), timestamps(pair, np.array([pair.start, pair.stop, nearest.time[0]])), strict=True)
-    )
-    row |= {
-        "hbr_m": pair.radius,
-        "miss_distance_m": nearest.distance[0],
-        "relative_speed_mps": norm(nearest.relative[3:])[0],
-    }
-    row |= _data_flags(pair)
-    found = window = None
-    if len(pair.with_covariance):
-        found, risk = _risk(pair, job.context)
-        row |= risk
-        if job.context.computes("wpc"):
-            window = _window(pair, job.context)
-            if window.window[1, -1] > 1.25 * row["pc_upper"] or window.window[2, -1] < 0.75 * row["pc_lower"]:
-                window, row["wpc_inconsistent"] = None, True
-            else:
-                row |= window_columns(window)
-    approaches = approach_table(pair, settings)
-    return row, [
-        segment_table(pair, found, approaches, settings),
-        approaches,
-        curve_table(pair, found, window) if job.with_curve else {},
-    ]
-
-
-def _data_flags(pair: TrajectoryPair) -> dict[str, Any]:
-    both = pair.primary.ephemeris, pair.secondary.ephemeris
-    flags = {name: value or pair.secondary.flags[name] for name, value in pair.primary.flags.items()}
-    jumps = pair.primary.seconds(np.concatenate([each.jumps for each in both], axis=1))
-    flags["ephemeris_discontinuity"] = ((jumps[1] > pair.start) & (jumps[0] < pair.stop)).any()
-    mixed = len(both[0].frames | both[1].frames) > 1
-    flags["earth_orientation_missing"] = mixed and any(each.beyond_orientation for each in both)
-
-    has_both = len(pair.primary.covariance_spans.run) and len(pair.secondary.covariance_spans.run)
-    pieces = pair.with_covariance if has_both else pair.with_states
-    opens, closes = np.append(pair.start, pieces.stop), np.append(pieces.start, pair.stop)
-    gaps = closes - opens > _SEAM
-    # The step left out at a jump is no gap in what matters if the objects are then too far apart to touch.
-    i = np.flatnonzero(((opens[1:-1, None] <= jumps[0]) & (closes[1:-1, None] >= jumps[1])).any(axis=1))
-    if len(i) and has_both:
-        course = pair.course()
-        across = Panels(i, probe(course, i, pieces.stop[i]), probe(course, i + 1, pieces.start[i + 1]))
-        gaps[i + 1] &= ~excluded(across, course, np.zeros(1))
-    return flags | {"coverage_gap": gaps.any()}
-
-
-def _risk(pair: TrajectoryPair, context: Context) -> tuple[Interaction, dict[str, Any]]:
-    settings, pieces = context.settings, pair.with_covariance
-    for body in context.bodies:
-        body.attitude.require(*pair.primary.instants(np.array([pieces.start[0], pieces.stop[-1]])))
-    shaped = HardBodies.along(pair.course(), context.bodies, lambda _, time: pair.primary.instants(time))
-    initial = shaped.overlap_at(np.zeros(1, int), pieces.start[:1])[0]
-    found = interaction(pair, shaped.course, search_pair(pair, shaped.course), initial, shaped.surface)
-    (nc, _, highest), (lower, upper) = found.areas.sum(axis=1), found.bounds
-    accuracy, matters = found.accuracy, highest >= settings.negligible_pc
-    if hidden_by_interpolation(pair):
-        accuracy, matters = np.fmax(accuracy, 1.0), True
-    row = {"risk": risk_of(np.array([upper]), settings)[0], "pc": upper, "nc": nc, "pc_initial": initial}
-    row |= {
-        "pc_lower": lower,
-        "pc_upper": upper,
-        "accuracy": accuracy,
-        "segments": len(found.peaks),
-        "not_converged": not found.converged,
-    }
-    row |= {
-        "sampling_coarse": matters and accuracy > settings.coarse_accuracy,
-        "sampling_inadequate": matters and accuracy > settings.inadequate_accuracy,
-    }
-    if nc > 0:
-        row["peak_time"] = timestamps(pair, found.time[[found.rate.argmax()]])[0]
-    if context.computes("shape"):
-        row["nc_sphere"] = integrate(pair.course(), search_pair(pair, pair.course())).nc[0] if shaped.hull else nc
-    return found, row
-
-
-def _window(pair: TrajectoryPair, context: Context) -> WindowProbability:
-    swarm = ephemeris_swarm(pair, search_pair(pair, replace(pair.course(), solid=True)).panels)
-    content = b"".join(
-        each.ephemeris.segments[0].states[:, 0].astype("<f4").tobytes() for each in (pair.primary, pair.secondary)
-    )
-    rng = np.random.default_rng([context.settings.seed, int(hashlib.sha256(content).hexdigest()[:32], 16)])
-    times = waveform_times(swarm.time, swarm.joined, pair.start, pair.stop)
-    return sample_window(swarm.contacts, 12, times, shells_of(context.settings), rng)

@@ -40,6 +40,8 @@ def test_each_message_alerts_once(tmp_path):
     written(tmp_path / "drop" / "b.cdm", kvn(HARMLESS))
     assert night("2.parquet") == (0, ["ok"])
     assert night("3.jsonl") == night("4.csv") == (0, [])
+    written(tmp_path / "reports" / "2.parquet", b"PAR1 and then damage")
+    assert night("5.csv") == (0, ["ok"])
 
 
 @pytest.mark.parametrize(

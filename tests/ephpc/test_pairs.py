@@ -192,7 +192,9 @@ def test_mixed_frames_beyond_the_table_warn_until_it_is_supplied(tmp_path):
     future = [replace(table, epoch=table.epoch.replace(year=2096)) for table in (PRIMARY, rewritten(SECONDARY, "ITRF"))]
     with pytest.warns(UserWarning, match="--eop"):
         assert "earth_orientation_missing" in screened_pair(tmp_path, *future, hbr=10)["flags"]
-    eop = written(tmp_path / "eop.csv", "MJD,X,Y,UT1-UTC\n86000,0.1,0.3,0\n87000,0.1,0.3,0\n")
+    eop = written(
+        tmp_path / "eop.csv", "MJD,X,Y,UT1-UTC\n" + "".join(f"{day},0.1,0.3,0\n" for day in range(86500, 87000))
+    )
     assert "earth_orientation_missing" not in screened_pair(tmp_path, *future, hbr=10, eop=eop)["flags"]
 
 

@@ -34,6 +34,7 @@ def changed(key, value):
         (KVN[: KVN.rindex("CTDOT_R ")], "CTDOT_R of OBJECT2 is missing"),
         (changed("TCA", "soon"), "line 5: TCA"),
         (changed("X", "12,345 [km]"), "line 19: X of OBJECT1: '12,345' is ambiguous"),
+        (changed("X", "1.234").replace("5.000000", "5,0"), "line 19: X of OBJECT1: '1.234' is ambiguous"),
         (changed("X", "NaN"), "line 19: X of OBJECT1 has no value"),
         (changed("X", "7000 [km/s]"), "not in a unit like km"),
         (changed("X", "1e999"), "not a number"),

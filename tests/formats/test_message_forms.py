@@ -72,6 +72,8 @@ FORMS = {
     "fortran numbers": re.sub(r"(= )(\d\.\d+)e", r"\1+\2D", KVN),
     "decimal commas": commas(KVN),
     "day of year": KVN.replace(f"{FAST.tca:%Y-%m-%d}T", f"{FAST.tca:%Y-%j} ").replace(".000\n", ".000000000Z\n"),
+    "a remark after a unit": KVN.replace("000000 [m]", "000000 [m] (from the operator)"),
+    "csv whose row starts with a spreadsheet's error": CSV.replace("\n1.0,", "\n#REF!,"),
     "comment with an equals sign": KVN.replace("COMMENT ", "COMMENT ="),
     "comments above their object": re.sub(r"(?ms)^(OBJECT  .*?)^(COMMENT.*?\n)", r"\2\1", KVN),
     "junk in fields that nothing needs": KVN.replace("MANEUVERABLE", "WEIGHTED_RMS = ??? [m\nMANEUVERABLE"),

@@ -40,6 +40,13 @@ def test_bad_sizes(tmp_path, rows, cause):
         read_sizes(written(tmp_path / "a", f"id;radius_m\n{rows}\n"))
 
 
+def test_a_table_cut_in_its_last_number(tmp_path):
+    whole = "id,radius_m\n1,1.50\n2,2.25\n3,0.75\n4,12.50"
+    assert read_sizes(written(tmp_path / "a", whole))["4"] == 12.5
+    with pytest.raises(InputError, match=r"line 5.*cut short"):
+        read_sizes(written(tmp_path / "a", whole[:-4]))
+
+
 def test_earth_orientation_formats_agree(tmp_path):
     table = written(tmp_path / "a", "DATE,MJD,X,Y,UT1-UTC\n2025-01-09,60684,0.135251,0.305399,0.0425308\n")
     for path in (IERS_A_FILE, IERS_B_FILE, table):
@@ -58,7 +65,7 @@ def test_earth_orientation_formats_agree(tmp_path):
         "solid a\nfacet normal 9 9 9\nouter loop\nvertex 1 0 0\nvertex 0 2.5 0\nvertex 0 0 "
         "-3\nendloop\nendfacet\nendsolid\n",
         b"solid".ljust(80) + struct.pack("<I12fH", 1, 9, 9, 9, 1, 0, 0, 0, 2.5, 0, 0, 0, -3, 0),
-        "1,0,0\n0,2.5,0\n0,0,-3\n",
+        "1,0,0\n0,2.5,0\n0,0,-3",
         "Hull\nid;Z;X;Y\na;0;1;0\nb;0;0;2,5\nc;-3;0;0\n",
         "x_mm,y_mm,z_mm\n1000,0,0\n0,2500,0\n0,0,-3000\n",
     ],

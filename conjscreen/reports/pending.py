@@ -1,0 +1,79 @@
+"""Output files that appear whole, by a rename at the end, or not at all."""
+
+import contextlib
+import os
+import secrets
+import sys
+from collections.abc import Iterable, Iterator
+from typing import BinaryIO
+
+from conjscreen.errors import ConjscreenError
+
+STDOUT = "-"
+
+
+class PendingFile:
+    """A hidden file beside the output, which takes the output's name when all is written."""
+
+    def __init__(self, path: str) -> None:
+        self.path, self._target = path, os.path.realpath(path)
+        directory, name = os.path.split(self._target)
+        self._partial = os.path.join(directory, f".{name[:100]}.{secrets.token_hex(4)}.part")
+        with self.failures():
+            if os.path.exists(self._target) and not (os.path.isfile(self._target) and os.access(self._target, os.W_OK)):
+                raise OSError(0, "it is not a file that can be replaced")
+            self.file: BinaryIO = open(self._partial, "xb")  # noqa: SIM115
+            with contextlib.suppress(FileNotFoundError):
+                os.chmod(self._partial, os.stat(self._target).st_mode & 0o777)
+
+    @contextlib.contextmanager
+    def failures(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            cause = "its directory does not exist" if isinstance(error, FileNotFoundError) else error.strerror or error
+            raise ConjscreenError(f"cannot write {self.path}: {cause}") from None
+
+    def seal(self) -> None:
+        self.file.flush()
+        os.fsync(self.file.fileno())
+        self.file.close()
+
+    def publish(self) -> None:
+        os.replace(self._partial, self._target)
+
+    def discard(self) -> None:
+        for step in (self.file.close, lambda: os.unlink(self._partial)):
+            with contextlib.suppress(OSError):
+                step()
+
+
+class _Stdout(PendingFile):
+    def __init__(self) -> None:
+        self.path, self.file = "standard output", sys.stdout.buffer
+
+    def seal(self) -> None:
+        self.file.flush()
+
+    def publish(self) -> None:
+        """Rows went out as they came."""
+
+    def discard(self) -> None:
+        """They cannot be taken back."""
+
+
+@contextlib.contextmanager
+def pending_files(paths: Iterable[str]) -> Iterator[dict[str, PendingFile]]:
+    """No file is published until all are safely on disk."""
+    files: dict[str, PendingFile] = {}
+    try:
+        for path in paths:
+            files[path] = _Stdout() if path == STDOUT else PendingFile(path)
+        yield files
+        for step in ("seal", "publish"):
+            for file in files.values():
+                with file.failures():
+                    getattr(file, step)()
+    finally:
+        for file in files.values():
+            file.discard()
