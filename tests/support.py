@@ -55,6 +55,12 @@ def with_secondary(message, **changes):
     return replace(message, secondary=replace(message.secondary, **changes))
 
 
+def diagonal(message):
+    for _ in range(2):
+        message = with_secondary(message, covariance=np.diag(np.diag(message.secondary.covariance))).swapped()
+    return message
+
+
 def assert_same_rows(first, second, rtol=0.0, ignoring=("source",)):
     frames = (frame.drop(columns=list(ignoring)).reset_index(drop=True) for frame in (first, second))
     pd.testing.assert_frame_equal(*frames, **({"rtol": rtol, "atol": 1e-200} if rtol else {"check_exact": True}))

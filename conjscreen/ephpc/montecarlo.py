@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv, stdtrit
 
-from conjscreen.arrays import Floats, Ints, cross, dot, matmul, matvec, norm, take, transpose
+from conjscreen.arrays import Floats, Ints, cross, dot, identity, matmul, matvec, norm, solve_positive, take, transpose
 from conjscreen.ephpc.search import Panels
 from conjscreen.ephpc.swarm import Swarm, sampling_grid
 from conjscreen.metrics.ball import draw_inside
 from conjscreen.metrics.contacts import TOLERANCE
 from conjscreen.metrics.directions import roberts_sequence
 from conjscreen.metrics.flow import Cloud
-from conjscreen.metrics.overlap import peak_overlap
+from conjscreen.metrics.overlap import SOFTENING, peak_overlap
 from conjscreen.metrics.plane import SIGMA_FLOOR
 from conjscreen.metrics.sphere import probability_inside
 from conjscreen.orbits.gaussian import OrbitPair, square_root
@@ -107,7 +107,8 @@ def _cells(pair: OrbitPair, roots: list[Floats], panels: Panels, half_width: flo
     ]
     used = chance > 0
     basis, triangle = np.linalg.qr(np.concatenate(rows, axis=1)[used])
-    centre = -np.linalg.solve(triangle.transpose(0, 2, 1), overlap.position.T[used, :, None])[:, :, 0]
+    softened = overlap.covariance + identity(3) * (SOFTENING * moved.radius) ** 2
+    centre = -(triangle @ solve_positive(softened, overlap.position).T[used, :, None])[:, :, 0]
     order = np.argsort(time[used])
     start, width, measure, chance = (x[used][order] for x in (start, width, measure, chance / chance.sum()))
     return _Cells(start, width, measure, chance, take(basis.transpose(1, 2, 0), order), take(centre.T, order))
@@ -147,7 +148,7 @@ def _weights(
             )
             target, log_density = draw_inside(cloud, uniform[1:])
         step, volume = _solve(gain, take(target, active) - position)
-        y[:, active] += step / np.maximum(norm(step) / 8, 1)
+        y[:, active] += step / np.maximum(norm(step) / 8 * bool(attempt), 1)
         done = (norm(step) < 0.01) & bool(attempt)
         determinant[active[done]], speed[active[done]] = np.abs(volume[done]), norm(velocity)[done]
         if not len(active := active[~done & np.isfinite(volume)]):
@@ -183,9 +184,11 @@ def aimed_estimate(
         sums += np.nan_to_num(weights).reshape(_REPLICATES, -1).sum(axis=1)
         each, lost = each + count, lost + int(np.isnan(weights).sum())
         mean, draws = sums.mean() / each, each * _REPLICATES
+        if lost > 0.01 * draws or not np.isfinite(mean):  # the orbits bend too much to aim along
+            return plain_estimate(swarm, precision, most_draws, rng)
         half = stdtrit(_REPLICATES - 1, 0.975) * sums.std(ddof=1) / each / np.sqrt(_REPLICATES)
         if half <= precision * mean or draws + _REPLICATES > most_draws:
-            converged = 0 < half <= precision * mean and lost <= 0.01 * draws
+            converged = 0 < half <= precision * mean
             return Estimate(
                 min(mean, 1) if mean else np.nan, np.clip(mean - half, 0, 1), min(mean + half, 1), draws, converged
             )

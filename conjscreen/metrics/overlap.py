@@ -26,6 +26,11 @@ from conjscreen.arrays import (
 from conjscreen.metrics.plane import SIGMA_FLOOR, Encounter
 from conjscreen.orbits.gaussian import GaussianOrbit, OrbitPair
 
+SOFTENING = 0.1
+"""At a fixed time, the share of the radius by which the overlap may miss the sphere's centre.
+
+Without it, a cloud far thinner than the sphere is linearised hundreds of sigmas from where it lies.
+"""
 _ROUNDS = 40
 _HOPELESS = 2000.0  # a squared Mahalanobis distance at which every probability underflows
 
@@ -71,7 +76,7 @@ def _iterate(pair: OrbitPair, free_time: bool, tolerance: float) -> Overlap:
         shift = matvec(jacobians[1], offsets[1]) - matvec(jacobians[0], offsets[0])
         position, velocity = second.position - first.position - shift, second.velocity - first.velocity
 
-        softened = covariance + identity(3) * (SIGMA_FLOOR * pair.radius) ** 2
+        softened = covariance + identity(3) * ((SIGMA_FLOOR if free_time else SOFTENING) * pair.radius) ** 2
         if free_time:
             basis = perpendiculars(unit(velocity))
             pull = matvec(transpose(basis), solve_positive(congruence(basis, softened), matvec(basis, position)))

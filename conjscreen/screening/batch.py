@@ -203,3 +203,6 @@ class Orbits:
 
     def spread(self, values: Floats) -> Floats:
         return spread(values, self.rows, self.size)
+
+    def raised(self, flag: Bools) -> Bools:
+        return np.isin(np.arange(self.size), self.rows[flag])

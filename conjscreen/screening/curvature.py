@@ -6,11 +6,15 @@ import numpy as np
 
 from conjscreen.arrays import Bools, Floats, diagonal, norm, total
 from conjscreen.ephpc.window import Windows, expected_collisions
+from conjscreen.metrics.bending import linearisation_error, smearing
 from conjscreen.metrics.duration import speed_score, validity_half_width
-from conjscreen.metrics.overlap import most_likely_collision
+from conjscreen.metrics.overlap import most_likely_collision, peak_overlap
 from conjscreen.metrics.pc import pc_2d
 from conjscreen.metrics.pvalue import p_value
 from conjscreen.screening.batch import Batch
+
+# Within these, together, the curved estimate stays within about 1% of the rate integral on simulated populations.
+_BENT, _SMEARED = 2.5e-4, 0.11
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,8 @@ class Curved:
     pc: Floats
     p_value: Floats
     time: Floats
+    bent: Floats
+    """The relative error to expect from the linearisation."""
     doubtful: Bools
     """A collision is possible, and one straight pass through the most likely one may not describe it."""
 
@@ -37,12 +43,12 @@ def curved(batch: Batch) -> Curved:
     turn_rate = (speeds / np.array([norm(track.state[:3]) for track in batch.tracks])[:, rows]).max(axis=0)
     # On nearly the same orbit the relative velocity itself turns, so a far shorter pass is already in doubt.
     longest = 2 * np.pi * settings.long_fraction * np.where(encounter.speed < 0.1 * speeds[0], 0.15, 1)
-    brief = (speed_score(encounter, turn_rate) > settings.slow_score / 2) & (
-        validity_half_width(encounter) * turn_rate < longest
-    )
-    return Curved(
-        pc, chance, time, possible & ~batch.extended[rows] & ~(found & (brief | (pc < 1e-20 * settings.negligible_pc)))
-    )
+    half_width = validity_half_width(encounter)
+    brief = (speed_score(encounter, turn_rate) > settings.slow_score / 2) & (half_width * turn_rate < longest)
+    bent = np.where(found, linearisation_error(pair, overlap, free_time=True), np.nan)
+    straight = bent / _BENT + smearing(pair, encounter.plane.sigma[1], half_width) / _SMEARED < 1
+    settled = found & ((brief & straight) | (pc < 1e-20 * settings.negligible_pc))
+    return Curved(pc, chance, time, bent, possible & ~batch.extended[rows] & ~settled)
 
 
 def windows(batch: Batch) -> Windows:
@@ -58,13 +64,17 @@ def curved_estimates(batch: Batch) -> dict[str, np.ndarray]:
     chosen = wanted & (settings.escalate != "never")
     nc, initial = np.full((2, len(chosen)), np.nan)
     time, failed = cheap.time.copy(), cheap.doubtful & np.isnan(cheap.pc) & ~chosen
+    bent = cheap.bent.copy()
     if chosen.any():
-        integral, initial[chosen] = expected_collisions(windows(batch).take(chosen))
+        some = windows(batch).take(chosen)
+        integral, initial[chosen] = expected_collisions(some)
         nc[chosen] = integral.nc
         time[chosen] = np.where(np.isnan(time[chosen]), integral.peak_time, time[chosen])
-        failed[chosen] = ~integral.searched | (
-            ~integral.converged & (integral.nc + initial[chosen] >= settings.negligible_pc)
-        )
+        matters = integral.nc + initial[chosen] >= settings.negligible_pc
+        failed[chosen] = ~integral.searched | (~integral.converged & matters)
+        at_peak = some.pair.advanced(integral.peak_time)
+        bent[chosen] = np.fmax(bent[chosen], linearisation_error(at_peak, peak_overlap(at_peak), free_time=False))
+    poor = (bent > settings.linearisation_tolerance) & (np.fmax(nc, cheap.pc) >= settings.negligible_pc)
     columns = {
         "pc_curved": cheap.pc,
         "p_value_curved": cheap.p_value,
@@ -72,9 +82,8 @@ def curved_estimates(batch: Batch) -> dict[str, np.ndarray]:
         "pc_initial": initial,
         "peak_offset_s": time,
     }
-    not_converged = orbits.flags["not_converged"] | (orbits.spread(failed.astype(float)) == 1)
-    return (
-        {name: orbits.spread(values) for name, values in columns.items()}
-        | orbits.flags
-        | {"not_converged": not_converged}
-    )
+    flags = {
+        "not_converged": orbits.flags["not_converged"] | orbits.raised(failed),
+        "linearisation_poor": orbits.raised(poor),
+    }
+    return {name: orbits.spread(values) for name, values in columns.items()} | orbits.flags | flags

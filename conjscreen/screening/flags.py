@@ -53,6 +53,12 @@ FLAGS = {
         "or the rate is still high at the window's edge.",
         "Treat pc as rough. Try a wider --window, more mc_max_draws, or the ephemerides.",
     ),
+    "linearisation_poor": Flag(
+        True,
+        "The orbits that collide bend away from the linear model, so even the curved estimate and nc may be off. "
+        "The usual cause is a long in-track sigma without its velocity correlations.",
+        "Ask for the full covariance. For a message, confirm pc with --metrics +mc.",
+    ),
     "earth_orientation_missing": Flag(
         True,
         "Mixed frames needed Earth orientation beyond the table. One second of UT1 is 500 m.",

@@ -93,7 +93,8 @@ def curve_table(pair: TrajectoryPair, found: Interaction | None, window: WindowP
         distances[0, i] = np.sqrt(dot(straight.position, solve_positive(straight.covariance, straight.position)))
         near = norm(straight.position) < 50 * (np.sqrt(np.trace(straight.covariance)) + pair.radius)
         overlap = peak_overlap(orbits.take(near))
-        distances[1, i[near]] = np.where(overlap.converged, np.sqrt(overlap.mahalanobis2), np.nan)
+        effective = dot(overlap.position, solve_positive(overlap.covariance, overlap.position))
+        distances[1, i[near]] = np.where(overlap.converged, np.sqrt(effective), np.nan)
     table |= {"mahalanobis": distances[0], "mahalanobis_effective": distances[1]}
 
     points, before = np.append(-np.inf, found.time), np.searchsorted(found.time, time, "right")

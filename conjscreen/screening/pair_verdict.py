@@ -14,10 +14,15 @@ from conjscreen.ephpc.search import Panels, excluded, probe
 from conjscreen.ephpc.swarm import waveform_times
 from conjscreen.ephpc.transport import ephemeris_swarm
 from conjscreen.formats.arrow import Table
+from conjscreen.metrics.bending import linearisation_error
+from conjscreen.metrics.duration import speed_score
+from conjscreen.metrics.overlap import peak_overlap
 from conjscreen.metrics.shells import WindowProbability, sample_window
+from conjscreen.orbits.gaussian import OrbitPair
 from conjscreen.screening.context import Context
 from conjscreen.screening.pair_tables import approach_table, curve_table, segment_table, timestamps
 from conjscreen.screening.sampling import shells_of, window_columns
+from conjscreen.screening.settings import Settings
 from conjscreen.screening.shapes import HardBodies
 from conjscreen.screening.verdict import risk_of
 
@@ -102,10 +107,19 @@ def _risk(pair: TrajectoryPair, context: Context) -> tuple[Interaction, dict[str
         "sampling_inadequate": matters and accuracy > settings.inadequate_accuracy,
     }
     if nc > 0:
-        row["peak_time"] = timestamps(pair, found.time[[found.rate.argmax()]])[0]
+        peak = found.time[[found.rate.argmax()]]
+        row["peak_time"] = timestamps(pair, peak)[0]
+        bent = _linearisation_error(pair.orbits(pieces.holding(peak), peak), settings)
+        row["linearisation_poor"] = matters and bent > settings.linearisation_tolerance
     if context.computes("shape"):
         row["nc_sphere"] = integrate(pair.course(), search_pair(pair, pair.course())).nc[0] if shaped.hull else nc
     return found, row
+
+
+def _linearisation_error(orbits: OrbitPair, settings: Settings) -> float:
+    overlap = peak_overlap(orbits)
+    fast = speed_score(overlap.encounter(orbits.radius), 2 * np.pi / orbits.shorter_period)[0] >= settings.slow_score
+    return float(linearisation_error(orbits, overlap, free_time=bool(fast))[0])
 
 
 def _window(pair: TrajectoryPair, context: Context) -> WindowProbability:

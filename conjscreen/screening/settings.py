@@ -103,6 +103,7 @@ class Settings:
     long_fraction: float = _setting(
         0.02, float, "It is long when its validity half-width is over this share of the shorter period."
     )
+    linearisation_tolerance: float = _setting(0.05, float, "Expected relative error that raises linearisation_poor.")
     default_variance_m2: float = _setting(
         4e15, float, "A position variance from this up marks a placeholder covariance."
     )

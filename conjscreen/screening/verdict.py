@@ -53,7 +53,7 @@ def judge(batch: Batch, found: Table, raised: Mapping[str, Bools]) -> tuple[Tabl
     bound[one] = pc_one_covariance(batch.encounter.plane.take(one))
 
     estimates = {
-        "mc": np.where(batch.extended & precise, found["pc_mc"], np.nan),
+        "mc": np.where((batch.extended | raised.get("linearisation_poor", False)) & precise, found["pc_mc"], np.nan),
         "nc": np.where(by_rate, rate, np.nan),
         "curved": np.where(differs(curved, flat), curved, np.nan),
         "2d": flat,

@@ -11,7 +11,7 @@ from simulator.ephemerides import collocated_geo, flown, oem, repeating_leo, slo
 from simulator.messages import encounter
 from tests.ephpc.test_monte_carlo import HOVERING
 from tests.independent_frames import rewritten
-from tests.support import FAST, HARMLESS, screened, screened_pair, written
+from tests.support import FAST, HARMLESS, diagonal, screened, screened_pair, written
 
 TIMES = np.arange(-1813, 1800, 60.0)
 PRIMARY, SECONDARY = tables_of(FAST, TIMES)
@@ -168,6 +168,11 @@ def test_no_covariance(tmp_path):
         "covariance_assumed"
     ]
     assert assumed.wpc == pytest.approx(assumed.pc, rel=0.15)
+
+
+def test_a_typed_in_covariance_is_flagged(tmp_path):
+    head_on = diagonal(encounter(3, 177, [[12, 2e4, 40], [12, 2e4, 40]]))
+    assert "linearisation_poor" in screened_pair(tmp_path, *tables_of(head_on, TIMES), hbr=30)["flags"]
 
 
 def test_many_secondaries(tmp_path, whole):

@@ -9,8 +9,8 @@ from scipy.spatial.transform import Rotation
 
 import conjscreen
 from simulator.dynamics import twice
-from simulator.messages import mixed_population
-from tests.support import FAST, SLOW, assert_same_rows, screened, with_secondary
+from simulator.messages import encounter, mixed_population
+from tests.support import FAST, SLOW, assert_same_rows, diagonal, screened, with_secondary
 
 POPULATION = mixed_population(2000, seed=42)
 NUMBERS = ["pc", "pc_2d", "pc_max", "mahalanobis_min", "p_value", "miss_ci_high_m", "miss_major_m", "miss_minor_m"]
@@ -25,6 +25,32 @@ def test_auto_agrees_with_always(tmp_path):
     assert matters.sum() > 1900 and auto.nc.isna().sum() > 900
     assert_allclose(auto.pc[matters], always.pc[matters], rtol=0.03)
     assert_allclose(auto.pc[matters], (always.nc + always.pc_initial).clip(0, 1)[matters], rtol=0.03)
+
+
+def test_auto_agrees_with_always_on_typed_in_covariances(tmp_path):
+    auto, always = (screened(tmp_path, *map(diagonal, POPULATION[:700]), escalate=when) for when in ("auto", "always"))
+    matters = np.maximum(auto.pc, always.pc) >= 1e-10
+    assert_allclose(auto.pc[matters], always.pc[matters], rtol=0.03)
+
+
+def test_a_poor_linearisation_is_flagged_and_yields_to_monte_carlo(tmp_path):
+    head_on = encounter(3, 177, [[12, 2e4, 40], [12, 2e4, 40]])
+    sound, typed = (row for _, row in screened(tmp_path, head_on, diagonal(head_on), hbr=30).iterrows())
+    assert "linearisation_poor" in typed["flags"] and "linearisation_poor" not in sound["flags"]
+    sampled = screened(tmp_path, diagonal(head_on), hbr=30, metrics="+mc", mc_method="plain", mc_precision=0.05).iloc[0]
+    assert sampled.pc_method == "mc" and abs(typed.pc / sampled.pc - 1) > 0.1
+
+
+@pytest.mark.parametrize("shrink", [1e-2, 3e-4])
+def test_clouds_far_thinner_than_the_sphere(tmp_path, shrink):
+    def tight(message):
+        for _ in range(2):
+            message = with_secondary(message, covariance=message.secondary.covariance * shrink**2).swapped()
+        apart = (message.secondary.state - message.primary.state) * [1, 1, 1, 0, 0, 0]
+        return with_secondary(message, state=message.secondary.state - apart * (1 - shrink))
+
+    report = screened(tmp_path, *map(tight, POPULATION[:12]), escalate="always", metrics="+mc")
+    assert_allclose(report.pc_mc.fillna(0), report.pc, rtol=0.04, atol=1e-10)
 
 
 def test_the_rate_integral_agrees_with_monte_carlo(tmp_path):
