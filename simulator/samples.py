@@ -42,6 +42,7 @@ def night() -> dict[str, str]:
         default, secondary=replace(default.secondary, covariance=np.diag([4.068e15] * 3 + [0.0] * 3), radius=None)
     )
     diluted = _named(encounter(6, 140, [[9, 300, 7], [160, 5000, 90]], offset=(40, 900, 100)), "DILUTED", 33871)
+    diluted = replace(diluted, tca=diluted.tca + timedelta(seconds=11_843))
     files = {
         f"{name}.cdm": kvn(message)
         for name, message in (("curved", curved), ("slow", slow), ("default_covariance", default))

@@ -46,12 +46,19 @@ def drawing(file: BinaryIO, kind: str, width: float, height: float) -> Iterator[
 
 
 def log_axis(axes: Axes, which: str = "y") -> None:
-    from matplotlib.ticker import FuncFormatter, NullFormatter
-
     getattr(axes, f"set_{which}scale")("log")
     axis = getattr(axes, f"{which}axis")
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}" if 0.01 <= value < 1e6 else f"{value:.0e}"))
-    axis.set_minor_formatter(NullFormatter())
+
+    def label(value: float, _: int) -> str:
+        return f"{value:,g}" if 0.01 <= value < 1e6 else f"{value:.0e}"
+
+    def minor_label(value: float, _: int) -> str:
+        """A short axis may hold one power of ten, or none."""
+        low, high = sorted(axis.get_view_interval())
+        return label(value, _) if high < 5 * low or (high < 60 * low and f"{value:.0e}"[0] in "25") else ""
+
+    axis.set_major_formatter(label)
+    axis.set_minor_formatter(minor_label)
 
 
 def probability_axis(axes: Axes, values: Floats, settings: Settings, decades: float = 12) -> float:

@@ -24,12 +24,17 @@ def _draw_history(panels: Sequence[Axes], messages: Table, settings: Settings) -
             chance.plot(hours[some], np.maximum(messages["pc"][some], floor), marker, color=colour, clip_on=False)
     chance.set_ylabel("pc")
 
-    floor = max(np.nanmin(np.append(messages["p_value"], settings.alpha)) / 3, 1e-12)
+    # Straight motion must not seem to rule out a hit that curved motion allows, and says nothing of a slow encounter.
+    slow = np.isin(messages["pc_method"], ["nc", "mc"]) & np.isnan(messages["p_value_curved"])
+    values = np.where(slow, np.nan, np.fmax(messages["p_value"], messages["p_value_curved"]))
+    floor = max(np.nanmin(np.append(values, settings.alpha)) / 5, 1e-12)
     p_value.set(ylim=(floor / 1.3, 2), ylabel="p-value")
-    p_value.plot(hours, np.maximum(messages["p_value"], floor), "o-", color=BLUE)
-    p_value.axhline(settings.alpha, color=BLACK, linestyle="--", linewidth=0.8, label="alpha: a hit is ruled out below")
+    p_value.plot(hours, np.maximum(values, floor), "o-", color=BLUE)
+    p_value.axhline(settings.alpha, color=BLACK, linestyle="--", linewidth=0.8)
+    p_value.set_title(
+        "None for this event" if np.isnan(values).all() else "Under the dashed line, a hit is ruled out", fontsize=8
+    )
     log_axis(p_value)
-    p_value.legend(loc="lower left")
 
     floor = np.nanmin(np.append(messages["hbr_m"], 10)) / 4
     miss.set(
@@ -43,7 +48,7 @@ def _draw_history(panels: Sequence[Axes], messages: Table, settings: Settings) -
         color=BLUE,
         alpha=0.35,
         linewidth=6,
-        label="interval",
+        label="2D interval",
     )
     miss.plot(hours, np.maximum(messages["miss_distance_m"], floor), "o-", color=BLUE, label="stated")
     miss.axhline(messages["hbr_m"][-1], color=BLACK, linestyle="--", linewidth=0.8, label="hard body")

@@ -18,7 +18,7 @@ from conjscreen.screening.settings import Settings
 
 _MARKS = {"red": "\u25b2", "unknown": "\u25a0", "yellow": "\u25c6", "green": "\u25cf"}
 _HEADINGS = {
-    "message": {"pc": "Pc", "pc_method": "Method", "pc_2d": "2D Pc", "p_value": "p-value"},
+    "message": {"pc": "Pc", "pc_method": "Method", "pc_2d": "2D Pc", "p_value": "2D p-value"},
     "pair": {"pc": "Pc", "pc_lower": "At least", "nc": "Nc", "segments": "Peaks", "accuracy": "Accuracy"},
     "event": {
         "pc": "Latest Pc",

@@ -22,6 +22,7 @@ def _draw_plane(axes: Axes, plane: EncounterPlane, zoomed: bool) -> None:
     miss, sigma, radius, nearest = plane.miss[:, 0], plane.sigma[:, 0], plane.radius[0], plane.rim_point[:, 0]
     least = plane.mahalanobis_min[0]
     low, high = np.minimum(miss - 3.4 * sigma, -1.5 * radius), np.maximum(miss + 3.4 * sigma, 1.5 * radius)
+    low, high = low - 0.04 * (high - low), high + 0.04 * (high - low)
     if zoomed:
         low, high = np.full(2, -3 * radius), np.full(2, 3 * radius)
     x, y = np.meshgrid(*np.linspace(low, high, 300).T)
@@ -47,7 +48,7 @@ def _draw_plane(axes: Axes, plane: EncounterPlane, zoomed: bool) -> None:
         label=f"hard body, {quantity(radius)} m" if zoomed else None,
     )
     if not zoomed:
-        axes.annotate("hard body", (0, 0), (8, -12), textcoords="offset points", color=MARKS["red"][0], fontsize=8)
+        axes.annotate("hard body", (0, 0), (6, -9), textcoords="offset points", color=MARKS["red"][0], fontsize=8)
         axes.plot(0, 0, "o", color=MARKS["red"][0], markersize=3)
     elif least > 0:
         axes.plot(*nearest, "o", color=BLACK, markersize=5, label="least Mahalanobis distance")

@@ -112,6 +112,6 @@ def plot_pair(file: BinaryIO, kind: str, tables: PairTables | None, settings: Se
         _draw_curves(list(grid[:, 1]), _seconds(part["time"], best["peak_time"]), part, row["hbr_m"], False, settings)
         grid[0, 1].set_title(f"The likeliest encounter: {probability(best['nc'])}")
         grid[3, 1].set_xlabel(f"seconds from {moment(best['peak_time'])} UTC")
-        grid[3, 1].locator_params("x", nbins=5)
+        grid[3, 1].locator_params("x", nbins=4)
         for axes in grid[:, 1]:
             axes.set_ylabel("")

@@ -78,7 +78,7 @@ def verdict_sentence(row: dict[str, Any]) -> str:
         size = (
             "far"
             if high > 1e6 * low
-            else f"{quantity(high / low)} times"
+            else f"{quantity(float(f'{high / low:.2g}'))} times"
             if high > 2 * low
             else percent(abs(row["pc_2d"] / row["pc"] - 1))
         )

@@ -27,12 +27,22 @@ _LATEST = [
 ]
 _TREND = 1.5  # the factor by which pc must change from one message to the next
 
-HISTORY_COLUMNS = [*_LATEST, "status", "digest", "creation_date", "p_value", "miss_ci_low_m", "miss_ci_high_m", "hbr_m"]
+HISTORY_COLUMNS = [
+    *_LATEST,
+    "status",
+    "digest",
+    "creation_date",
+    "p_value",
+    "p_value_curved",
+    "miss_ci_low_m",
+    "miss_ci_high_m",
+    "hbr_m",
+]
 HISTORY_COLUMNS += ["sigma_major_m", "sigma_minor_m", "miss_major_m", "miss_minor_m"]
 
 EVENT_COLUMNS = [
     *(column for name in _LATEST for column in BASE_COLUMNS if column.name == name),
-    number("p_value", "The latest message's p-value."),
+    number("p_value", "The latest message's p-value, for straight motion."),
     Column("messages", "int", "", "How many distinct messages describe the event."),
     moment("first_creation_date", "When the first was made."),
     moment("creation_date", "When the latest was made. The verdict is that message's."),

@@ -6,7 +6,7 @@
 <MESSAGE_ID>SIM-DILUTED</MESSAGE_ID>
 </header>
 <body><relativeMetadataData>
-<TCA>2026-03-17T09:45:59.533</TCA>
+<TCA>2026-03-17T13:03:22.533</TCA>
 <MISS_DISTANCE units="m">404</MISS_DISTANCE>
 <RELATIVE_SPEED units="m/s">14154.771</RELATIVE_SPEED>
 </relativeMetadataData>
