@@ -65,7 +65,7 @@ def _keep_freed_memory() -> None:
 
 def main() -> None:
     _keep_freed_memory()
-    gc.set_threshold(200_000)  # arrays make little cyclic garbage, and a list of a million paths is slow to scan
+    gc.set_threshold(200_000)  # arrays make little cyclic garbage
     # Processes do the parallel work; a pool of BLAS threads in each would only contend with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
@@ -77,6 +77,9 @@ def main() -> None:
     warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
     try:
         app(prog_name="conjscreen")
+    except SystemExit as stop:
+        # Typer and rich end a closed pipe with 1, which would read as "report written".
+        sys.exit(128 + 13 if isinstance(stop.__context__, BrokenPipeError) else stop.code)
     except Exception as error:
         if os.environ.get("CONJSCREEN_TRACEBACK"):
             raise

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from conjscreen.errors import ConjscreenError, require
-from conjscreen.formats.paths import Found, is_same_file
+from conjscreen.formats.paths import Listing, is_same_file
 from conjscreen.reports.pending import STDOUT, PendingFile
 from conjscreen.reports.tally import Tally
 from conjscreen.reports.writers import TABLE_SUFFIXES, suffix_of
@@ -42,7 +42,7 @@ def checked_outputs(*groups: tuple[Iterable[str | None], Sequence[str]]) -> list
     return outputs
 
 
-def without_outputs(files: list[Found], outputs: Sequence[str], others: Iterable[str | None] = ()) -> list[Found]:
+def without_outputs(files: Listing, outputs: Sequence[str], others: Iterable[str | None] = ()) -> Listing:
     """Refuse to overwrite an input. An earlier report that lies in an input directory is simply not an input."""
     for output in (output for output in outputs if output != STDOUT and os.path.exists(output)):
         size = os.path.getsize(output)
@@ -51,7 +51,7 @@ def without_outputs(files: list[Found], outputs: Sequence[str], others: Iterable
             from conjscreen.reports.reading import is_own_output
 
             if not any(found.named for found in same) and is_own_output(output):
-                files, same = [found for found in files if found not in same], []
+                files, same = Listing(found for found in files if found not in same), []
         if same or any(other and is_same_file(other, output) for other in others):
             raise ConjscreenError(f"{output} is both an input and an output")
     return files

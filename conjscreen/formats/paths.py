@@ -1,9 +1,12 @@
 """From the paths that a user names to the files in a drop."""
 
 import glob
+import marshal
 import os
 import stat
-from collections.abc import Iterable
+import zlib
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import BinaryIO, NamedTuple
 
 from conjscreen.errors import ConjscreenError, InputError
@@ -22,45 +25,66 @@ class Found(NamedTuple):
     error: str | None = None
 
 
+class Listing:
+    """Files, packed a thousand at a time. As objects, a million take 200 MB, which each forked worker inherits."""
+
+    def __init__(self, files: Iterable[Found]) -> None:
+        self._packs: list[bytes] = []
+        self._count = 0
+        stream = iter(files)
+        while some := list(map(tuple, islice(stream, 1000))):
+            self._packs.append(zlib.compress(marshal.dumps(some), 1))
+            self._count += len(some)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[Found]:
+        return (Found(*each) for pack in self._packs for each in marshal.loads(zlib.decompress(pack)))
+
+
 def is_skipped(name: str) -> bool:
     return name.startswith(".") or name.lower().endswith((".part", ".tmp"))
 
 
-def find_files(paths: PathLike | Iterable[PathLike]) -> list[Found]:
+def find_files(paths: PathLike | Iterable[PathLike]) -> Listing:
     """Files in the order named, each directory's and glob's in order of name."""
-    found: list[Found] = []
-    for path in [os.fspath(paths)] if isinstance(paths, str | os.PathLike) else [os.fspath(each) for each in paths]:
-        if path == STDIN or path.startswith(("/dev/fd/", "/dev/stdin")):
-            found.append(Found(path, limits.HELD_BYTES, True))
-        elif os.path.lexists(path):
-            found.extend(_visit(path, True, set()))
-        elif glob.escape(path) == path:
-            raise ConjscreenError(f"{path}: no such file or directory")
-        elif matches := sorted(glob.glob(os.path.expanduser(path), recursive=True)):
-            seen: set[tuple[int, int]] = set()
-            kept = (match for match in matches if not is_skipped(os.path.basename(match)))
-            found.extend({os.path.realpath(f.path): f for match in kept for f in _visit(match, False, seen)}.values())
-        else:
-            raise ConjscreenError(f"{path}: no file matches this pattern")
-    return found
+    named = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return Listing(found for path in named for found in _expanded(os.fspath(path)))
 
 
-def _visit(path: str, named: bool, seen: set[tuple[int, int]]) -> list[Found]:
+def _expanded(path: str) -> Iterable[Found]:
+    if path == STDIN or path.startswith(("/dev/fd/", "/dev/stdin")):
+        return [Found(path, limits.HELD_BYTES, True)]
+    if os.path.lexists(path):
+        return _visit(path, True, set())
+    if glob.escape(path) == path:
+        raise ConjscreenError(f"{path}: no such file or directory")
+    if not (matches := sorted(glob.glob(os.path.expanduser(path), recursive=True))):
+        raise ConjscreenError(f"{path}: no file matches this pattern")
+    seen: set[tuple[int, int]] = set()
+    kept = (match for match in matches if not is_skipped(os.path.basename(match)))
+    return {os.path.realpath(found.path): found for match in kept for found in _visit(match, False, seen)}.values()
+
+
+def _visit(path: str, named: bool, seen: set[tuple[int, int]]) -> Iterator[Found]:
     try:
         status = os.stat(path)
         if stat.S_ISREG(status.st_mode):
-            return [Found(path, status.st_size, named)]
-        if not stat.S_ISDIR(status.st_mode):
-            return [Found(path, 0, named, "not a regular file; to read a pipe, use - for standard input")] * named
-        if (status.st_dev, status.st_ino) in seen:
-            return []
-        seen.add((status.st_dev, status.st_ino))
-        prefix, names = os.path.join(path, ""), sorted(os.listdir(path))
-        return [found for name in names if not is_skipped(name) for found in _visit(prefix + name, False, seen)]
+            yield Found(path, status.st_size, named)
+        elif not stat.S_ISDIR(status.st_mode):
+            if named:
+                yield Found(path, 0, named, "not a regular file; to read a pipe, use - for standard input")
+        elif (status.st_dev, status.st_ino) not in seen:
+            seen.add((status.st_dev, status.st_ino))
+            prefix = os.path.join(path, "")
+            for name in sorted(os.listdir(path)):
+                if not is_skipped(name):
+                    yield from _visit(prefix + name, False, seen)
     except OSError as error:
-        return [Found(path, 0, named, f"cannot be read: {error.strerror}" + " (a broken link)" * os.path.islink(path))]
+        yield Found(path, 0, named, f"cannot be read: {error.strerror}" + " (a broken link)" * os.path.islink(path))
     except RecursionError:
-        return [Found(path, 0, named, "directories are nested too deeply")]
+        yield Found(path, 0, named, "directories are nested too deeply")
 
 
 def open_file(path: str) -> BinaryIO:

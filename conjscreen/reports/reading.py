@@ -13,7 +13,7 @@ from conjscreen.errors import InputError
 from conjscreen.formats.arrow import ARROW_TYPES, Kind, Table, concatenate, from_arrow
 from conjscreen.formats.dates import parse_timestamp
 from conjscreen.formats.delimited import find_header, rows
-from conjscreen.formats.paths import Found, PathLike, find_files, open_file
+from conjscreen.formats.paths import Found, Listing, PathLike, find_files, open_file
 from conjscreen.formats.text import decode, has_decimal_comma, is_absent, lines_of, parse_number
 from conjscreen.reports.writers import FORMAT_VERSION, FORMULA, METADATA_KEY, TABLE_SUFFIXES, suffix_of
 from conjscreen.screening.catalogue import all_tables
@@ -149,12 +149,12 @@ def is_own_output(path: str) -> bool:
     return PAGE_MARK in head or _is_report_header(names) or not head or head.startswith((b"\x89PNG", b"%PDF"))
 
 
-def report_files(paths: Iterable[PathLike]) -> list[Found]:
+def report_files(paths: Iterable[PathLike]) -> Listing:
     """The files named, and the tables in the directories named."""
-    return [found for found in find_files(paths) if found.named or suffix_of(found.path) in TABLE_SUFFIXES]
+    return Listing(found for found in find_files(paths) if found.named or suffix_of(found.path) in TABLE_SUFFIXES)
 
 
-def read_message_reports(files: Sequence[Found], wanted: Sequence[str]) -> tuple[Table, int]:
+def read_message_reports(files: Iterable[Found], wanted: Sequence[str]) -> tuple[Table, int]:
     """The rows of any number of `cdm` reports, and how many were damaged.
 
     A file that is named must be a sound report. In a directory, other files are passed over, and a damaged

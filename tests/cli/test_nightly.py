@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 import conjscreen
+from conjscreen.formats.paths import find_files
 from simulator.message_formats import flat_csv, kvn, xml
 from simulator.messages import mixed_population
 from tests.support import COMMAND, FAST, HARMLESS, ROOT, SAMPLES, run, written
@@ -137,3 +138,20 @@ def test_the_documented_crontab_line(tmp_path):
             report.rename(report.with_name(f"earlier-{len(results)}.parquet"))
     assert results[0].returncode == 3 and "1 red" in results[0].stdout
     assert (results[1].returncode, results[1].stdout, results[1].stderr) == (0, "", "")
+
+
+@pytest.mark.parametrize("options, expected", [([], 141), (["-o", "-"], 2)])
+def test_a_closed_pipe_is_not_taken_for_a_reject(options, expected):
+    reading, writing = os.pipe()
+    os.close(reading)
+    done = subprocess.run([*COMMAND, "cdm", SAMPLES / "cdm", *options], stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert done.returncode == expected and b"Traceback" not in done.stderr
+
+
+def test_a_long_listing_keeps_its_order_and_odd_names(tmp_path):
+    names = sorted([f"{i:04}.cdm" for i in range(2001)] + [os.fsdecode(b"\xff.cdm")])
+    for name in names:
+        (tmp_path / name).touch()
+    listing = find_files(tmp_path)
+    assert len(listing) == len(names) and [os.path.basename(found.path) for found in listing] == names

@@ -135,7 +135,7 @@ def test_damage_to_one_message_spares_its_neighbours(tmp_path, form, data):
     _, start, stop = (match.start() for match in re.finditer(opening, clean))
     stop -= {"csv": 1, "json": 2}.get(form, 0)  # the separator belongs to neither
     content = clean[:start] + damaged(clean[start:stop], data.draw) + clean[stop:]
-    before, after = (tabulate(list(pieces_of(find_files(written(tmp_path / "a", x))[0]))) for x in (clean, content))
+    before, after = (tabulate(list(pieces_of(*find_files(written(tmp_path / "a", x))))) for x in (clean, content))
     assert {before["digest"][0], before["digest"][2]} <= set(after["digest"])
 
 
