@@ -4,10 +4,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import ephemerides, kernels, messages, sampling
+from benchmarks import accuracy, ephemerides, kernels, messages, sampling
 from benchmarks.timing import REFERENCE
 
 BENCHMARKS = {
+    "accuracy": accuracy.against_published,
     "peers": messages.against_peers,
     "start": messages.start_up,
     "scale": messages.scale,

@@ -85,12 +85,17 @@ def scale(folder: Path) -> None:
     texts = distinct_copies([kvn(message) for message in ordinary_night(10_000)])
     tenth = _drop(folder / "drop" / "first", texts, 100_000)
     _drop(folder / "drop" / "rest", texts, 900_000)
-    heading("Simulated messages, default pipeline", "Seconds", "Peak MB, all processes")
-    for title, drop, runs, output in (
-        ("100,000", tenth, 3, "r.parquet"),
-        ("1,000,000", tenth.parent, 1, "r.parquet"),
-        ("100,000, to HTML", tenth, 1, "r.html"),
-    ):
-        seconds, megabytes = measure("cdm", drop, "-o", folder / output, runs=runs, watch=True)
-        row(title, f"{seconds:.1f}", f"{megabytes:.0f}")
+    jobs = {
+        "100,000": (tenth, "r.parquet"),
+        "1,000,000": (tenth.parent, "r.parquet"),
+        "100,000, to HTML": (tenth, "r.html"),
+    }
+    # In turn, so that a drift in the machine's speed falls on all alike.
+    rounds = [
+        [measure("cdm", drop, "-o", folder / output, runs=1, watch=True) for drop, output in jobs.values()]
+        for _ in range(3)
+    ]
+    heading("Simulated messages, default pipeline", "Seconds, in three rounds", "Peak MB, all processes")
+    for title, runs in zip(jobs, zip(*rounds, strict=True), strict=True):
+        row(title, ", ".join(f"{x.seconds:.1f}" for x in runs), f"{max(x.megabytes for x in runs):.0f}")
     print(f"\nThe page is {(folder / 'r.html').stat().st_size / 1e6:.1f} MB.")
