@@ -105,12 +105,13 @@ def _seen_digests(paths: list[str], outputs: list[str]) -> "np.ndarray":
     import numpy as np
 
     from conjscreen.cli.running import without_outputs
+    from conjscreen.formats.arrow import is_present
     from conjscreen.reports.reading import read_message_reports, report_files
 
     seen = [np.empty(0, "S32")]
     for found in without_outputs(report_files(paths), outputs):
         rows, _ = read_message_reports([found], ["digest", "status", "error"])
-        seen.append(rows["digest"][(rows["status"] == "ok") & np.equal(rows["error"], np.array(None))].astype("S32"))
+        seen.append(rows["digest"][(rows["status"] == "ok") & ~is_present(rows["error"])].astype("S32"))
     return np.unique(np.concatenate(seen))
 
 

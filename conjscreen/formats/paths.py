@@ -43,6 +43,10 @@ class Listing:
         return (Found(*each) for pack in self._packs for each in marshal.loads(zlib.decompress(pack)))
 
 
+def _is_stream(path: str) -> bool:
+    return path == STDIN or path.startswith(("/dev/fd/", "/dev/stdin"))
+
+
 def is_skipped(name: str) -> bool:
     return name.startswith(".") or name.lower().endswith((".part", ".tmp"))
 
@@ -54,7 +58,7 @@ def find_files(paths: PathLike | Iterable[PathLike]) -> Listing:
 
 
 def _expanded(path: str) -> Iterable[Found]:
-    if path == STDIN or path.startswith(("/dev/fd/", "/dev/stdin")):
+    if _is_stream(path):
         return [Found(path, limits.HELD_BYTES, True)]
     if os.path.lexists(path):
         return _visit(path, True, set())
@@ -89,7 +93,7 @@ def _visit(path: str, named: bool, seen: set[tuple[int, int]]) -> Iterator[Found
 
 def open_file(path: str) -> BinaryIO:
     """Open without ever waiting on a pipe that has taken a file's place."""
-    if path == STDIN or path.startswith(("/dev/fd/", "/dev/stdin")):
+    if _is_stream(path):
         return open(0 if path == STDIN else path, "rb", closefd=path != STDIN)
     file = open(path, "rb", buffering=0, opener=lambda name, flags: os.open(name, flags | _NO_WAITING))  # noqa: SIM115
     status = os.fstat(file.fileno())
@@ -109,7 +113,7 @@ def is_same_file(first: PathLike, second: PathLike) -> bool:
 
 def read_small(found: Found) -> bytes:
     """A small file in three system calls, or nothing if it is large, odd, or not as it was when listed."""
-    if not 0 < found.size < limits.MIB // 4:
+    if not 0 < found.size < limits.SMALL_FILE_BYTES:
         return b""
     try:
         descriptor = os.open(found.path, os.O_RDONLY | _NO_WAITING)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
@@ -12,10 +12,7 @@ from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.screening.declarations import Column, Metric
 from conjscreen.screening.registry import chosen_metrics, report_columns
 from conjscreen.screening.settings import Settings
-from conjscreen.screening.shapes import read_bodies
-
-if TYPE_CHECKING:
-    from conjscreen.screening.shapes import Bodies
+from conjscreen.screening.shapes import Bodies, read_bodies
 
 
 @dataclass(frozen=True)
@@ -26,7 +23,7 @@ class Context:
     sizes: dict[str, float]
     orientation: EarthOrientation | None
     """None for the installed table."""
-    bodies: "Bodies"
+    bodies: Bodies
     seen: np.ndarray = field(default_factory=lambda: np.empty(0, "S32"))
     """The digests of messages to leave out, sorted."""
 

@@ -67,7 +67,9 @@ def screen_drop(
         for file in files:
             started += 1
             yield from (
-                pieces_of(file) if isinstance(file, Found) and (scheduler or file.size > limits.MIB // 4) else [file]
+                pieces_of(file)
+                if isinstance(file, Found) and (scheduler or file.size > limits.SMALL_FILE_BYTES)
+                else [file]
             )
 
     sampled = context.computes("mc") or context.computes("wpc") or context.computes("shape")

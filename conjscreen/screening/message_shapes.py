@@ -8,7 +8,7 @@ from conjscreen.arrays import Floats, Ints, congruence, group_max, take
 from conjscreen.ephpc.integrate import integrate
 from conjscreen.ephpc.window import Windows
 from conjscreen.errors import InputError
-from conjscreen.formats.arrow import absent
+from conjscreen.formats.arrow import absent, is_present
 from conjscreen.orbits.gaussian import OrbitPair
 from conjscreen.orbits.local import rigid_covariance, rtn_axes, state_rotation
 from conjscreen.orbits.repair import repaired_orbit
@@ -65,4 +65,4 @@ def _probabilities(windows: Windows, bodies: Bodies, tca: Ints) -> tuple[Floats,
                 attitude.require(*instants(event[[i, i]], np.array([first[i], last[i]])))
             except InputError as error:
                 errors[i] = f"no pc_shape: {error}"
-    return np.where(np.equal(errors, np.array(None)), pc, np.nan), errors
+    return np.where(is_present(errors), np.nan, pc), errors

@@ -11,7 +11,7 @@ from conjscreen.errors import ConjscreenError, InputError
 from conjscreen.formats.archives import documents, hold
 from conjscreen.formats.arrow import Table, absent
 from conjscreen.formats.ephemeris import parse_ephemeris
-from conjscreen.formats.paths import Found, is_same_file
+from conjscreen.formats.paths import STDIN, Found, is_same_file
 from conjscreen.formats.text import catalogue_key
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.timescales import to_utc
@@ -71,7 +71,7 @@ def screen_pairs(
                 and is_same_file(secondary.path, job.primary.ephemeris.source)
             ):
                 continue  # the primary, met again in the directory of secondaries
-            if isinstance(secondary, Found) and (scheduler or secondary.path == "-"):
+            if isinstance(secondary, Found) and (scheduler or secondary.path == STDIN):
                 yield from _contents(secondary)
             else:
                 yield secondary
