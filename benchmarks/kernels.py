@@ -9,7 +9,7 @@ import conjscreen
 from benchmarks.timing import REFERENCE, heading, row
 from conjscreen.metrics.pc import pc_2d
 from conjscreen.metrics.plane import EncounterPlane
-from conjscreen.screening.curves import plane_of
+from conjscreen.rules.columns import plane_of
 from simulator.message_formats import kvn
 from simulator.messages import ordinary_night
 

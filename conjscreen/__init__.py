@@ -3,16 +3,19 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from conjscreen import aliases
+from conjscreen.version import __version__ as __version__
+
+aliases.install()
 
 _HOMES = {
     "api": ["EphemerisTables", "read_cdms", "read_ephemeris", "read_report", "screen", "screen_ephemerides"],
     "errors": ["ConjscreenError", "InputError"],
-    "metrics.shells": ["Shells", "WindowProbability", "shell_sample", "window_probability"],
+    "sampling.shells": ["Shells", "WindowProbability", "shell_sample", "window_probability"],
     "orbits.ephemeris": ["Ephemeris"],
-    "screening.batch": ["Batch"],
-    "screening.declarations": ["Column", "Metric"],
-    "screening.settings": ["Settings"],
+    "messages.batch": ["Batch"],
+    "rules.declarations": ["Column", "Metric"],
+    "rules.settings": ["Settings"],
 }
 
 __all__ = [
@@ -38,11 +41,11 @@ __all__ = [
 if TYPE_CHECKING:
     from conjscreen.api import EphemerisTables, read_cdms, read_ephemeris, read_report, screen, screen_ephemerides
     from conjscreen.errors import ConjscreenError, InputError
-    from conjscreen.metrics.shells import Shells, WindowProbability, shell_sample, window_probability
+    from conjscreen.messages.batch import Batch
     from conjscreen.orbits.ephemeris import Ephemeris
-    from conjscreen.screening.batch import Batch
-    from conjscreen.screening.declarations import Column, Metric
-    from conjscreen.screening.settings import Settings
+    from conjscreen.rules.declarations import Column, Metric
+    from conjscreen.rules.settings import Settings
+    from conjscreen.sampling.shells import Shells, WindowProbability, shell_sample, window_probability
 
 
 def __getattr__(name: str) -> Any:

@@ -11,24 +11,24 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from conjscreen.errors import ConjscreenError
-from conjscreen.formats import ephemeris
+from conjscreen.errors import ConjscreenError, suggestion
 from conjscreen.formats.arrow import Kind, Table, concatenate, schema_of, to_arrow
-from conjscreen.formats.cdm_saved import from_columns
-from conjscreen.formats.cdm_split import Piece
-from conjscreen.formats.cdm_table import MESSAGE_COLUMNS
-from conjscreen.formats.dates import parse_instant
+from conjscreen.formats.cdm.saved import from_columns
+from conjscreen.formats.cdm.split import Piece
+from conjscreen.formats.cdm.table import MESSAGE_COLUMNS
 from conjscreen.formats.eop import read_eop
-from conjscreen.formats.paths import PathLike, find_files
+from conjscreen.formats.ephemeris import reading as ephemeris
+from conjscreen.formats.files.dates import parse_instant
+from conjscreen.formats.files.paths import PathLike, find_files
+from conjscreen.messages.context import Context
+from conjscreen.messages.drop import message_tables, screen_drop
 from conjscreen.orbits.ephemeris import Ephemeris
+from conjscreen.pairs.pipeline import Job, screen_pairs
 from conjscreen.reports.reading import read_table
-from conjscreen.screening.context import Context
-from conjscreen.screening.declarations import Metric, kinds_of
-from conjscreen.screening.drop import message_tables, screen_drop
-from conjscreen.screening.flags import FLAGS
-from conjscreen.screening.pair_columns import PAIR_TABLES
-from conjscreen.screening.pairs import Job, screen_pairs
-from conjscreen.screening.settings import Settings, suggestion
+from conjscreen.rules.declarations import Metric, kinds_of
+from conjscreen.rules.flags import FLAGS
+from conjscreen.rules.pair_columns import PAIR_TABLES
+from conjscreen.rules.settings import Settings
 
 Paths = PathLike | Iterable[PathLike]
 Secondaries = PathLike | Ephemeris | Iterable[PathLike | Ephemeris]

@@ -1,5 +1,7 @@
 """The failures that are reported to the user as one line, without a traceback."""
 
+import difflib
+from collections.abc import Iterable
 from importlib.util import find_spec
 
 
@@ -18,3 +20,9 @@ def require(extra: str, *modules: str) -> None:
             raise ConjscreenError(
                 f"this needs {module}: in conjscreen's source directory, run pip install '.[{extra}]'"
             )
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of an error about an unknown word."""
+    nearest = difflib.get_close_matches(word.lower(), list(known), 1, 0.4)
+    return f"; did you mean {nearest[0]!r}?" if nearest else ""

@@ -9,9 +9,9 @@ from typing import Annotated
 
 import typer
 
-import conjscreen
 from conjscreen.cli import calibrate, cdm, config, eph, events, explain, show
 from conjscreen.errors import ConjscreenError
+from conjscreen.version import __version__
 
 app = typer.Typer(
     add_completion=False,
@@ -26,7 +26,7 @@ for command in (cdm.cdm, eph.eph, show.show, events.events, calibrate.calibrate,
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"conjscreen {conjscreen.__version__}")
+        print(f"conjscreen {__version__}")
         raise typer.Exit
 
 
@@ -48,7 +48,7 @@ def _root(
 
 
 def _complain(kind: str, message: object) -> None:
-    from conjscreen.formats.text import printable
+    from conjscreen.formats.files.text import printable
 
     print(f"{kind}: {printable(str(message))}", file=sys.stderr)
 

@@ -38,13 +38,13 @@ def calibrate(
     import numpy as np
 
     from conjscreen.cli import running
+    from conjscreen.history import calibration
+    from conjscreen.history.events import HISTORY_COLUMNS, group_events
     from conjscreen.reports.explanations import explain_calibration
     from conjscreen.reports.pending import STDOUT, pending_files
     from conjscreen.reports.reading import read_message_reports, report_files
     from conjscreen.reports.terminal import Printer
     from conjscreen.reports.writers import TABLE_SUFFIXES, TableWriter
-    from conjscreen.screening import calibration
-    from conjscreen.screening.events import HISTORY_COLUMNS, group_events
 
     settings = options.settings_from(config, seed=seed)
     outputs = running.checked_outputs((output or [], TABLE_SUFFIXES), ([plot], running.FIGURE_SUFFIXES))
@@ -57,7 +57,7 @@ def calibrate(
         writer.write(result.table)
         writer.close()
         if plot:
-            from conjscreen.reports.history_figures import plot_calibration
+            from conjscreen.reports.figures.history import plot_calibration
 
             running.write_figure(files[plot], plot_calibration, result)
     if not quiet and STDOUT not in outputs:

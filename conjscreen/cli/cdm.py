@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from conjscreen.reports.html import Illustration
     from conjscreen.reports.tally import Tally
-    from conjscreen.screening.settings import Settings
+    from conjscreen.rules.settings import Settings
 
 
 def cdm(
@@ -47,13 +47,13 @@ def cdm(
     For each: the risk, the probability to act on, and every usage boundary crossed.
     """
     from conjscreen.cli import running
-    from conjscreen.formats.paths import find_files
+    from conjscreen.formats.files.paths import find_files
+    from conjscreen.messages.context import Context
+    from conjscreen.messages.drop import screen_drop
     from conjscreen.reports.pending import pending_files
     from conjscreen.reports.writers import TableWriter
-    from conjscreen.screening.context import Context
-    from conjscreen.screening.drop import screen_drop
-    from conjscreen.screening.verdict import reaches_fail_level
-    from conjscreen.screening.workers import available_cores
+    from conjscreen.rules.risk import reaches_fail_level
+    from conjscreen.workers.tasks import available_cores
 
     shapes = {
         "primary_shape": primary_shape,
@@ -116,8 +116,8 @@ def _seen_digests(paths: list[str], outputs: list[str]) -> "np.ndarray":
 
 
 def _illustrations(tally: "Tally", count: int, settings: "Settings") -> "list[Illustration]":
+    from conjscreen.reports.figures.message import plot_plane
     from conjscreen.reports.html import Illustration
-    from conjscreen.reports.message_figures import plot_plane
 
     rows = [row for row in tally.leading(4 * count, tally.keep) if row["sigma_minor_m"] > 0][:count]
     return [Illustration(row, partial(plot_plane, row=row, settings=settings)) for row in rows]

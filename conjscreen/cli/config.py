@@ -14,8 +14,8 @@ def config(
     seed: options.Seed = None,
 ) -> None:
     """Print the effective settings as commented TOML."""
-    from conjscreen.screening.registry import chosen_metrics
-    from conjscreen.screening.settings_file import to_toml
+    from conjscreen.messages.registry import chosen_metrics
+    from conjscreen.rules.settings_file import to_toml
 
     settings = options.settings_from(
         config, metrics=metrics, escalate=escalate, hbr_m=hbr, sizes=sizes, window_s=window, fail_on=fail_on, seed=seed

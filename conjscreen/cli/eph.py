@@ -53,18 +53,18 @@ def eph(
     """
     from conjscreen.cli import running
     from conjscreen.formats.arrow import concatenate
-    from conjscreen.formats.dates import parse_instant
-    from conjscreen.formats.ephemeris import read_ephemeris
-    from conjscreen.formats.paths import find_files
+    from conjscreen.formats.ephemeris.reading import read_ephemeris
+    from conjscreen.formats.files.dates import parse_instant
+    from conjscreen.formats.files.paths import find_files
+    from conjscreen.messages.context import Context
+    from conjscreen.pairs.pipeline import Job, PairTables, screen_pairs
     from conjscreen.reports.pending import pending_files
     from conjscreen.reports.tally import by_attention
     from conjscreen.reports.wording import row_of
     from conjscreen.reports.writers import TABLE_SUFFIXES, TableWriter
-    from conjscreen.screening.context import Context
-    from conjscreen.screening.pair_columns import PAIR_COLUMNS, PAIR_TABLES
-    from conjscreen.screening.pairs import Job, PairTables, screen_pairs
-    from conjscreen.screening.verdict import reaches_fail_level
-    from conjscreen.screening.workers import available_cores
+    from conjscreen.rules.pair_columns import PAIR_COLUMNS, PAIR_TABLES
+    from conjscreen.rules.risk import reaches_fail_level
+    from conjscreen.workers.tasks import available_cores
 
     if metrics and "mc" in metrics.lower().replace("+", "").split(","):
         raise ConjscreenError("mc is for messages; sample ephemerides with --metrics +wpc")
@@ -120,8 +120,8 @@ def eph(
         for writer in writers:
             writer.close()
         if drawn:
+            from conjscreen.reports.figures.pair import plot_pair
             from conjscreen.reports.html import Illustration
-            from conjscreen.reports.pair_figures import plot_pair
 
             if plot:
                 running.write_figure(files[plot], plot_pair, riskiest[0] if riskiest else None, settings)

@@ -27,12 +27,12 @@ def events(
     import numpy as np
 
     from conjscreen.cli import running
+    from conjscreen.history.events import EVENT_COLUMNS, HISTORY_COLUMNS, group_events
     from conjscreen.reports.pending import pending_files
     from conjscreen.reports.reading import read_message_reports, report_files
     from conjscreen.reports.tally import by_attention
     from conjscreen.reports.wording import row_of
     from conjscreen.reports.writers import TableWriter
-    from conjscreen.screening.events import EVENT_COLUMNS, HISTORY_COLUMNS, group_events
 
     settings = options.settings_from(config)
     outputs = running.checked_outputs((output or [], running.REPORT_SUFFIXES), ([plot], running.FIGURE_SUFFIXES))
@@ -45,7 +45,7 @@ def events(
         writer.close()
         tally.add(histories.events)
         if plot or running.pages_among(outputs):
-            from conjscreen.reports.history_figures import plot_histories
+            from conjscreen.reports.figures.history import plot_histories
             from conjscreen.reports.html import Illustration
 
             # Of the events that need attention, those with a history to show come first.

@@ -14,12 +14,12 @@ def explain(
     markdown: Annotated[bool, Option("--markdown", help="Print the whole reference as Markdown.")] = False,
 ) -> None:
     """Say what a column or flag means, and what to do."""
+    from conjscreen.errors import suggestion
+    from conjscreen.messages.registry import installed_metrics
+    from conjscreen.reports.catalogue import all_tables
     from conjscreen.reports.explanations import explain_flag, reference_page
     from conjscreen.reports.terminal import Printer
-    from conjscreen.screening.catalogue import all_tables
-    from conjscreen.screening.flags import FLAGS
-    from conjscreen.screening.registry import installed_metrics
-    from conjscreen.screening.settings import suggestion
+    from conjscreen.rules.flags import FLAGS
 
     tables, printer = all_tables(installed_metrics()), Printer()
     if markdown:

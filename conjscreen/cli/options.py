@@ -8,7 +8,7 @@ from typer import Option
 from conjscreen.errors import ConjscreenError
 
 if TYPE_CHECKING:
-    from conjscreen.screening.settings import Settings
+    from conjscreen.rules.settings import Settings
 
 _SHAPE = "sphere:R, box:XxYxZ, or an OBJ, STL or CSV file of vertices; in metres."
 _ATTITUDE = "rtn (the default), inertial, or an AEM file."
@@ -68,7 +68,7 @@ Attitude = Annotated[str | None, Option(metavar="ATTITUDE", help=_ATTITUDE)]
 
 def settings_from(config: str | None, **options: Any) -> "Settings":
     """The file's settings, overridden by the options that were given."""
-    from conjscreen.screening.settings import Settings
+    from conjscreen.rules.settings import Settings
 
     settings = Settings.from_file(config) if config else Settings()
     for name, value in options.items():

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import typer
 
 from conjscreen.errors import ConjscreenError, require
-from conjscreen.formats.paths import Listing, is_same_file
+from conjscreen.formats.files.paths import Listing, is_same_file
 from conjscreen.reports.pending import STDOUT, PendingFile
 from conjscreen.reports.tally import Tally
 from conjscreen.reports.writers import TABLE_SUFFIXES, suffix_of
-from conjscreen.screening.declarations import Column
-from conjscreen.screening.settings import Settings
+from conjscreen.rules.declarations import Column
+from conjscreen.rules.settings import Settings
 
 if TYPE_CHECKING:
     from conjscreen.reports.html import Illustration

@@ -38,17 +38,17 @@ def show(
     """
     from conjscreen.cli import running
     from conjscreen.formats.arrow import concatenate, select
-    from conjscreen.formats.paths import find_files
+    from conjscreen.formats.files.paths import find_files
+    from conjscreen.messages.context import Context
+    from conjscreen.messages.curves import message_curves
+    from conjscreen.messages.drop import message_tables
+    from conjscreen.messages.pipeline import screen_chunk
     from conjscreen.reports.explanations import explain_message
     from conjscreen.reports.pending import pending_files
     from conjscreen.reports.tally import by_attention
     from conjscreen.reports.terminal import Printer
     from conjscreen.reports.wording import row_of
-    from conjscreen.screening.columns import GEOMETRY
-    from conjscreen.screening.context import Context
-    from conjscreen.screening.curves import message_curves
-    from conjscreen.screening.drop import message_tables
-    from conjscreen.screening.pipeline import screen_chunk
+    from conjscreen.rules.columns import GEOMETRY
 
     settings = options.settings_from(
         config, metrics=metrics, escalate=escalate, hbr_m=hbr, sizes=sizes, window_s=window, eop=eop, seed=seed
@@ -73,7 +73,7 @@ def show(
             Printer(stderr=True).line(f"error: {row['source']}: {row['error']}")
             raise Exit(1)
         if plot:
-            from conjscreen.reports.message_figures import plot_message
+            from conjscreen.reports.figures.message import plot_message
 
             running.write_figure(
                 files[plot], plot_message, row, message_curves(select(messages, first), context), settings

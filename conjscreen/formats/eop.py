@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from conjscreen.errors import InputError
-from conjscreen.formats.archives import read_text
-from conjscreen.formats.delimited import find_header, rows
-from conjscreen.formats.paths import PathLike
-from conjscreen.formats.text import has_decimal_comma, lines_of, parse_number
+from conjscreen.formats.files.archives import read_text
+from conjscreen.formats.files.delimited import find_header, rows
+from conjscreen.formats.files.paths import PathLike
+from conjscreen.formats.files.text import has_decimal_comma, lines_of, parse_number
 from conjscreen.orbits.earth import UNIX_MJD, EarthOrientation, from_finals
 
 _FINALS = re.compile(r"[ \d]{6} \d{5}\.\d\d [IP]")

@@ -6,12 +6,12 @@ import numpy as np
 
 from conjscreen.arrays import Floats
 from conjscreen.errors import InputError
-from conjscreen.formats.archives import read_bytes
-from conjscreen.formats.cdm_fields import unit_scale
-from conjscreen.formats.delimited import find_header, rows
-from conjscreen.formats.paths import PathLike
-from conjscreen.formats.text import MAY_BE_CUT, decode, ends_short, lines_of, quoted
-from conjscreen.formats.timed_rows import Rows, cells_of, content_lines
+from conjscreen.formats.ephemeris.timed_rows import Rows, cells_of, content_lines
+from conjscreen.formats.files.archives import read_bytes
+from conjscreen.formats.files.delimited import find_header, rows
+from conjscreen.formats.files.paths import PathLike
+from conjscreen.formats.files.text import MAY_BE_CUT, decode, ends_short, lines_of, quoted
+from conjscreen.formats.files.units import unit_scale
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _HEADING = re.compile(r"([XYZ])[_(\[]*([A-Z]*)[)\]]?")

@@ -3,10 +3,10 @@
 import re
 
 from conjscreen.errors import InputError
-from conjscreen.formats.archives import read_text
-from conjscreen.formats.delimited import find_header, rows
-from conjscreen.formats.paths import PathLike
-from conjscreen.formats.text import (
+from conjscreen.formats.files.archives import read_text
+from conjscreen.formats.files.delimited import find_header, rows
+from conjscreen.formats.files.paths import PathLike
+from conjscreen.formats.files.text import (
     MAY_BE_CUT,
     catalogue_key,
     ends_short,

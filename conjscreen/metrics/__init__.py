@@ -1,1 +1,1 @@
-"""Arrays in, arrays out: one file a method."""
+"""Encounter-plane methods and V: arrays in, arrays out, one file a method."""

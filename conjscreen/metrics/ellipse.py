@@ -6,7 +6,8 @@ In whitened coordinates the hard body is an ellipse, so this gives the Mahalanob
 
 import numpy as np
 
-from conjscreen.arrays import Floats, blocks, dot, take, total
+from conjscreen.arrays import Floats, Ints, blocks, dot, take, total
+from conjscreen.searches import newton
 
 
 def nearest_point(semi_axes: Floats, point: Floats) -> Floats:
@@ -32,19 +33,15 @@ def _solve(pull: Floats, gaps: Floats) -> Floats:
     The reciprocal of its length is concave in u, so Newton's method climbs to the root from below and
     cannot overshoot (More and Sorensen 1983).
     """
-    u = np.maximum((pull - gaps).max(axis=0), np.sqrt(dot(pull, pull)) - gaps.max(axis=0))
-    result, active = np.empty_like(pull), np.arange(len(u))
-    for remaining in range(100, -1, -1):
-        inverse = 1 / (u + gaps)
-        direction = pull * inverse
-        squares = direction * direction
+
+    def step_at(u: Floats, i: Ints) -> Floats:
+        some_pull, some_gaps = (pull, gaps) if len(i) == pull.shape[1] else (take(pull, i), take(gaps, i))
+        inverse = 1 / (u + some_gaps)
+        squares = np.square(some_pull * inverse)
         length2 = total(squares)
         excess = np.sqrt(length2) - 1
-        moving = excess > 1e-14
-        u = u + moving * excess * length2 / dot(squares, inverse)
-        if 2 * np.count_nonzero(moving) <= len(u) or not remaining:
-            result[:, active] = direction
-            active, u, pull, gaps = (take(x, moving) for x in (active, u, pull, gaps))
-            if not len(active):
-                break
-    return result
+        return (excess > 1e-14) * excess * length2 / dot(squares, inverse)
+
+    start = np.maximum((pull - gaps).max(axis=0), np.sqrt(dot(pull, pull)) - gaps.max(axis=0))
+    u, converged = newton(step_at, start)
+    return pull * np.where(converged, 1 / (u + gaps), np.nan)

@@ -7,6 +7,7 @@ from scipy.special import erfc
 
 from conjscreen.arrays import Floats, blocks, dot, gauss_legendre, identity, norm, outer, total
 from conjscreen.metrics.plane import EncounterPlane
+from conjscreen.searches import find_minimum
 
 _ORDERS = np.array([3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48])
 _REACH = 7.0  # sigmas beyond the densest point of the disc at which the integrand no longer counts
@@ -93,17 +94,8 @@ def pc_max(plane: EncounterPlane, pc: Floats) -> Floats:
     part = plane.take(diluted)
     low = np.log(np.maximum(plane.mahalanobis_min[diluted] * _ROOT_HALF, 1e-12))
     high = np.log(np.minimum(part.mahalanobis_max * _ROOT_HALF, 1.0))
-    golden = (np.sqrt(5) - 1) / 2
-    at = low + golden * (high - low)
-    best = pc_2d(part.scaled(np.exp(at)))
-    while len(i := np.flatnonzero(high - low > 0.01)):
-        trial = low[i] + high[i] - at[i]
-        value = pc_2d(part.take(i).scaled(np.exp(trial)))
-        better = value > best[i]
-        at[i], worse = np.where(better, trial, at[i]), np.where(better, at[i], trial)
-        best[i] = np.where(better, value, best[i])
-        low[i], high[i] = np.where(worse < at[i], worse, low[i]), np.where(worse < at[i], high[i], worse)
-    largest[diluted] = np.maximum(best, pc[diluted])
+    _, least = find_minimum(lambda log_scale, i: -pc_2d(part.take(i).scaled(np.exp(log_scale))), low, high, 0.01)
+    largest[diluted] = np.maximum(-least, pc[diluted])
     return largest
 
 

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from conjscreen.arrays import Floats, blocks, dot, norm, total
+from conjscreen.arrays import Floats, Ints, blocks, dot, norm, total
 from conjscreen.metrics.ellipse import farthest_point, nearest_point
 from conjscreen.metrics.plane import EncounterPlane
+from conjscreen.searches import newton
 
 _RAYS = 192
 
@@ -45,15 +46,14 @@ def _mass_beyond(plane: EncounterPlane) -> Floats:
     origin, semi_axes, level = (
         np.tile(x, _RAYS) for x in (plane.rim_point / plane.sigma, plane.radius / plane.sigma, plane.mahalanobis_min)
     )
-    # Distance to a convex set is convex, so Newton's method descends to the crossing from beyond it.
-    length = np.hypot(level, 7.0)
-    i = np.arange(len(length))
-    for _ in range(40):
-        point = origin[:, i] + length[i] * ray[:, i]
+
+    def step_at(length: Floats, i: Ints) -> Floats:
+        point = origin[:, i] + length * ray[:, i]
         away = point - nearest_point(semi_axes[:, i], point)
         excess = np.where(norm(point / semi_axes[:, i]) > 1, norm(away) - level[i], 0.0)
-        moving = excess > 1e-7
-        length[i[moving]] -= (excess * norm(away) / dot(away, ray[:, i]))[moving]
-        if not len(i := i[moving]):
-            break
-    return total(np.exp(-0.5 * length**2).reshape(_RAYS, -1)) / _RAYS
+        return np.where(excess > 1e-7, -excess * norm(away) / dot(away, ray[:, i]), 0.0)
+
+    # Distance to a convex set is convex, so Newton's method descends to the crossing from beyond it.
+    length, converged = newton(step_at, np.hypot(level, 7.0))
+    mass = np.where(converged, np.exp(-0.5 * length**2), np.nan)
+    return total(mass.reshape(_RAYS, -1)) / _RAYS

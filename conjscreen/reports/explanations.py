@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from conjscreen.formats.arrow import select
+from conjscreen.history.calibration import Calibration
 from conjscreen.reports.terminal import STYLES, Field, Printer, table
 from conjscreen.reports.wording import (
     counted,
@@ -18,10 +19,9 @@ from conjscreen.reports.wording import (
     verdict_sentence,
     words,
 )
-from conjscreen.screening.calibration import Calibration
-from conjscreen.screening.declarations import Column
-from conjscreen.screening.flags import FLAGS
-from conjscreen.screening.settings import Settings
+from conjscreen.rules.declarations import Column
+from conjscreen.rules.flags import FLAGS
+from conjscreen.rules.settings import Settings
 
 
 def explain_flag(printer: Printer, name: str) -> None:

@@ -9,12 +9,12 @@ from typing import Any, BinaryIO, NamedTuple
 import jinja2
 import numpy as np
 
-import conjscreen
 from conjscreen.reports import wording
 from conjscreen.reports.tally import RISKS, Tally
-from conjscreen.screening.declarations import Column
-from conjscreen.screening.flags import FLAGS
-from conjscreen.screening.settings import Settings
+from conjscreen.rules.declarations import Column
+from conjscreen.rules.flags import FLAGS
+from conjscreen.rules.settings import Settings
+from conjscreen.version import __version__
 
 _MARKS = {"red": "\u25b2", "unknown": "\u25a0", "yellow": "\u25c6", "green": "\u25cf"}
 _HEADINGS = {
@@ -76,7 +76,7 @@ def page(
     )
     template = environment.from_string((folder / "report.html").read_text("utf-8"))
     return template.render(
-        version=conjscreen.__version__,
+        version=__version__,
         style=(folder / "report.css").read_text("utf-8"),
         script=(folder / "report.js").read_text("utf-8"),
         noun=noun,

@@ -11,13 +11,13 @@ import pyarrow as pa
 
 from conjscreen.errors import InputError
 from conjscreen.formats.arrow import ARROW_TYPES, Kind, Table, concatenate, from_arrow
-from conjscreen.formats.dates import parse_timestamp
-from conjscreen.formats.delimited import find_header, rows
-from conjscreen.formats.paths import Found, Listing, PathLike, find_files, open_file
-from conjscreen.formats.text import decode, has_decimal_comma, is_absent, lines_of, parse_number
+from conjscreen.formats.files.dates import parse_timestamp
+from conjscreen.formats.files.delimited import find_header, rows
+from conjscreen.formats.files.paths import Found, Listing, PathLike, find_files, open_file
+from conjscreen.formats.files.text import decode, has_decimal_comma, is_absent, lines_of, parse_number
+from conjscreen.reports.catalogue import all_tables
 from conjscreen.reports.writers import FORMAT_VERSION, FORMULA, METADATA_KEY, TABLE_SUFFIXES, suffix_of
-from conjscreen.screening.catalogue import all_tables
-from conjscreen.screening.declarations import kinds_of
+from conjscreen.rules.declarations import kinds_of
 
 PAGE_MARK = b'<meta name="generator" content="conjscreen'
 _SIGNATURES = ({"PC_METHOD", "DIGEST"}, {"PRIMARY_ID", "SECONDARY_ID"}, {"METRIC", "MISSED_DETECTION_RATE"})

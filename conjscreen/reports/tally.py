@@ -9,7 +9,7 @@ import numpy as np
 from conjscreen.arrays import Bools
 from conjscreen.formats.arrow import Table, concatenate, is_present, select
 from conjscreen.reports.wording import row_of
-from conjscreen.screening.flags import FLAGS
+from conjscreen.rules.flags import FLAGS
 
 RISKS = ("red", "unknown", "yellow", "green")
 _SAME_EVENT = np.timedelta64(20, "m")

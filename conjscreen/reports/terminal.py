@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from rich.console import Console
 from rich.text import Text
 
-from conjscreen.formats.text import printable
+from conjscreen.formats.files.text import printable
 from conjscreen.reports.tally import RISKS, Tally
 from conjscreen.reports.wording import counted, moment, pair_name, percent, probability, quantity, words
-from conjscreen.screening.flags import FLAGS
+from conjscreen.rules.flags import FLAGS
 
 SHOWN = 10
 STYLES = {"red": "bold red", "unknown": "bold magenta", "yellow": "yellow", "green": "green"}

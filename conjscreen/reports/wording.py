@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from conjscreen.formats.arrow import Table
-from conjscreen.formats.text import printable
+from conjscreen.formats.files.text import printable
 
 NOTHING = "-"
 

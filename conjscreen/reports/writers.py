@@ -10,12 +10,12 @@ from typing import BinaryIO, Protocol
 import numpy as np
 import pyarrow as pa
 
-import conjscreen
 from conjscreen.formats.arrow import Table, schema_of, to_array, to_arrow
-from conjscreen.formats.text import printable
+from conjscreen.formats.files.text import printable
 from conjscreen.reports.pending import STDOUT, PendingFile
-from conjscreen.screening.declarations import Column, kinds_of
-from conjscreen.screening.settings import Settings
+from conjscreen.rules.declarations import Column, kinds_of
+from conjscreen.rules.settings import Settings
+from conjscreen.version import __version__
 
 FORMAT_VERSION = 1
 METADATA_KEY = b"conjscreen"
@@ -145,7 +145,7 @@ class TableWriter:
     ) -> None:
         about = {
             "format_version": FORMAT_VERSION,
-            "program_version": conjscreen.__version__,
+            "program_version": __version__,
             "report": kind,
             "settings": asdict(settings),
         }

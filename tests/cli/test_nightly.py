@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 import conjscreen
-from conjscreen.formats.paths import find_files
+from conjscreen.formats.files.paths import find_files
 from simulator.message_formats import flat_csv, kvn, xml
 from simulator.messages import mixed_population
 from tests.support import COMMAND, FAST, HARMLESS, ROOT, SAMPLES, run, written

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import conjscreen
-from conjscreen.formats.aem import read_attitude
+from conjscreen.formats.ephemeris.aem import read_attitude
 from conjscreen.orbits.trajectory import Trajectory
 
 

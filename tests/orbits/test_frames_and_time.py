@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from conjscreen.formats.dates import parse_time
+from conjscreen.formats.files.dates import parse_time
 from conjscreen.orbits.frames import state_to_gcrf
 from conjscreen.orbits.timescales import DAY, from_utc, to_instants, to_utc
 from tests.independent_frames import clock, from_eme2000

@@ -1,1 +1,0 @@
-"""Collision rate over time: the search for its peaks, their integration, and hulls."""

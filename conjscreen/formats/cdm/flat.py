@@ -1,0 +1,75 @@
+"""Messages as flat records with `SAT1_` and `SAT2_` keys: Space-Track's and TraCSS's JSON and CSV."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+
+from conjscreen.formats.cdm.fields import FIELDS, UNKNOWN, field_number
+from conjscreen.formats.cdm.split import Piece, from_entries
+from conjscreen.formats.files.delimited import Header, rows
+from conjscreen.formats.files.text import is_absent, key_name
+
+_SUMMARY_KEYS = {
+    "CREATED": "CREATION_DATE",
+    "MIN_RNG": "MISS_DISTANCE",
+    "PC": "COLLISION_PROBABILITY",
+    "ID": "OBJECT_DESIGNATOR",
+    "NAME": "OBJECT_NAME",
+    "EXCL_VOL": "EXCLUSION_VOLUME_RADIUS",
+}
+
+
+@lru_cache(maxsize=4096)
+def _meaning(key: str) -> tuple[int, str, str]:
+    """(object or 0, key in the standard, UNIT or FRACTION for a twin). The key is empty if nothing needs it."""
+    match = re.fullmatch(r"(?:SAT_?([12])_)?(.*?)(?:_(UNITS?|FRACTION))?", key_name(key), re.DOTALL)
+    assert match
+    name = _SUMMARY_KEYS.get(match[2], match[2])
+    wanted = name.startswith("COMMENT") or name == "CDM_ID" or (name != "OBJECT" and field_number(name) != UNKNOWN)
+    return int(match[1] or 0), name if wanted else "", (match[3] or "").rstrip("S")
+
+
+def is_flat_header(names: list[str]) -> bool:
+    return any(name.startswith(("SAT1_", "SAT_1_")) for name in names) and any(
+        _meaning(n)[:2] == (0, "TCA") for n in names
+    )
+
+
+def flat_message(keys: Sequence[str], values: Sequence[str], lines: Sequence[int], ended: bool = True) -> Piece:
+    """`ended` is false when nothing closes the last value."""
+    meanings = list(map(_meaning, keys))
+    twins = {
+        meaning: value for meaning, value in zip(meanings, values, strict=True) if meaning[2] and not is_absent(value)
+    }
+    summary = not any(name == "X" for _, name, _ in meanings) and any(
+        key_name(key) in ("MIN_RNG", "SAT_1_ID") for key in keys
+    )
+    sections: list[list[tuple[int, str]]] = [[(lines[0], "SUMMARY_ROW=YES")] if summary else []]
+    sections += [[(lines[0], f"OBJECT=OBJECT{number}")] for number in (1, 2)]
+    for (section, name, twin), value, line in zip(meanings, values, lines, strict=True):
+        if not name or twin:
+            continue
+        unit = twins.get((section, name, "UNIT"))
+        if name == "CDM_ID":
+            entry = f"MESSAGE_ID={value}" if summary else ""
+        elif name.startswith("COMMENT") and ("=" in value or field_number(name) == UNKNOWN):
+            entry = f"COMMENT {value}"
+        elif (fraction := twins.get((section, name, "FRACTION"))) and re.search(r":\d\d:\d\d$", value.strip()):
+            entry = f"{name}={value.strip()}.{fraction.strip().zfill(3)}"
+        else:
+            entry = f"{name}={value}[{unit}]" if unit and FIELDS[field_number(name)].unit else f"{name}={value}"
+        sections[section].append((line, entry))
+    section, name, twin = meanings[-1]
+    if not ended and name and not twin:
+        sections.append(sections.pop(section))
+        return from_entries([entry for part in sections for entry in part], ended=False)
+    return from_entries([entry for part in sections for entry in part])
+
+
+def split_csv(lines: Iterable[str], header: Header) -> Iterator[Piece]:
+    for row in rows(lines, header):
+        if row.error:
+            yield Piece(error=row.error)
+        else:
+            cells = row.cells[: len(header.names)]
+            yield flat_message(header.names[: len(cells)], cells, [row.line] * len(cells), row.ended)

@@ -1,0 +1,109 @@
+"""Flat JSON records: one, a list, a list inside a wrapper such as TraCSS's, or one to a line. Streamed."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from conjscreen.errors import InputError
+from conjscreen.formats.cdm.flat import flat_message
+from conjscreen.formats.cdm.split import TOO_LONG, Piece
+from conjscreen.formats.files import limits
+
+START = re.compile(r'^\s*(\[\s*[\[\]{]|\[\s*\Z|\{\s*["}]|\{\s*\Z)', re.MULTILINE)
+_MESSAGE_KEY = re.compile(r'"\s*(TCA|SAT_?[12]_\w+)\s*"\s*:', re.IGNORECASE)
+_LIST_OF_RECORDS = re.compile(r'"\s*:\s*\[\s*(?=[{\]])')
+_NEXT_RECORD = re.compile(r'[,}\n]\s*(?=\{\s*")')
+_DECODER = json.JSONDecoder(object_pairs_hook=tuple, parse_float=str, parse_int=str, parse_constant=str, strict=False)
+
+
+class _Cursor:
+    """A place in a stream, with at least a message's length of text ahead."""
+
+    def __init__(self, chunks: Iterable[str]) -> None:
+        self._chunks, self.text, self.at, self.line = iter(chunks), "", 0, 1
+        self.broken: InputError | None = None
+        self.move(0)
+
+    def move(self, to: int) -> None:
+        self.line += self.text.count("\n", self.at, to)
+        self.at = to
+        try:
+            while (
+                len(self.text) - self.at <= limits.MESSAGE_CHARACTERS
+                and (chunk := next(self._chunks, None)) is not None
+            ):
+                self.text, self.at = self.text[self.at :] + chunk, 0
+        except InputError as error:
+            self.broken = error
+
+    def skip(self, pattern: re.Pattern[str]) -> bool:
+        """Move past the next match, if there is one within reach."""
+        match = pattern.search(self.text, self.at)
+        if match:
+            self.move(match.end())
+        return bool(match)
+
+
+def split_json(chunks: Iterable[str]) -> Iterator[Piece]:
+    cursor = _Cursor(chunks)
+    start = START.search(cursor.text)
+    cursor.move(start.start(1) if start else 0)
+    open_lists = 0
+    while True:
+        gap = re.compile(r"[\s,\[\]]*").match(cursor.text, cursor.at)
+        assert gap
+        open_lists += gap[0].count("[") - gap[0].count("]")
+        if open_lists > limits.XML_DEPTH:
+            raise InputError(f"line {cursor.line}: JSON is nested over the limit of {limits.XML_DEPTH} deep")
+        if gap[0]:
+            cursor.move(gap.end())
+            continue
+        if cursor.at == len(cursor.text):
+            break
+        key = _MESSAGE_KEY.search(cursor.text, cursor.at)
+        if cursor.text[cursor.at] != "{" and not key and not open_lists:
+            break  # the rest of a wrapper
+        wrapped = _LIST_OF_RECORDS.search(cursor.text, cursor.at, key.start() if key else len(cursor.text))
+        if wrapped and not open_lists:
+            cursor.move(wrapped.end())
+            open_lists += 1
+            continue
+        try:
+            record, end = _DECODER.raw_decode(cursor.text, cursor.at)
+        except (json.JSONDecodeError, RecursionError) as error:
+            piece = Piece(error=_complaint(cursor, error))
+            if not cursor.skip(_NEXT_RECORD):
+                raise cursor.broken or InputError(piece.error) from None
+        else:
+            piece = _message(record, cursor.line, cursor.text.count("\n", cursor.at, end))
+            cursor.move(end)
+        yield piece
+    if cursor.broken or open_lists > 0:
+        raise cursor.broken or InputError(
+            f"line {cursor.line}: the JSON list is not closed, and messages may be missing"
+        )
+
+
+def _complaint(cursor: _Cursor, error: Exception) -> str:
+    if not isinstance(error, json.JSONDecodeError):
+        return f"line {cursor.line}: JSON is nested too deeply"
+    line = cursor.line + cursor.text.count("\n", cursor.at, error.pos)
+    if error.pos >= len(cursor.text.rstrip()) or error.msg.startswith("Unterminated"):
+        too_long = len(cursor.text) - cursor.at > limits.MESSAGE_CHARACTERS
+        return f"line {line}: " + (TOO_LONG if too_long else "malformed JSON: it ends early")
+    return f"line {line}: malformed JSON: {error.msg}"
+
+
+def _message(record: Any, line: int, line_breaks: int) -> Piece:
+    if not isinstance(record, tuple) or not any(_MESSAGE_KEY.match(f'"{key}":') for key, _ in record):
+        return Piece(error=f"line {line}: this JSON is not a conjunction message: it has no TCA or SAT1_ keys")
+    values = [value if isinstance(value, str) else _as_text(value) for _, value in record]
+    lines = range(line + 1, line + 1 + len(record)) if line_breaks == len(record) + 1 else [line] * len(record)
+    return flat_message([key for key, _ in record], values, lines)
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        return " ".join(value)
+    return "" if value is None else json.dumps(value) if isinstance(value, bool) else "{...}"

@@ -1,0 +1,119 @@
+"""Conjunction messages as `KEY = value [unit]` lines, tokenised a whole chunk at a time."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+
+from conjscreen.arrays import Bools, Ints
+from conjscreen.formats.arrow import distinct_slices, trimmed_slices
+from conjscreen.formats.cdm.fields import BARE_COMMENT, field_number
+from conjscreen.formats.cdm.split import Piece, cut_before
+
+HEADER = re.compile(r"(CCSDS_CDM_VERS)[^\S\n]*=", re.IGNORECASE)
+BODY = re.compile(r"^[^\S\n]*(TCA|OBJECT)[^\S\n]*=", re.IGNORECASE | re.MULTILINE)
+_LANDMARK = re.compile(r"\n[^\S\n]*(CREATION_DATE|MESSAGE_ID|TCA|OBJECT)[^\S\n]*=[^\n]*", re.IGNORECASE)
+_PLAIN_START = re.compile(rb"CCSDS_CDM_VERS *=")
+_BLOCK = 1 << 18
+
+
+def is_plain_message(data: bytes) -> bool:
+    """Whether a file is one message that needs no decoding or splitting, as nearly all are."""
+    return (
+        _PLAIN_START.match(data) is not None
+        and data.isascii()
+        and data.rfind(b"CREATION_DATE", 1000) < 0
+        and data.rfind(b"CCSDS_CDM_VERS", 14) < 0
+        and data.endswith(b"\n")
+    )
+
+
+def split_kvn(chunks: Iterable[str]) -> Iterator[Piece]:
+    for line, text in cut_before(chunks, HEADER):
+        if not (HEADER.match(text) or BODY.search(text)):
+            continue
+        for start, stop in pairwise([0, *_lost_starts(text), len(text)]):
+            yield Piece(text=text[start:stop].encode(errors="replace"), lines=line + text.count("\n", 0, start))
+
+
+def _lost_starts(text: str) -> Iterator[int]:
+    """Where a message that has lost its first lines begins: at a key met again after two objects."""
+    keys: list[str] = []
+    for match in _LANDMARK.finditer(text):
+        if keys.count("OBJECT") >= 2 and match[1].upper() in keys:
+            keys = []
+            yield match.start() + 1
+        keys.append(match[1].upper())
+
+
+@dataclass(frozen=True)
+class Entries:
+    """The lines of a chunk of messages that hold a known key."""
+
+    data: bytes
+    message: Ints
+    field: Ints
+    line: Ints
+    """Counted from 0 within the message."""
+    start: Ints
+    """Of the value, in `data`; then where its unit starts, and where the line stops."""
+    bracket: Ints
+    stop: Ints
+    in_comment: Bools
+
+    def values(self, index: Ints) -> pa.Array:
+        return trimmed_slices(self.data, self.start[index], self.bracket[index])
+
+    def distinct_units(self, index: Ints) -> tuple[list[str], Ints]:
+        return distinct_slices(self.data, self.bracket[index], self.stop[index])
+
+    def distinct_texts(self, index: Ints) -> tuple[list[str], Ints]:
+        return distinct_slices(self.data, self.start[index], self.stop[index])
+
+    def text(self, entry: int) -> str:
+        return self.data[self.start[entry] : self.stop[entry]].decode(errors="replace")
+
+
+def tokenise(texts: Sequence[bytes]) -> Entries:
+    data = b"\n".join([*texts, b""])
+    buffer = np.frombuffer(data, np.uint8)
+    # One ordered list of every line end, equals sign and bracket: a line's marks are then neighbours in it.
+    blocks = range(0, len(buffer) + 1, _BLOCK)
+    marks = np.concatenate([np.flatnonzero(_is_mark(buffer[at : at + _BLOCK])) + at for at in blocks])
+    kind = buffer[marks]
+    ends = np.flatnonzero(kind == ord("\n"))
+    first = np.concatenate([[0], ends[:-1] + 1])[: len(ends)]
+    line_start = np.concatenate([[0], marks[ends[:-1]] + 1])[: len(ends)]
+    line = np.flatnonzero(kind[first] == ord("="))
+    equals = first[line]
+
+    field, in_comment = _fields(data, line_start[line], marks[equals])
+    # `COMMENT = HBR = 10` has its key before the second equals sign.
+    again = np.flatnonzero(field == BARE_COMMENT)
+    again = again[kind[equals[again] + 1] == ord("=")]
+    equals[again] += 1
+    field[again], in_comment[again] = _fields(data, line_start[line[again]], marks[equals[again]])
+
+    known = field >= 0
+    line, equals = line[known], equals[known]
+    stop = marks[ends[line]]
+    bracket = np.where(kind[equals + 1] == ord("["), marks[equals + 1], stop)
+    sizes = np.fromiter(map(len, texts), np.int64, len(texts)) + 1
+    first_line = np.searchsorted(line_start, np.cumsum(sizes) - sizes)
+    message = np.repeat(np.arange(len(texts)), np.diff(first_line, append=len(ends)))[line]
+    return Entries(
+        data, message, field[known], line - first_line[message], marks[equals] + 1, bracket, stop, in_comment[known]
+    )
+
+
+def _is_mark(buffer: np.ndarray) -> Bools:
+    return (buffer == ord("\n")) | (buffer == ord("=")) | (buffer == ord("["))
+
+
+def _fields(data: bytes, start: Ints, stop: Ints) -> tuple[Ints, Bools]:
+    keys, index = distinct_slices(data, start, stop)
+    numbers = np.array([field_number(key) for key in keys], np.int64)
+    return numbers[index], np.array([key.lstrip().upper().startswith("COMMENT") for key in keys], bool)[index]

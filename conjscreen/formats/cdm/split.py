@@ -1,0 +1,62 @@
+"""One message's text, and the cutting of a stream into such pieces so that a fault stays in its own."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from conjscreen.errors import InputError
+from conjscreen.formats.arrow import Table
+from conjscreen.formats.files import limits
+
+TOO_LONG = f"a message is over the limit of {limits.MESSAGE_CHARACTERS:,} characters"
+
+
+class Piece(NamedTuple):
+    """A message as `KEY = value` lines in UTF-8, whatever its format; or rows already read; or a fault."""
+
+    source: str = ""
+    text: bytes = b""
+    lines: int | Sequence[int] = 1
+    """Where the text's first line, or each of its lines, stands in the file."""
+    error: str | None = None
+    table: Table | None = None
+
+    @property
+    def rows(self) -> int:
+        return 1 if self.table is None else len(self.table["source"])
+
+
+def from_entries(entries: Sequence[tuple[int, str]], ended: bool = True) -> Piece:
+    """A piece from (line in the file, `KEY = value`) pairs."""
+    text = "\n".join(entry.replace("\n", " ") for _, entry in entries) + "\n" * ended
+    return Piece(text=text.encode(errors="replace"), lines=[line for line, _ in entries])
+
+
+def cut_before(chunks: Iterable[str], start: re.Pattern[str]) -> Iterator[tuple[int, str]]:
+    """(first line, text) of what precedes the first match of `start`, then of each match up to the next.
+
+    A match with no group is passed over, which lets the pattern step across comments.
+    """
+    text, line, opened, searched = "", 1, False, 0
+    stream, broken = iter(chunks), None
+    while True:
+        try:
+            chunk = next(stream, None)
+        except InputError as error:
+            chunk, broken = None, error
+        text += chunk or ""
+        taken = 0
+        for match in start.finditer(text, searched):
+            if match.lastindex and (match.start() > taken or not opened):
+                yield line, text[taken : match.start()]
+                line += text.count("\n", taken, match.start())
+                taken, opened = match.start(), True
+        text = text[taken:]
+        searched = int(opened)
+        if broken:
+            raise broken
+        if chunk is None:
+            yield line, text
+            return
+        if len(text) > limits.MESSAGE_CHARACTERS:
+            raise InputError(f"line {line}: {TOO_LONG}")

@@ -1,0 +1,55 @@
+"""Conjunction messages in XML, alone or inside an NDM."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from conjscreen.errors import InputError
+from conjscreen.formats.cdm.fields import UNKNOWN, field_number
+from conjscreen.formats.cdm.split import Piece, cut_before, from_entries
+from conjscreen.formats.files.xml_events import NO_DTD, elements, has_dtd
+
+START = re.compile(r"<!--.*?-->|<(?:[\w.-]+:)?(cdm)[\s>]", re.IGNORECASE | re.DOTALL)
+_END = re.compile(r"</(?:[\w.-]+:)?cdm\s*>", re.IGNORECASE)
+_WRAPPER = re.compile(r"<((?:[\w.-]+:)?ndm)(\s[^>]*)?(?<!/)>", re.IGNORECASE)
+_STRAY = re.compile(r"<(?:[\w.-]+:)?(TCA|OBJECT_DESIGNATOR|MESSAGE_ID)>", re.IGNORECASE)
+_COMMENT = re.compile(r"<!--.*?-->", re.DOTALL)
+
+
+def split_xml(chunks: Iterable[str]) -> Iterator[Piece]:
+    wrapper, between, line, sound = None, "", 1, True
+    for number, (line, text) in enumerate(cut_before(chunks, START)):
+        if number == 0:
+            if has_dtd(text):
+                raise InputError(NO_DTD)
+            wrapper, between = _WRAPPER.search(text), text
+        else:
+            piece = _message(text, line)
+            yield piece
+            end = _END.search(text)
+            between, sound = text[end.end() :] if end else "", piece.error is None
+        if _STRAY.search(_COMMENT.sub("", between)):
+            yield Piece(
+                error=f"line {line + text.count(chr(10), 0, len(text) - len(between))}: "
+                "a message has lost its <cdm> tag"
+            )
+            sound = False
+    if wrapper and sound and f"</{wrapper[1].lower()}" not in between.lower():
+        raise InputError(f"the XML ends early: <{wrapper[1]}> is not closed, and messages may be missing")
+
+
+def _message(text: str, first_line: int) -> Piece:
+    entries: list[tuple[int, str]] = []
+    segment = 0
+    try:
+        for line, name, value, unit in elements(text, first_line):
+            if name == "SEGMENT":
+                segment = len(entries)
+            elif name == "OBJECT":  # ahead of the comments that open its segment
+                entries.insert(segment or len(entries), (line, f"OBJECT={value or ''}"))
+            elif name == "COMMENT":
+                entries += [(line, f"COMMENT {sentence}") for sentence in (value or "").split("\n")]
+            elif value is not None and field_number(name) != UNKNOWN:
+                entries.append((line, f"{name}={value}[{unit}]" if unit and value else f"{name}={value}"))
+    except InputError as error:
+        return Piece(error=str(error))
+    return from_entries(entries)

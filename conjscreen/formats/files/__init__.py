@@ -1,0 +1,1 @@
+"""What every reader shares: paths, archives, encodings, and the spellings of values."""

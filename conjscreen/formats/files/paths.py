@@ -1,0 +1,126 @@
+"""From the paths that a user names to the files in a drop."""
+
+import glob
+import marshal
+import os
+import stat
+import zlib
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import BinaryIO, NamedTuple
+
+from conjscreen.errors import ConjscreenError, InputError
+from conjscreen.formats.files import limits
+
+PathLike = str | os.PathLike[str]
+STDIN = "-"
+_NO_WAITING = getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_BINARY", 0)
+
+
+class Found(NamedTuple):
+    path: str
+    size: int
+    named: bool
+    """Named by the user, not found in a directory."""
+    error: str | None = None
+
+
+class Listing:
+    """Files, packed a thousand at a time. As objects, a million take 200 MB, which each forked worker inherits."""
+
+    def __init__(self, files: Iterable[Found]) -> None:
+        self._packs: list[bytes] = []
+        self._count = 0
+        stream = iter(files)
+        while some := list(map(tuple, islice(stream, 1000))):
+            self._packs.append(zlib.compress(marshal.dumps(some), 1))
+            self._count += len(some)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[Found]:
+        return (Found(*each) for pack in self._packs for each in marshal.loads(zlib.decompress(pack)))
+
+
+def _is_stream(path: str) -> bool:
+    return path == STDIN or path.startswith(("/dev/fd/", "/dev/stdin"))
+
+
+def is_skipped(name: str) -> bool:
+    return name.startswith(".") or name.lower().endswith((".part", ".tmp"))
+
+
+def find_files(paths: PathLike | Iterable[PathLike]) -> Listing:
+    """Files in the order named, each directory's and glob's in order of name."""
+    named = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return Listing(found for path in named for found in _expanded(os.fspath(path)))
+
+
+def _expanded(path: str) -> Iterable[Found]:
+    if _is_stream(path):
+        return [Found(path, limits.HELD_BYTES, True)]
+    if os.path.lexists(path):
+        return _visit(path, True, set())
+    if glob.escape(path) == path:
+        raise ConjscreenError(f"{path}: no such file or directory")
+    if not (matches := sorted(glob.glob(os.path.expanduser(path), recursive=True))):
+        raise ConjscreenError(f"{path}: no file matches this pattern")
+    seen: set[tuple[int, int]] = set()
+    kept = (match for match in matches if not is_skipped(os.path.basename(match)))
+    return {os.path.realpath(found.path): found for match in kept for found in _visit(match, False, seen)}.values()
+
+
+def _visit(path: str, named: bool, seen: set[tuple[int, int]]) -> Iterator[Found]:
+    try:
+        status = os.stat(path)
+        if stat.S_ISREG(status.st_mode):
+            yield Found(path, status.st_size, named)
+        elif not stat.S_ISDIR(status.st_mode):
+            if named:
+                yield Found(path, 0, named, "not a regular file; to read a pipe, use - for standard input")
+        elif (status.st_dev, status.st_ino) not in seen:
+            seen.add((status.st_dev, status.st_ino))
+            prefix = os.path.join(path, "")
+            for name in sorted(os.listdir(path)):
+                if not is_skipped(name):
+                    yield from _visit(prefix + name, False, seen)
+    except OSError as error:
+        yield Found(path, 0, named, f"cannot be read: {error.strerror}" + " (a broken link)" * os.path.islink(path))
+    except RecursionError:
+        yield Found(path, 0, named, "directories are nested too deeply")
+
+
+def open_file(path: str) -> BinaryIO:
+    """Open without ever waiting on a pipe that has taken a file's place."""
+    if _is_stream(path):
+        return open(0 if path == STDIN else path, "rb", closefd=path != STDIN)
+    file = open(path, "rb", buffering=0, opener=lambda name, flags: os.open(name, flags | _NO_WAITING))  # noqa: SIM115
+    status = os.fstat(file.fileno())
+    if not stat.S_ISREG(status.st_mode) or status.st_size > limits.FILE_BYTES:
+        file.close()
+        too_large = f"over the limit of {limits.FILE_BYTES >> 30} GiB for a file"
+        raise InputError(too_large if stat.S_ISREG(status.st_mode) else "not a regular file")
+    return file
+
+
+def is_same_file(first: PathLike, second: PathLike) -> bool:
+    try:
+        return os.path.samefile(first, second)
+    except OSError:
+        return False
+
+
+def read_small(found: Found) -> bytes:
+    """A small file in three system calls, or nothing if it is large, odd, or not as it was when listed."""
+    if not 0 < found.size < limits.SMALL_FILE_BYTES:
+        return b""
+    try:
+        descriptor = os.open(found.path, os.O_RDONLY | _NO_WAITING)
+        try:
+            data = os.read(descriptor, found.size + 1)
+        finally:
+            os.close(descriptor)
+    except OSError:
+        return b""
+    return data if len(data) == found.size else b""

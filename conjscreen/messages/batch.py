@@ -1,0 +1,206 @@
+"""A chunk of sound messages in the forms that metrics take. Each form is made once, when first asked for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Floats, Ints, congruence, diagonal, dot, norm, spread, symmetric, take
+from conjscreen.formats.arrow import Table, select
+from conjscreen.formats.cdm.fields import COVARIANCE, OBJECTS, STATE
+from conjscreen.formats.cdm.table import frames_of, stacked
+from conjscreen.metrics.duration import speed_score, validity_half_width
+from conjscreen.metrics.pc import pc_2d
+from conjscreen.metrics.plane import SIGMA_FLOOR, Encounter, EncounterPlane
+from conjscreen.orbits.constants import MU
+from conjscreen.orbits.earth import installed_orientation
+from conjscreen.orbits.frames import state_to_gcrf, with_earth_rotation
+from conjscreen.orbits.gaussian import OrbitPair
+from conjscreen.orbits.local import rtn_axes, state_rotation
+from conjscreen.orbits.repair import is_indefinite, repair_position, repaired_orbit
+from conjscreen.orbits.timescales import DAY, from_utc
+from conjscreen.rules.hard_body import HardBody
+from conjscreen.rules.settings import Settings
+from conjscreen.rules.setup import Setup
+
+T = TypeVar("T")
+
+_NONSENSE = 0.1  # an eigenvalue this far below zero, at unit diagonal, is no rounding: the velocity terms are unusable
+
+
+@dataclass(frozen=True)
+class Track:
+    """One object of each message. Arrays have the batch as their last axis."""
+
+    state: Floats
+    """Inertial, on the same axes as the other object's."""
+    axes: Floats
+    stated: Floats
+    """The covariance in RTN as given, zero where unusable; then with its position block repaired."""
+    repaired: Floats
+    missing: Bools
+    default: Bools
+    indefinite: Bools
+    has_velocity: Bools
+
+    @property
+    def usable(self) -> Bools:
+        return ~(self.missing | self.default)
+
+    def inertial(self, covariance: Floats) -> Floats:
+        return congruence(state_rotation(self.axes), covariance)
+
+
+@dataclass
+class Batch:
+    messages: Table
+    """The columns of `read_cdms`, as NumPy arrays."""
+    hard_body: HardBody
+    context: Setup
+    _shared: dict[Callable[..., Any], Any] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.radius)
+
+    def take(self, index: Ints) -> "Batch":
+        return Batch(select(self.messages, index), HardBody(*(take(x, index) for x in self.hard_body)), self.context)
+
+    def shared(self, function: Callable[["Batch"], T]) -> T:
+        """`function(self)`, computed once however many metrics ask."""
+        if function not in self._shared:
+            self._shared[function] = function(self)
+        return self._shared[function]
+
+    @property
+    def settings(self) -> Settings:
+        return self.context.settings
+
+    @property
+    def radius(self) -> Floats:
+        return self.hard_body.radius
+
+    @cached_property
+    def frames(self) -> np.ndarray:
+        return np.array([frames_of(self.messages, role) for role in OBJECTS])
+
+    @property
+    def has_state(self) -> Bools:
+        return ~np.isnan(self.messages["primary_x_m"])
+
+    def states_in_gcrf(self, rows: Bools) -> Floats:
+        """Both states, (2, 6, n). Outside `rows` they stay on their own frame's axes, made inertial."""
+        states = []
+        for role, frames in zip(OBJECTS, self.frames, strict=True):
+            stated = stacked(self.messages, role, STATE)
+            states.append(with_earth_rotation(stated, frames == "ITRF"))
+            for frame in set(frames[rows].tolist()):
+                i = rows & (frames == frame)
+                states[-1][:, i] = state_to_gcrf(
+                    frame, from_utc(self.messages["tca"][i]), stated[:, i], self.context.orientation
+                )
+        return np.array(states)
+
+    @property
+    def lacks_orientation(self) -> Bools:
+        needed = (self.frames[0] != self.frames[1]) & (self.frames == "ITRF").any(axis=0)
+        if not needed.any():
+            return needed
+        return needed & ~(self.context.orientation or installed_orientation()).covers(
+            from_utc(self.messages["tca"]) / DAY
+        )
+
+    @cached_property
+    def tracks(self) -> tuple[Track, Track]:
+        states = self.states_in_gcrf(self.frames[0] != self.frames[1])
+        return self._track("primary", states[0]), self._track("secondary", states[1])
+
+    def _track(self, role: str, state: Floats) -> Track:
+        lower = stacked(self.messages, role, COVARIANCE)
+        covariance = symmetric(np.where(np.isnan(lower), 0.0, lower))
+        variances = diagonal(covariance)
+        missing, default = (
+            variances[:3].max(axis=0) == 0,
+            variances[:3].max(axis=0) >= self.settings.default_variance_m2,
+        )
+        has_velocity = ~np.isnan(lower).any(axis=0) & variances[3:].any(axis=0)
+        covariance *= ~(missing | default)
+        repaired, indefinite = repair_position(covariance, (SIGMA_FLOOR * self.radius) ** 2)
+        has_velocity &= ~is_indefinite(repaired, _NONSENSE) | indefinite
+        return Track(state, rtn_axes(state), covariance, repaired, missing, default, indefinite, has_velocity)
+
+    @property
+    def covariances(self) -> Ints:
+        """How many of each message's two covariances are usable."""
+        return self.tracks[0].usable.astype(int) + self.tracks[1].usable
+
+    @cached_property
+    def encounter(self) -> Encounter:
+        """The secondary from the primary, with the sum of the usable covariances."""
+        relative = self.tracks[1].state - self.tracks[0].state
+        covariance = np.add(*(congruence(track.axes, track.repaired[:3, :3]) for track in self.tracks))
+        return Encounter(relative[:3], relative[3:], covariance, self.radius)
+
+    @cached_property
+    def plane(self) -> EncounterPlane:
+        """NaN unless the message has both covariances and a relative speed."""
+        plane, both = self.encounter.plane, self.covariances == 2
+        return EncounterPlane(np.where(both, plane.miss, np.nan), np.where(both, plane.sigma, np.nan), self.radius)
+
+    @cached_property
+    def pc_2d(self) -> Floats:
+        return pc_2d(self.plane)
+
+    @cached_property
+    def half_width(self) -> Floats:
+        return validity_half_width(self.encounter)
+
+    @cached_property
+    def extended(self) -> Bools:
+        """Whether the encounter is slow or long."""
+        energies = [2 * MU / norm(track.state[:3]) - dot(track.state[3:], track.state[3:]) for track in self.tracks]
+        mean_motion = np.maximum(*energies).clip(0) ** 1.5 / MU
+        slow = speed_score(self.encounter, mean_motion) < self.settings.slow_score
+        long = self.half_width * mean_motion > 2 * np.pi * self.settings.long_fraction
+        return (slow | long) & (self.covariances > 0)
+
+    @property
+    def has_6x6(self) -> Bools:
+        return (self.covariances == 2) & self.tracks[0].has_velocity & self.tracks[1].has_velocity
+
+    @cached_property
+    def orbits(self) -> "Orbits":
+        built = [repaired_orbit(track.state, track.inertial(track.repaired * self.has_6x6)) for track in self.tracks]
+        (first, first_mended, first_heavy), (second, second_mended, second_heavy) = built
+        bound = np.isfinite(first.covariance + second.covariance).all(axis=(0, 1))
+        rows = np.flatnonzero(self.has_6x6 & bound)
+        indefinite = self.tracks[0].indefinite | self.tracks[1].indefinite
+        flags = {
+            "not_converged": self.has_6x6 & ~bound,
+            "velocity_covariance_repaired": (first_heavy | second_heavy) & ~indefinite,
+        }
+        return Orbits(
+            rows,
+            len(self),
+            OrbitPair(first, second, self.radius).take(rows),
+            (first_mended | second_mended | indefinite)[rows],
+            flags,
+        )
+
+
+@dataclass(frozen=True)
+class Orbits:
+    """The messages that have two bound orbits with 6x6 covariances."""
+
+    rows: Ints
+    size: int
+    pair: OrbitPair
+    repaired: Bools
+    flags: dict[str, Bools]
+
+    def spread(self, values: Floats) -> Floats:
+        return spread(values, self.rows, self.size)
+
+    def raised(self, flag: Bools) -> Bools:
+        return np.isin(np.arange(self.size), self.rows[flag])

@@ -1,0 +1,21 @@
+"""The setup of a run, with the metrics that its settings name."""
+
+from collections.abc import Sequence
+from typing import Self
+
+from conjscreen.formats.eop import read_eop
+from conjscreen.formats.sizes import read_sizes
+from conjscreen.messages.registry import chosen_metrics, report_columns
+from conjscreen.rules.declarations import Metric
+from conjscreen.rules.settings import Settings
+from conjscreen.rules.setup import Setup
+from conjscreen.rules.shapes import read_bodies
+
+
+class Context(Setup):
+    @classmethod
+    def load(cls, settings: Settings, extra_metrics: Sequence[Metric] = ()) -> Self:
+        metrics = chosen_metrics(settings, extra_metrics)
+        sizes = read_sizes(settings.sizes) if settings.sizes else {}
+        orientation = read_eop(settings.eop) if settings.eop else None
+        return cls(settings, metrics, report_columns(metrics), sizes, orientation, read_bodies(settings, orientation))

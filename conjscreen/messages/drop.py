@@ -1,0 +1,77 @@
+"""A drop of files as chunks of work, and the stream of report rows that they give."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, TypeVar
+
+from conjscreen.formats.arrow import Table, concatenate
+from conjscreen.formats.cdm.reading import pieces_of, tabulate
+from conjscreen.formats.cdm.split import Piece
+from conjscreen.formats.files import limits
+from conjscreen.formats.files.paths import Found
+from conjscreen.messages.context import Context
+from conjscreen.messages.pipeline import screen_chunk, without_seen
+from conjscreen.workers.tasks import run_tasks
+
+_MESSAGE_BYTES = 16_384  # a generous size for one message, by which bytes count towards a chunk
+
+Item = TypeVar("Item", Piece, Found | Piece)
+
+
+class Screened(NamedTuple):
+    report: Table
+    skipped: int
+    """Messages left out as seen before."""
+    files: int
+    """Files finished."""
+
+
+def _grouped(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
+    group: list[Item] = []
+    weight = 0
+    for item in items:
+        group.append(item)
+        weight += (
+            1 + item.size // _MESSAGE_BYTES if isinstance(item, Found) else item.rows + len(item.text) // _MESSAGE_BYTES
+        )
+        if weight >= size:
+            yield group
+            group, weight = [], 0
+    if group:
+        yield group
+
+
+def message_tables(items: Iterable[Found | Piece], chunk_size: int) -> Iterator[Table]:
+    """At least one table, even of nothing."""
+    pieces = (piece for item in items for piece in (pieces_of(item) if isinstance(item, Found) else [item]))
+    groups = _grouped(pieces, chunk_size)
+    yield tabulate(next(groups, []))
+    yield from map(tabulate, groups)
+
+
+def _work(context: Context, task: tuple[list[Found | Piece], int]) -> Screened:
+    reports, skipped = [], 0
+    for messages in message_tables(task[0], context.settings.chunk_size):
+        reports.append(screen_chunk(without_seen(messages, context.seen), context))
+        skipped += len(messages["source"]) - len(reports[-1]["source"])
+    return Screened(concatenate(reports), skipped, task[1])
+
+
+def screen_drop(
+    files: Iterable[Found | Piece], context: Context, jobs: int, scheduler: str | None = None
+) -> Iterator[Screened]:
+    """Local workers read small files themselves. Large ones, and all for a cluster, are cut up here and sent."""
+    started = 0
+
+    def items() -> Iterator[Found | Piece]:
+        nonlocal started
+        for file in files:
+            started += 1
+            yield from (
+                pieces_of(file)
+                if isinstance(file, Found) and (scheduler or file.size > limits.SMALL_FILE_BYTES)
+                else [file]
+            )
+
+    sampled = context.computes("mc") or context.computes("wpc") or context.computes("shape")
+    size = min(context.settings.chunk_size, 32) if sampled else context.settings.chunk_size
+    return run_tasks(_work, context, ((group, started) for group in _grouped(items(), size)), jobs, scheduler)

@@ -1,0 +1,105 @@
+"""One chunk of messages to its rows of the report: normalise, measure, judge."""
+
+import numpy as np
+
+from conjscreen.arrays import Bools, norm, take
+from conjscreen.errors import ConjscreenError
+from conjscreen.formats.arrow import Table, absent, concatenate, is_present, select
+from conjscreen.formats.sizes import LARGEST_RADIUS
+from conjscreen.messages.batch import Batch
+from conjscreen.messages.context import Context
+from conjscreen.messages.verdict import judge
+from conjscreen.rules.columns import BASE_COLUMNS
+from conjscreen.rules.declarations import Metric
+from conjscreen.rules.flags import FLAGS, flag_columns
+from conjscreen.rules.hard_body import HardBody, hard_body
+
+
+def without_seen(messages: Table, seen: np.ndarray) -> Table:
+    if not len(seen):
+        return messages
+    digests = messages["digest"].astype("S32")
+    return select(messages, seen[np.minimum(np.searchsorted(seen, digests), len(seen) - 1)] != digests)
+
+
+def sound_batch(messages: Table, context: Context) -> tuple[Batch, np.ndarray]:
+    """The messages that can be screened, and for each of all the messages its error or None."""
+    body = hard_body(messages, context.settings, context.sizes, context.settings.hbr_m)
+    errors = messages["error"].copy()
+    for row in np.flatnonzero(np.isnan(body.radius) & ~is_present(errors) & ~np.isnan(messages["primary_x_m"])):
+        cause = messages["radius_error"][row] or f"the hard-body radius (HBR) is not between 0 and {LARGEST_RADIUS:g} m"
+        errors[row] = f"{cause}; mend it, or pass --hbr"
+    sound = np.flatnonzero(~is_present(errors))
+    return Batch(select(messages, sound), HardBody(*(take(x, sound) for x in body)), context), errors
+
+
+def screen_chunk(messages: Table, context: Context) -> Table:
+    size = len(messages["source"])
+    report = {column.name: absent(column.type, size) for column in context.columns}
+    with np.errstate(all="ignore"):
+        batch, errors = sound_batch(messages, context)
+        sound = ~is_present(errors)
+        report |= {name: messages[name].copy() for name in report if name in messages} | flag_columns({}, size)
+        report["error"], report["status"] = errors, np.array(["rejected", "ok"], object)[sound.astype(int)]
+        report["risk"][:], report["digest"][~sound], report["pc_provider"][~sound] = "unknown", None, np.nan
+        if len(batch):
+            for name, values in _screen_batch(batch).items():
+                report[name][sound] = values
+    return report
+
+
+def _screen_batch(batch: Batch) -> Table:
+    found = {column.name: absent(column.type, len(batch)) for column in batch.context.columns[len(BASE_COLUMNS) :]}
+    found |= {"pc_2d": batch.pc_2d, "pc_provider": batch.messages["pc_provider"], "error": absent("text", len(batch))}
+    raised: dict[str, Bools] = {}
+    for metric in batch.context.metrics:
+        for name, values in _measure(metric, batch).items():
+            if name in FLAGS:
+                raised[name] = raised.get(name, False) | values
+            else:
+                found[name] = (
+                    np.where(is_present(found[name]), found[name], values) if name in ("error", "pc_2d") else values
+                )
+    verdict, flags = judge(batch, found, raised)
+    plane, stated = batch.plane, batch.messages
+    geometry = {
+        "miss_distance_m": np.where(batch.has_state, norm(batch.encounter.position), stated["stated_miss_distance_m"]),
+        "relative_speed_mps": np.where(batch.has_state, batch.encounter.speed, stated["stated_relative_speed_mps"]),
+        "hbr_m": np.where(batch.has_state | ~batch.hard_body.assumed, batch.radius, np.nan),
+        "hbr_source": np.where(batch.has_state | ~batch.hard_body.assumed, batch.hard_body.source, np.array(None)),
+        **dict(zip(("sigma_major_m", "sigma_minor_m"), plane.sigma, strict=True)),
+        **dict(zip(("miss_major_m", "miss_minor_m"), np.abs(plane.miss), strict=True)),
+    }
+    return found | geometry | verdict | flag_columns(raised | flags, len(batch))
+
+
+def _measure(metric: Metric, batch: Batch) -> Table:
+    """A metric's columns and flags. If it raises, halve the batch until the failure stands alone."""
+    result = {column.name: absent(column.type, len(batch)) for column in metric.columns}
+    result |= {name: np.zeros(len(batch), bool) for name in FLAGS} | {"error": absent("text", len(batch))}
+    try:
+        computed = metric.compute(batch)
+        for name in [*(column.name for column in metric.columns), *(set(computed) & {*FLAGS, "error"})]:
+            if len(computed[name]) != len(batch):
+                raise ValueError(f"{name} has {len(computed[name])} values for {len(batch)} messages")
+        return result | {name: _like(result[name], values) for name, values in computed.items() if name in result}
+    except MemoryError:
+        raise ConjscreenError(f"out of memory in the metric {metric.name}; try a smaller chunk_size") from None
+    except Exception as error:
+        if len(batch) > 1:
+            return concatenate(
+                [_measure(metric, batch.take(half)) for half in np.array_split(np.arange(len(batch)), 2)]
+            )
+        result["metric_failed"][0], result["error"][0] = (
+            True,
+            f"the metric {metric.name} failed: {type(error).__name__}: {error}",
+        )
+        return result
+
+
+def _like(blank: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return (
+        np.fromiter(values, object, len(blank))
+        if blank.dtype == object
+        else np.asarray(values, blank.dtype).reshape(blank.shape)
+    )

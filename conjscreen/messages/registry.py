@@ -1,0 +1,81 @@
+"""The metrics that can be asked for: built in, from other packages, or passed in."""
+
+import warnings
+from collections.abc import Sequence
+from functools import cache
+
+from conjscreen.errors import ConjscreenError, suggestion
+from conjscreen.formats.arrow import ARROW_TYPES
+from conjscreen.messages import measures, sampling, shapes
+from conjscreen.rules.columns import BASE_COLUMNS, METRIC_COLUMNS
+from conjscreen.rules.declarations import Column, Metric
+from conjscreen.rules.flags import FLAGS
+from conjscreen.rules.settings import DECIDING_METRIC, DEFAULT_METRICS, Settings
+
+ENTRY_POINTS = "conjscreen.metrics"
+_COMPUTED_BY = {
+    "pc": measures.probability,
+    "mahalanobis": measures.mahalanobis_distances,
+    "pvalue": measures.p_values,
+    "vmetric": measures.variation,
+    "nc": measures.curvature,
+    "mc": sampling.monte_carlo,
+    "wpc": sampling.shell_sampling,
+    "bayes": measures.posteriors,
+    "approximations": measures.approximations,
+    "density": measures.density_correlated,
+}
+BUILT_IN = [Metric(name, METRIC_COLUMNS[name], compute) for name, compute in _COMPUTED_BY.items()]
+SHAPE = Metric("shape", METRIC_COLUMNS["shape"], shapes.shape_probability)
+"""Runs whenever a shape is given."""
+
+
+@cache
+def installed_metrics() -> tuple[Metric, ...]:
+    """A package that fails to load costs a warning and its own metric."""
+    from importlib.metadata import entry_points
+
+    metrics = []
+    for entry in entry_points(group=ENTRY_POINTS):
+        try:
+            metric = entry.load()
+            if not isinstance(metric, Metric):
+                raise TypeError("it is not a conjscreen.Metric")
+            metrics.append(metric)
+        except Exception as error:
+            warnings.warn(f"the metric {entry.name!r} ({entry.value}) did not load: {error}", stacklevel=2)
+    return tuple(metrics)
+
+
+def chosen_metrics(settings: Settings, extra: Sequence[Metric] = ()) -> list[Metric]:
+    names = [name.removeprefix("+").lower() for name in settings.metrics]
+    if any(name.startswith("+") for name in settings.metrics):
+        names += DEFAULT_METRICS
+    known = {metric.name.lower(): metric for metric in [*BUILT_IN, *extra]}
+    if not set(names) <= set(known):
+        known |= {metric.name.lower(): metric for metric in installed_metrics() if metric.name.lower() not in known}
+    for name in names:
+        if name not in known and name != "all":
+            raise ConjscreenError(
+                f"unknown metric {name!r}{suggestion(name, known) or '.'} Choose from {', '.join(known)} and all."
+            )
+    chosen = [metric for name, metric in known.items() if name in names or "all" in names or metric in extra]
+    needed = DECIDING_METRIC[settings.decide_on]
+    if needed and known[needed] not in chosen:
+        raise ConjscreenError(f"decide_on = {settings.decide_on!r} needs the metric {needed}: add --metrics +{needed}")
+    return chosen + [SHAPE] * bool(settings.primary_shape or settings.secondary_shape)
+
+
+def report_columns(metrics: Sequence[Metric] = ()) -> list[Column]:
+    """Every built-in column, computed or not, so that all reports have one schema; then those of other metrics."""
+    columns = list(BASE_COLUMNS)
+    for metric in [*BUILT_IN, SHAPE, *(metric for metric in metrics if metric not in [*BUILT_IN, SHAPE])]:
+        for column in metric.columns:
+            if column.name in FLAGS or any(column.name == other.name for other in columns):
+                raise ConjscreenError(
+                    f"the metric {metric.name!r} declares the column {column.name!r}, a name already in use"
+                )
+            if column.type not in ARROW_TYPES:
+                raise ConjscreenError(f"the column {column.name!r} must have one of the types {', '.join(ARROW_TYPES)}")
+            columns.append(column)
+    return columns

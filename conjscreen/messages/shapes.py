@@ -1,0 +1,68 @@
+"""The collision probability of messages for given shapes and attitudes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from conjscreen.arrays import Floats, Ints, congruence, group_max, take
+from conjscreen.errors import InputError
+from conjscreen.formats.arrow import absent, is_present
+from conjscreen.messages.batch import Batch
+from conjscreen.orbits.gaussian import OrbitPair
+from conjscreen.orbits.local import rigid_covariance, rtn_axes, state_rotation
+from conjscreen.orbits.repair import repaired_orbit
+from conjscreen.orbits.timescales import SECOND, from_utc
+from conjscreen.rates.integrate import integrate
+from conjscreen.rates.window import Windows
+from conjscreen.rules.shapes import Bodies, HardBodies
+
+
+def shape_probability(batch: Batch) -> dict[str, np.ndarray]:
+    bodies, body = batch.context.bodies, batch.hard_body
+    radii = [
+        own if given.radius is None else np.full(len(batch), given.radius)
+        for given, own in zip(bodies, body.parts, strict=True)
+    ]
+    for side in (0, 1):  # an object with no shape is a sphere: what a combined radius leaves, or else its own
+        if bodies[side].radius is None:
+            left = body.radius - radii[1 - side]
+            radii[side] = np.where(np.isin(body.source, ["option", "comment"]) & (left > 0), left, radii[side])
+    orbits = []
+    for track, state in zip(batch.tracks, batch.states_in_gcrf(batch.has_state), strict=True):
+        covariance = congruence(state_rotation(rtn_axes(state)), track.repaired)
+        orbits.append(
+            repaired_orbit(
+                state, np.where(track.has_velocity, covariance, rigid_covariance(state, covariance[:3, :3]))
+            )[0]
+        )
+    pair = OrbitPair(orbits[0], orbits[1], radii[0] + radii[1])
+    rows = np.flatnonzero((batch.covariances == 2) & np.isfinite(pair.shorter_period + pair.radius))
+    pc, errors = np.full(len(batch), np.nan), absent("text", len(batch))
+    if len(rows):
+        windows = Windows.around(pair.take(rows), batch.extended[rows], np.zeros(len(rows)), batch.settings.window_s)
+        pc[rows], errors[rows] = _probabilities(windows, bodies, from_utc(take(batch.messages["tca"], rows)))
+    return {"pc_shape": pc, "error": errors}
+
+
+def _probabilities(windows: Windows, bodies: Bodies, tca: Ints) -> tuple[Floats, np.ndarray]:
+    def instants(piece: Ints, time: Floats) -> Ints:
+        return tca[piece] + np.rint(time * SECOND).astype(np.int64)
+
+    shaped = HardBodies.along(replace(windows.course, never_beyond=14.0), bodies, instants)
+    event = shaped.course.event
+    found = windows.search(shaped.course)
+    integral = integrate(shaped.course, found, shaped.surface)
+    pc = np.minimum(integral.nc + shaped.overlap_at(event, -windows.half_width), 1)
+    errors = absent("text", len(tca))
+    errors[~integral.searched | (~integral.converged & (pc > 1e-12))] = "pc_shape did not converge"
+    first, last = (
+        -group_max(found.panels.piece, -found.panels.left.time, len(tca)),
+        group_max(found.panels.piece, found.panels.right.time, len(tca)),
+    )
+    for attitude in (body.attitude for body in bodies if body.attitude.segments):
+        for i in np.flatnonzero(np.isfinite(first)):
+            try:
+                attitude.require(*instants(event[[i, i]], np.array([first[i], last[i]])))
+            except InputError as error:
+                errors[i] = f"no pc_shape: {error}"
+    return np.where(is_present(errors), np.nan, pc), errors

@@ -1,0 +1,1 @@
+"""Two ephemerides: measure, judge."""

@@ -1,0 +1,157 @@
+"""One primary ephemeris against each of many secondaries."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from conjscreen.errors import ConjscreenError, InputError
+from conjscreen.formats.arrow import Table, absent
+from conjscreen.formats.ephemeris.reading import parse_ephemeris
+from conjscreen.formats.files.archives import documents, hold
+from conjscreen.formats.files.paths import STDIN, Found, is_same_file
+from conjscreen.formats.files.text import catalogue_key
+from conjscreen.orbits.ephemeris import Ephemeris
+from conjscreen.orbits.timescales import to_utc
+from conjscreen.orbits.trajectory import Trajectory
+from conjscreen.pairs.verdict import assess
+from conjscreen.rates.pair import TrajectoryPair
+from conjscreen.rules.declarations import Column
+from conjscreen.rules.flags import FLAGS, flag_columns
+from conjscreen.rules.pair_columns import PAIR_TABLES
+from conjscreen.rules.setup import Setup
+from conjscreen.workers.tasks import run_tasks
+
+
+class PairTables(NamedTuple):
+    report: Table
+    segments: Table
+    approaches: Table
+    curve: Table
+
+
+class _Sent(NamedTuple):
+    """A file's content, for a worker that may have no way to read it."""
+
+    source: str
+    data: bytes | InputError
+
+
+@dataclass(frozen=True)
+class Job:
+    context: Setup
+    primary: Trajectory
+    start: int | None
+    stop: int | None
+    with_curve: bool
+
+    @classmethod
+    def prepare(
+        cls, context: Setup, primary: Ephemeris, start: int | None, stop: int | None, with_curve: bool
+    ) -> "Job":
+        settings = context.settings
+        if settings.hbr_m is None and not settings.sizes and not (settings.primary_shape and settings.secondary_shape):
+            raise ConjscreenError("an ephemeris has no radius: pass --hbr METRES, --sizes TABLE, or both shapes")
+        if start is not None and stop is not None and start >= stop:
+            raise ConjscreenError("--start must be before --stop")
+        with np.errstate(all="ignore"):
+            trajectory = Trajectory(primary, primary.start, settings.default_variance_m2, settings.primary_sigma_m)
+        return cls(context, trajectory, start, stop, with_curve)
+
+
+def screen_pairs(
+    job: Job, secondaries: Iterable[Found | Ephemeris], jobs: int, scheduler: str | None = None
+) -> Iterator[PairTables]:
+    def tasks() -> Iterator[Found | Ephemeris | _Sent]:
+        for secondary in secondaries:
+            if (
+                isinstance(secondary, Found)
+                and not secondary.named
+                and is_same_file(secondary.path, job.primary.ephemeris.source)
+            ):
+                continue  # the primary, met again in the directory of secondaries
+            if isinstance(secondary, Found) and (scheduler or secondary.path == STDIN):
+                yield from _contents(secondary)
+            else:
+                yield secondary
+
+    return (tables for done in run_tasks(_work, job, tasks(), jobs, scheduler) for tables in done)
+
+
+def _contents(found: Found) -> Iterator[_Sent]:
+    for source, chunks in documents(found):
+        try:
+            yield _Sent(source, hold(chunks))
+        except InputError as error:
+            yield _Sent(source, error)
+
+
+def _work(job: Job, task: Found | Ephemeris | _Sent) -> list[PairTables]:
+    results = []
+    for item in _contents(task) if isinstance(task, Found) else [task]:
+        row: dict[str, Any] = {"source": item.source, "status": "rejected", "risk": "unknown"}
+        row |= {"primary_id": job.primary.ephemeris.object_id, "primary_name": job.primary.ephemeris.object_name}
+        details: Sequence[Table] = [{}, {}, {}]
+        try:
+            if isinstance(item, _Sent):
+                if isinstance(item.data, InputError):
+                    raise item.data
+                item = parse_ephemeris(item.source, item.data, job.context.orientation)
+            row |= {"secondary_id": item.object_id, "secondary_name": item.object_name}
+            with np.errstate(all="ignore"):
+                found, details = assess(_paired(job, item), job.context, job.with_curve)
+            row |= found | {"status": "ok"}
+        except InputError as error:
+            row["error"] = str(error)
+        except (ArithmeticError, ValueError, MemoryError) as error:
+            row["error"] = f"the computation failed: {type(error).__name__}: {error}"
+        flags = flag_columns({name: np.array([value]) for name, value in row.items() if name in FLAGS}, 1)
+        names = {name: row.get(name) for name in ("primary_id", "secondary_id", "source")}
+        results.append(PairTables(*map(_filled, PAIR_TABLES.values(), [row, names, names, names], [flags, *details])))
+    return results
+
+
+def _filled(columns: Sequence[Column], constants: dict[str, Any], table: Table) -> Table:
+    size = len(next(iter(table.values()), ()))
+    filled = {column.name: table.get(column.name, absent(column.type, size)) for column in columns}
+    for name in filled.keys() & constants.keys():
+        filled[name][:] = constants[name]
+    return filled
+
+
+def _radius(context: Setup, ephemerides: Sequence[Ephemeris]) -> float:
+    """Of the two spheres. An object with no shape gets what --hbr leaves, or its listed size."""
+    hbr, given = context.settings.hbr_m, [body.radius for body in context.bodies]
+    if hbr is not None and None in given:
+        if hbr < (shaped := sum(radius or 0 for radius in given)):
+            raise InputError(
+                f"--hbr is the combined radius, and {hbr:g} m is less than the shape's own {shaped:.3g} m; "
+                "give both shapes"
+            )
+        return hbr
+    total = 0.0
+    for radius, ephemeris in zip(given, ephemerides, strict=True):
+        listed = (context.sizes.get(catalogue_key(name or "")) for name in (ephemeris.object_id, ephemeris.object_name))
+        if (radius := radius or next(filter(None, listed), None)) is None:
+            raise InputError(
+                f"--sizes has no radius for {ephemeris.object_id or ephemeris.source}; add it, or pass --hbr"
+            )
+        total += radius
+    return total
+
+
+def _paired(job: Job, secondary: Ephemeris) -> TrajectoryPair:
+    primary, settings = job.primary, job.context.settings
+    both = primary.ephemeris, secondary
+    start, stop = max(each.start for each in both), min(each.stop for each in both)
+    limits = primary.seconds(np.array([max(start, job.start or start), min(stop, job.stop or stop)]))
+    trajectory = Trajectory(secondary, primary.origin, settings.default_variance_m2, settings.secondary_sigma_m)
+    pair = TrajectoryPair(primary, trajectory, _radius(job.context, both), limits[0], limits[1])
+    if limits[0] >= limits[1] or not len(pair.with_states):
+        spans = [
+            " to ".join(map(str, to_utc(np.array([each.start, each.stop])).astype("datetime64[s]"))) for each in both
+        ]
+        within = " within --start and --stop" * (start < stop and (job.start or job.stop) is not None)
+        raise InputError(f"no overlap in time{within}: the primary covers {spans[0]} UTC, and this {spans[1]}")
+    return pair

@@ -1,0 +1,117 @@
+"""The detail behind one pair's row: its close approaches, its segments and its rate curve."""
+
+import numpy as np
+
+from conjscreen.arrays import Floats, blocks, dot, norm, solve_positive, spread
+from conjscreen.formats.arrow import Table, select
+from conjscreen.metrics.duration import speed_score
+from conjscreen.metrics.pc import pc_2d
+from conjscreen.metrics.plane import Encounter
+from conjscreen.metrics.pvalue import p_value
+from conjscreen.orbits.gaussian import OrbitPair
+from conjscreen.orbits.timescales import to_utc
+from conjscreen.pairs.interaction import Interaction
+from conjscreen.rates.overlap import most_likely_collision, peak_overlap
+from conjscreen.rates.pair import TrajectoryPair
+from conjscreen.rules.risk import risk_of
+from conjscreen.rules.settings import Settings
+from conjscreen.sampling.shells import WindowProbability
+
+
+def timestamps(pair: TrajectoryPair, seconds: Floats) -> np.ndarray:
+    return to_utc(pair.primary.instants(seconds))
+
+
+def _encounter(orbits: OrbitPair) -> Encounter:
+    relative = orbits.secondary.motion().state - orbits.primary.motion().state
+    covariance = orbits.primary.state_covariance() + orbits.secondary.state_covariance()
+    return Encounter(relative[:3], relative[3:], covariance[:3, :3], orbits.radius)
+
+
+def approach_table(pair: TrajectoryPair, settings: Settings) -> Table:
+    """What a message for each close approach would give."""
+    approaches = pair.approaches
+    table = {
+        "tca": timestamps(pair, approaches.time),
+        "miss_distance_m": approaches.distance,
+        "relative_speed_mps": norm(approaches.relative[3:]),
+    }
+    piece = pair.with_covariance.holding(approaches.time)
+    if (known := piece >= 0).any():
+        orbits = pair.orbits(piece[known], approaches.time[known])
+        encounter, likeliest = _encounter(orbits), most_likely_collision(orbits)
+        plane, fast = encounter.plane, speed_score(encounter, 2 * np.pi / orbits.shorter_period) >= settings.slow_score
+        here = likeliest.converged & (np.abs(likeliest.time) < orbits.shorter_period / 4)
+        measured = {
+            **dict(
+                zip(
+                    ("sigma_major_m", "sigma_minor_m", "miss_major_m", "miss_minor_m"),
+                    [*plane.sigma, *np.abs(plane.miss)],
+                    strict=True,
+                )
+            ),
+            "pc_2d": pc_2d(plane),
+            "pc_curved": np.where(fast & here, pc_2d(likeliest.encounter(orbits.radius).plane), np.nan),
+            "mahalanobis": norm(plane.whitened_miss),
+            "mahalanobis_min": plane.mahalanobis_min,
+            "p_value": p_value(plane),
+        }
+        table |= {name: spread(values, known, len(known)) for name, values in measured.items()}
+    return table
+
+
+def segment_table(pair: TrajectoryPair, found: Interaction | None, approaches: Table, settings: Settings) -> Table:
+    """A row for each peak; with no covariance, for each close approach. The segments cover the whole interval."""
+    times = pair.approaches.time
+    if found is None:
+        table, cuts = approaches | {"risk": np.full(len(times), "unknown", object)}, (times[1:] + times[:-1]) / 2
+    else:
+        peaks, nc = found.time[found.peaks], found.segment_areas[0]
+        table = select(approaches, np.searchsorted((times[1:] + times[:-1]) / 2, peaks))
+        table |= {"peak_time": timestamps(pair, peaks), "peak_rate_per_s": found.rate[found.peaks], "nc": nc}
+        table |= {"accuracy": found.segment_accuracy, "risk": risk_of(nc, settings)}
+        in_gap = found.areas[0, found.valleys] == 0
+        cuts = (found.time[found.valleys] + found.time[found.valleys + in_gap]) / 2
+    edges, count = timestamps(pair, np.concatenate([[pair.start], cuts, [pair.stop]])), len(table["tca"])
+    return table | {"start": edges[:count], "stop": edges[1 : count + 1]}
+
+
+def curve_table(pair: TrajectoryPair, found: Interaction | None, window: WindowProbability | None) -> Table:
+    """The integration's own points, with an even grid and the close approaches between them."""
+    background = np.union1d(pair.with_states.grid(0.1 / pair.turn_rates[0])[1], pair.approaches.time)
+    time = np.union1d(background, found.time) if found else background
+    stamps, first = np.unique(timestamps(pair, time), return_index=True)
+    time = time[first]
+    table = {"time": stamps, "distance_m": norm(pair.relative_state(pair.with_states.holding(time), time)[:3])}
+    if found is None:
+        return table
+    piece = pair.with_covariance.holding(time)
+    known, distances = np.flatnonzero(piece >= 0), np.full((2, len(time)), np.nan)
+    for i in (known[block] for block in blocks(len(known), 16)):
+        orbits = pair.orbits(piece[i], time[i])
+        straight = _encounter(orbits)
+        distances[0, i] = np.sqrt(dot(straight.position, solve_positive(straight.covariance, straight.position)))
+        near = norm(straight.position) < 50 * (np.sqrt(np.trace(straight.covariance)) + pair.radius)
+        overlap = peak_overlap(orbits.take(near))
+        effective = dot(overlap.position, solve_positive(overlap.covariance, overlap.position))
+        distances[1, i[near]] = np.where(overlap.converged, np.sqrt(effective), np.nan)
+    table |= {"mahalanobis": distances[0], "mahalanobis_effective": distances[1]}
+
+    points, before = np.append(-np.inf, found.time), np.searchsorted(found.time, time, "right")
+    within = (time == points[before]) | (np.append(0, found.areas[0])[before] > 0)
+    table["rate_per_s"] = np.where(
+        piece < 0, np.nan, np.interp(time, found.time, found.rate) * within if len(found.time) else 0.0
+    )
+    for name, values, start in zip(
+        ("nc", "pc_lower", "pc_upper"), found.cumulative(), (0, found.initial, found.initial), strict=True
+    ):
+        table[name] = (
+            np.interp(time, found.time, values, left=start) if len(values) else np.full(len(time), float(start))
+        )
+    if window:
+        for name, waveform in (("kpc", window.kinematic), ("wpc", window.window)):
+            table |= {
+                name + end: np.interp(time, window.times, values)
+                for end, values in zip(("", "_low", "_high"), waveform, strict=True)
+            }
+    return table

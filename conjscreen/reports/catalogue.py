@@ -1,0 +1,13 @@
+"""Every table that conjscreen writes, with its columns."""
+
+from collections.abc import Sequence
+
+from conjscreen.history.calibration import CALIBRATION_COLUMNS
+from conjscreen.history.events import EVENT_COLUMNS
+from conjscreen.messages.registry import report_columns
+from conjscreen.rules.declarations import Column, Metric
+from conjscreen.rules.pair_columns import PAIR_TABLES
+
+
+def all_tables(metrics: Sequence[Metric] = ()) -> dict[str, list[Column]]:
+    return {"cdm": report_columns(metrics), **PAIR_TABLES, "events": EVENT_COLUMNS, "calibrate": CALIBRATION_COLUMNS}

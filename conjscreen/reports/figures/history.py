@@ -1,0 +1,128 @@
+"""Figures of a fleet's history: how events developed, and how thresholds perform."""
+
+from collections.abc import Sequence
+from typing import BinaryIO
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from conjscreen.formats.arrow import Table, select
+from conjscreen.history.calibration import METRICS, Calibration
+from conjscreen.reports.figures.canvas import BLACK, BLUE, GREY, MARKS, drawing, log_axis, probability_axis, say
+from conjscreen.reports.wording import moment, pair_name, row_of
+from conjscreen.rules.settings import Settings
+
+
+def _draw_history(panels: Sequence[Axes], messages: Table, settings: Settings) -> None:
+    """After figures 5 and 6 of Carpenter et al. (2025)."""
+    chance, p_value, miss = panels
+    hours = (messages["tca"][-1] - messages["creation_date"]) / np.timedelta64(1, "h")
+    floor = probability_axis(chance, np.append(messages["pc"], settings.red), settings, 8)
+    chance.plot(hours, np.maximum(messages["pc"], floor), color=GREY, linewidth=1)
+    for risk, (colour, marker) in MARKS.items():
+        if (some := messages["risk"] == risk).any():
+            chance.plot(hours[some], np.maximum(messages["pc"][some], floor), marker, color=colour, clip_on=False)
+    chance.set_ylabel("pc")
+
+    # Straight motion must not seem to rule out a hit that curved motion allows, and says nothing of a slow encounter.
+    slow = np.isin(messages["pc_method"], ["nc", "mc"]) & np.isnan(messages["p_value_curved"])
+    values = np.where(slow, np.nan, np.fmax(messages["p_value"], messages["p_value_curved"]))
+    floor = max(np.nanmin(np.append(values, settings.alpha)) / 5, 1e-12)
+    p_value.set(ylim=(floor / 1.3, 2), ylabel="p-value")
+    p_value.plot(hours, np.maximum(values, floor), "o-", color=BLUE)
+    p_value.axhline(settings.alpha, color=BLACK, linestyle="--", linewidth=0.8)
+    p_value.set_title(
+        "None for this event" if np.isnan(values).all() else "Under the dashed line, a hit is ruled out", fontsize=8
+    )
+    log_axis(p_value)
+
+    floor = np.nanmin(np.append(messages["hbr_m"], 10)) / 4
+    miss.set(
+        ylim=(floor, 10 * np.nanmax([messages["miss_ci_high_m"], messages["miss_distance_m"]], initial=10 * floor)),
+        ylabel="miss distance (m)",
+    )
+    miss.vlines(
+        hours,
+        np.maximum(messages["miss_ci_low_m"], floor),
+        messages["miss_ci_high_m"],
+        color=BLUE,
+        alpha=0.35,
+        linewidth=6,
+        label="2D interval",
+    )
+    miss.plot(hours, np.maximum(messages["miss_distance_m"], floor), "o-", color=BLUE, label="stated")
+    miss.axhline(messages["hbr_m"][-1], color=BLACK, linestyle="--", linewidth=0.8, label="hard body")
+    log_axis(miss)
+    miss.legend(loc="upper right", ncols=3, columnspacing=0.8, handlelength=1.2)
+    for axes in panels:
+        axes.set(
+            xlim=(1.08 * np.nanmax(np.append(hours, 1)), np.nanmin(np.append(hours, 0))), xlabel="hours before TCA"
+        )
+
+
+def plot_histories(file: BinaryIO, kind: str, histories: Sequence[Table], settings: Settings) -> None:
+    with drawing(file, kind, 10.5, 2.8 * max(len(histories), 1)) as figure:
+        if not histories:
+            return say(figure.subplots(), "The reports hold no events.")
+        for part, messages in zip(figure.subfigures(len(histories), 1, squeeze=False)[:, 0], histories, strict=True):
+            row = row_of(messages, -1)
+            part.suptitle(
+                f"{row['risk'].upper()}: {pair_name(row)[:80]}, {moment(row['tca'])} UTC",
+                x=0.01,
+                ha="left",
+                fontsize=10,
+            )
+            _draw_history(list(part.subplots(1, 3)), messages, settings)
+
+
+def plot_calibration(file: BinaryIO, kind: str, result: Calibration) -> None:
+    with drawing(file, kind, 10.5, 7) as figure:
+        figure.suptitle(
+            f"Error rates on {result.events:,} events' own covariances. Dots mark the current thresholds.",
+            x=0.01,
+            ha="left",
+            fontsize=11,
+        )
+        *panels, trade = figure.subplots(2, 2).ravel()
+        for axes, metric in zip(panels, METRICS, strict=True):
+            rows = select(result.table, result.table["metric"] == metric)
+            rows = select(rows, np.argsort(rows["threshold"]))
+            current, threshold = rows["point"] == "current", rows["threshold"]
+            for column, colour, style, label in (
+                ("missed_detection_rate", MARKS["red"][0], "-", "hits missed"),
+                ("false_alarm_rate", BLUE, "--", "false alarms"),
+            ):
+                axes.plot(threshold, rows[column], style, color=colour, label=label)
+                axes.plot(threshold[current], rows[column][current], "o", color=colour)
+            if metric != "pc_2d":
+                axes.fill_between(
+                    threshold,
+                    rows["missed_bound_low"],
+                    rows["missed_bound_high"],
+                    color=GREY,
+                    alpha=0.25,
+                    linewidth=0,
+                    label="analytic bounds on hits missed",
+                )
+            if metric != "mahalanobis_min":
+                log_axis(axes, "x")
+                trade.plot(
+                    rows["missed_detection_rate"],
+                    rows["false_alarm_rate"],
+                    "--" if metric == "pc_2d" else "-",
+                    color=BLACK,
+                    label=metric + " and mahalanobis_min" * (metric == "p_value"),
+                )
+                trade.plot(rows["missed_detection_rate"][current], rows["false_alarm_rate"][current], "o", color=BLACK)
+            log_axis(axes)
+            axes.set(title=metric, xlabel="threshold", ylabel="share", ylim=(3 / result.trials, 1.3))
+            axes.legend(loc="lower left" if metric == "mahalanobis_min" else "lower right")
+        log_axis(trade, "x")
+        trade.set(
+            title="The trade between them: lower is better",
+            xlabel="share of hits missed",
+            ylabel="share of false alarms",
+            xlim=(3 / result.trials, 1),
+            ylim=(0, None),
+        )
+        trade.legend()

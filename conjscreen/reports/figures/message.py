@@ -1,0 +1,161 @@
+"""Figures of one message."""
+
+import textwrap
+from typing import Any, BinaryIO
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from conjscreen.arrays import Floats
+from conjscreen.messages.curves import MessageCurves
+from conjscreen.metrics.pc import pc_2d
+from conjscreen.metrics.plane import EncounterPlane
+from conjscreen.reports.figures.canvas import BLACK, BLUE, GREY, MARKS, drawing, log_axis, probability_axis, say
+from conjscreen.reports.wording import moment, pair_name, quantity, verdict_sentence
+from conjscreen.rules.columns import plane_of
+from conjscreen.rules.settings import Settings
+
+_NO_PLANE = "No encounter plane: it needs two\ncovariances and a relative speed."
+_LEVELS = {1: "-", 2: "--", 3: ":"}
+
+
+def _draw_plane(axes: Axes, plane: EncounterPlane, zoomed: bool) -> None:
+    miss, sigma, radius, nearest = plane.miss[:, 0], plane.sigma[:, 0], plane.radius[0], plane.rim_point[:, 0]
+    least = plane.mahalanobis_min[0]
+    low, high = np.minimum(miss - 3.4 * sigma, -1.5 * radius), np.maximum(miss + 3.4 * sigma, 1.5 * radius)
+    low, high = low - 0.04 * (high - low), high + 0.04 * (high - low)
+    if zoomed:
+        low, high = np.full(2, -3 * radius), np.full(2, 3 * radius)
+    x, y = np.meshgrid(*np.linspace(low, high, 300).T)
+    distance = np.hypot((x - miss[0]) / sigma[0], (y - miss[1]) / sigma[1])
+    for level, style, colour in [*((k, style, BLUE) for k, style in _LEVELS.items()), (least, "-.", BLACK)]:
+        if distance.min() < level < distance.max() and level > 0:
+            axes.contour(x, y, distance, [level], colors=colour, linestyles=style, linewidths=1.1)
+            if not zoomed or colour == BLACK:
+                axes.plot(
+                    [],
+                    [],
+                    style,
+                    color=colour,
+                    label=f"{level} sigma" if colour == BLUE else f"touches, at {quantity(least)} sigma",
+                )
+    angle = np.linspace(0, 2 * np.pi, 200)
+    axes.fill(
+        radius * np.cos(angle),
+        radius * np.sin(angle),
+        facecolor="#f6c9c9",
+        edgecolor=MARKS["red"][0],
+        linewidth=1.5,
+        label=f"hard body, {quantity(radius)} m" if zoomed else None,
+    )
+    if not zoomed:
+        axes.annotate("hard body", (0, 0), (6, -9), textcoords="offset points", color=MARKS["red"][0], fontsize=8)
+        axes.plot(0, 0, "o", color=MARKS["red"][0], markersize=3)
+    elif least > 0:
+        axes.plot(*nearest, "o", color=BLACK, markersize=5, label="least Mahalanobis distance")
+    if not zoomed or (np.abs(miss) < high).all():
+        axes.plot(*miss, "+", color=BLUE, markersize=9, label="predicted miss")
+    axes.set(
+        xlim=(low[0], high[0]),
+        ylim=(low[1], high[1]),
+        xlabel="along the major axis (m)",
+        ylabel="along the minor axis (m)",
+    )
+    axes.locator_params(nbins=5)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+    stretch = (high[0] - low[0]) / (high[1] - low[1])
+    axes.set_title(
+        "Near the hard body, to scale"
+        if zoomed
+        else "Encounter plane" + f" (stretched {stretch:,.0f}:1)" * bool(stretch > 1.5)
+    )
+    axes.set_box_aspect(1)
+    axes.legend(
+        loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=1 if zoomed else 2, frameon=False, columnspacing=0.8
+    )
+
+
+def _draw_scale(axes: Axes, plane: EncounterPlane, settings: Settings) -> None:
+    """Pc under the covariance scaled up and down."""
+    peak = np.clip(plane.mahalanobis_max[0] / np.sqrt(2), 1e-3, 1e3)
+    scales = np.union1d(np.geomspace(min(peak, 1) / 10, max(peak, 1) * 10, 200), [1.0])
+    values = pc_2d(plane.take(np.zeros(len(scales), int)).scaled(scales))
+    stated = values[scales == 1][0]
+    floor = probability_axis(axes, values, settings, 8)
+    axes.plot(scales, values, color=BLUE)
+    axes.plot(
+        1,
+        max(stated, floor),
+        "o" if stated > floor else "v",
+        color=BLACK,
+        clip_on=False,
+        label="as stated" + " (off the scale)" * bool(stated <= floor),
+    )
+    log_axis(axes, "x")
+    axes.set(title="2D Pc against covariance scale", xlabel="factor on the sigmas", ylabel="2D Pc")
+    axes.legend(loc="lower right")
+
+
+def _draw_plane_panels(panels: list[Axes], row: dict[str, Any], settings: Settings) -> None:
+    plane = plane_of({name: np.array([value]) for name, value in row.items() if name.endswith("_m")})
+    if np.isnan(plane.sigma).any():
+        for axes in panels:
+            say(axes, _NO_PLANE)
+        return
+    _draw_plane(panels[0], plane, False)
+    _draw_plane(panels[1], plane, True)
+    _draw_scale(panels[2], plane, settings)
+
+
+def _draw_offsets(axes: Axes, row: dict[str, Any], curve: tuple[Floats, Floats] | None, settings: Settings) -> None:
+    axes.set_title(f"2D Pc across the validity interval (V = {quantity(row['v_metric'])})")
+    if curve is None:
+        return say(axes, "Needs two 6x6 covariances and a relative speed.")
+    time, values = curve
+    floor = probability_axis(axes, np.append(values, row["pc"]), settings, 25)
+    axes.plot(time, values, color=BLUE, label="2D Pc from the states at that time")
+    axes.plot(
+        0,
+        max(row["pc_2d"], floor),
+        "o" if row["pc_2d"] > floor else "v",
+        color=BLACK,
+        clip_on=False,
+        label="pc_2d, at TCA",
+    )
+    if row["pc_method"] != "2d":
+        axes.axhline(row["pc"], color=BLACK, linewidth=1, linestyle="-.", label="pc, to act on")
+    axes.set(xlabel="seconds from TCA", ylabel="2D Pc")
+    axes.legend()
+
+
+def _draw_rate(axes: Axes, curve: tuple[Floats, Floats] | None) -> None:
+    axes.set_title("Collision rate")
+    if curve is None or not curve[1].any():
+        return say(axes, "Needs two 6x6 covariances." if curve is None else "Zero throughout the window.")
+    time, rate = curve
+    axes.fill_between(time, rate, color=BLUE, alpha=0.2, linewidth=0)
+    axes.plot(time, rate, color=BLUE)
+    axes.axvline(0, color=GREY, linewidth=1, linestyle="--", label="TCA")
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:.1e}" if value else "0")
+    axes.set(xlabel="seconds from TCA", ylabel="collisions per second", ylim=(0, None))
+    axes.legend()
+
+
+def plot_message(file: BinaryIO, kind: str, row: dict[str, Any], curves: MessageCurves, settings: Settings) -> None:
+    with drawing(file, kind, 10.5, 7.6) as figure:
+        heading = f"{row['risk'].upper()}: {pair_name(row)}, {moment(row['tca'])} UTC"
+        figure.suptitle(
+            heading[:120] + "\n" + textwrap.fill(verdict_sentence(row), 130), x=0.01, ha="left", fontsize=10.5
+        )
+        upper, lower = figure.subfigures(2, 1, height_ratios=[1.35, 1], squeeze=False)[:, 0]
+        _draw_plane_panels(list(upper.subplots(1, 3)), row, settings)
+        left, right = lower.subplots(1, 2)
+        _draw_offsets(left, row, curves.offsets, settings)
+        _draw_rate(right, curves.rate)
+
+
+def plot_plane(file: BinaryIO, kind: str, row: dict[str, Any], settings: Settings) -> None:
+    """What can be drawn from a report's row alone."""
+    with drawing(file, kind, 10.5, 4.0) as figure:
+        _draw_plane_panels(list(figure.subplots(1, 3)), row, settings)

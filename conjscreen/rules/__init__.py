@@ -1,0 +1,1 @@
+"""Settings, column declarations, flags, risk and hard bodies."""

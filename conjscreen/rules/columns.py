@@ -1,0 +1,128 @@
+"""The columns of the message report."""
+
+import numpy as np
+
+from conjscreen.formats.arrow import Table
+from conjscreen.metrics.plane import EncounterPlane
+from conjscreen.rules.declarations import Column, moment, number, text
+
+RISK = text("risk", "red, yellow or green by pc; unknown where there is no pc.")
+JUDGEMENT = [
+    Column("usage_violation", "bool", "", "True when a flag says that the usual number cannot be trusted."),
+    Column("flags", "list", "", "Every boundary crossed and fault found."),
+]
+ORIGIN = [
+    text("source", "The file; after ! the member of an archive; after # the place in a file of several."),
+    text("status", "ok or rejected."),
+    text("error", "Why the input was rejected, or why a metric failed."),
+]
+NAMES = [
+    text("primary_id", "The first object's designator, as stated."),
+    text("primary_name", "Its name."),
+    text("secondary_id", "The second object's designator."),
+    text("secondary_name", "Its name."),
+]
+RADIUS = number("hbr_m", "Combined hard-body radius.", "m")
+SPEED = number("relative_speed_mps", "Relative speed, from the states.", "m/s")
+PLANE = [
+    number("sigma_major_m", "Combined sigma along the major axis in the encounter plane.", "m"),
+    number("sigma_minor_m", "The same along the minor axis.", "m"),
+    number("miss_major_m", "Size of the miss along the major axis.", "m"),
+    number("miss_minor_m", "The same along the minor axis.", "m"),
+]
+GEOMETRY = [
+    number("miss_distance_m", "Distance between the states; the stated one where there are no states.", "m"),
+    SPEED,
+    RADIUS,
+    text("hbr_source", "option or comment; or for each object sizes, hbr_key, operator, exclusion or default."),
+    *PLANE,
+]
+WINDOW = [
+    number("wpc", "Chance of any contact in the window, by shell sampling; null when too few points hit."),
+    number("wpc_low", "Lower end of its 95% interval."),
+    number("wpc_high", "Upper end, including the mass beyond the last shell."),
+    number("kpc_max", "The highest chance of being in contact at one time."),
+]
+
+BASE_COLUMNS = [
+    RISK,
+    number("pc", "The collision probability to act on."),
+    text("pc_method", "Which estimate pc is: 2d, curved, nc, mc, one_covariance_max or provider."),
+    *JUDGEMENT,
+    *ORIGIN,
+    text("message_id", "The message's own identifier."),
+    text("digest", "A hash of the message's content, the same in every format."),
+    moment("creation_date", "When the message was made."),
+    text("originator", "Who made it."),
+    moment("tca", "Time of closest approach."),
+    *NAMES,
+    *GEOMETRY,
+]
+
+
+METRIC_COLUMNS = {
+    "pc": [
+        number("pc_2d", "The usual probability: straight motion, constant covariance."),
+        number("pc_max", "The highest pc_2d under any smaller covariance."),
+        number("pc_square", "pc_2d over a square, as the US Space Force states it."),
+        number("pc_provider", "The probability that the message states."),
+    ],
+    "mahalanobis": [
+        number("mahalanobis", "The miss, in sigmas."),
+        number("mahalanobis_min", "Sigmas to the nearest point of the hard body; 0 inside it."),
+        number("mahalanobis_max", "Sigmas to its farthest point."),
+        number("confidence_no_collision", "Level of the largest confidence ellipse that misses the hard body."),
+        number("pc_lower_bound", "A lower bound on pc_2d."),
+        number("pc_upper_bound", "An upper bound on pc_2d."),
+    ],
+    "pvalue": [
+        number("p_value", "Chance of so large a miss if the objects do collide. Under alpha, a hit is ruled out."),
+        number("p_obs", "The one-sided p-value of Carpenter et al. It misses twice as many hits: decide on p_value."),
+        number("miss_ci_low_m", "Lower end of the miss distance's confidence interval, at level 1 - alpha.", "m"),
+        number("miss_ci_high_m", "Its upper end.", "m"),
+    ],
+    "vmetric": [
+        number("v_metric", "How much 2D Pc varies across the encounter. Above 0.8, pc_2d may be far too low.", "log10"),
+        number("v_prime", "The highest over the lowest 2D Pc across the encounter.", "log10"),
+        number("validity_half_width_s", "Time each side of TCA over which the 2D assumptions must hold.", "s"),
+    ],
+    "nc": [
+        number("pc_curved", "2D Pc at the most likely collision of the curved orbits; null for a slow encounter."),
+        number("p_value_curved", "The p-value there."),
+        number("nc", "Expected number of collisions in the window; null unless the message was escalated."),
+        number("pc_initial", "Chance that the objects already overlap when the window opens."),
+        number("peak_offset_s", "Time of the most likely collision, from TCA.", "s"),
+    ],
+    "mc": [
+        number("pc_mc", "Chance of any contact in the window, by Monte Carlo on two-body motion."),
+        number("pc_mc_low", "Lower end of its 95% interval."),
+        number("pc_mc_high", "Upper end."),
+        Column("mc_draws", "int", "", "The draws that it took."),
+    ],
+    "wpc": WINDOW,
+    "bayes": [
+        number("pc_truncated_prior", "pc_2d given that the object passes through the screening volume."),
+        number("pc_gamma_prior", "The posterior probability under a gamma prior on the squared miss distance."),
+        number("p_value_exact", "The p-value without the chi-square approximation; never above p_value."),
+    ],
+    "approximations": [
+        number("pc_chan", "Chan's approximation of pc_2d."),
+        number("pc_center", "The density at the centre times the hard body's area."),
+    ],
+    "density": [
+        number(
+            "pc_density_correlated",
+            "pc_2d less the shared error of the density forecast, where the message has its terms.",
+        )
+    ],
+    "shape": [
+        number("pc_shape", "The probability for the given shapes and attitudes. It does not change the verdict.")
+    ],
+}
+"""By the name of the metric that fills them."""
+
+
+def plane_of(report: Table) -> EncounterPlane:
+    """The encounter planes that a report's rows describe."""
+    miss, sigma = (np.array([report[f"{name}_major_m"], report[f"{name}_minor_m"]]) for name in ("miss", "sigma"))
+    return EncounterPlane(miss, sigma, report["hbr_m"])

@@ -1,0 +1,60 @@
+"""The combined hard-body radius of each message: the first source that has one wins."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Floats
+from conjscreen.formats.arrow import Table
+from conjscreen.formats.cdm.fields import OBJECTS
+from conjscreen.formats.files.text import catalogue_key, key_name
+from conjscreen.formats.sizes import LARGEST_RADIUS
+from conjscreen.rules.settings import Settings
+
+_SOURCES = ["sizes", "hbr_key", "operator", "exclusion", "default"]
+_NAMES = np.array([[a if a == b else f"{a}+{b}" for b in _SOURCES] for a in _SOURCES], object)
+
+
+class HardBody(NamedTuple):
+    radius: Floats
+    """NaN where the radius to use is faulty."""
+    source: np.ndarray
+    assumed: Bools
+    parts: Floats
+    """Each object's own radius, (2, n)."""
+
+
+def _by_type(types: np.ndarray, settings: Settings) -> Floats:
+    defaults = {"DEBRIS": settings.debris_radius_m, "ROCKET_BODY": settings.rocket_body_radius_m}
+    radii = {name: defaults.get(key_name(name or ""), settings.other_radius_m) for name in set(types.tolist())}
+    return np.array([radii[name] for name in types.tolist()], float)
+
+
+def _sound(radius: Floats) -> Floats:
+    return np.where((radius > 0) & (radius <= LARGEST_RADIUS), radius, np.nan)
+
+
+def hard_body(messages: Table, settings: Settings, sizes: Mapping[str, float], combined: float | None) -> HardBody:
+    size = len(messages["source"])
+    parts, choices = [], []
+    for role in OBJECTS:
+        listed = (
+            [sizes.get(catalogue_key(name or ""), np.nan) for name in messages[f"{role}_id"]]
+            if sizes
+            else np.full(size, np.nan)
+        )
+        stated = [messages[f"{role}_{column}"] for column in ("hbr_m", "operator_radius_m", "exclusion_radius_m")]
+        candidates = np.array([listed, *stated, _by_type(messages[f"{role}_type"], settings)])
+        choices.append(np.argmax(np.abs(candidates) > 0, axis=0))  # a radius of zero is a blank left unfilled
+        parts.append(_sound(candidates[choices[-1], np.arange(size)]))
+    if combined is not None:
+        return HardBody(np.full(size, combined), np.full(size, "option", object), np.zeros(size, bool), np.array(parts))
+    comment = np.where(np.isnan(messages["combined_hbr_m"]), messages["effective_hbr_m"], messages["combined_hbr_m"])
+    from_comment = ~np.isnan(comment) & (choices[0] > 0) & (choices[1] > 0)
+    return HardBody(
+        np.where(from_comment, _sound(comment), parts[0] + parts[1]),
+        np.where(from_comment, "comment", _NAMES[choices[0], choices[1]]),
+        ~from_comment & (np.maximum(*choices) == _SOURCES.index("default")),
+        np.array(parts),
+    )

@@ -1,0 +1,70 @@
+"""The columns of the ephemeris report, and of its tables of segments, close approaches and the rate curve."""
+
+from conjscreen.rules.columns import JUDGEMENT, METRIC_COLUMNS, NAMES, ORIGIN, PLANE, RADIUS, RISK, SPEED, WINDOW
+from conjscreen.rules.declarations import Column, moment, number, text
+
+_OF_MESSAGES = {column.name: column for columns in METRIC_COLUMNS.values() for column in columns}
+_PAIR = [NAMES[0], NAMES[2], ORIGIN[0]]
+_ACCURACY = number("accuracy", "How far interpolation may have moved nc, as a share of it.")
+_NEAREST = [moment("tca", "Time of the closest approach."), number("miss_distance_m", "The distance then.", "m"), SPEED]
+_ENCOUNTER = [
+    *_NEAREST,
+    *PLANE,
+    *(_OF_MESSAGES[name] for name in ("pc_2d", "pc_curved", "mahalanobis", "mahalanobis_min", "p_value")),
+]
+
+PAIR_COLUMNS = [
+    *_PAIR,
+    NAMES[1],
+    NAMES[3],
+    *ORIGIN[1:],
+    moment("start", "Start of the interval screened."),
+    moment("stop", "Its end."),
+    RADIUS,
+    RISK,
+    number("pc", "The probability to act on: pc_upper."),
+    number("nc", "Expected number of collisions; for the hull, where shapes are given."),
+    number("pc_initial", "Chance that the objects already overlap at the start."),
+    number("pc_lower", "The least that the probability can be: that of the likeliest single encounter."),
+    number("pc_upper", "The most: that of independent encounters."),
+    _ACCURACY,
+    Column("segments", "int", "", "The number of peaks of the collision rate."),
+    moment("peak_time", "Time of the highest collision rate."),
+    *_NEAREST,
+    *JUDGEMENT,
+    number("nc_sphere", "nc for the spheres that hold the shapes."),
+    *WINDOW,
+]
+
+SEGMENT_COLUMNS = [
+    *_PAIR,
+    moment("start", "Start of the segment."),
+    moment("stop", "Its end."),
+    moment("peak_time", "Time of its highest rate."),
+    number("peak_rate_per_s", "That rate.", "1/s"),
+    number("nc", "Expected collisions in the segment."),
+    _ACCURACY,
+    text("risk", "The colour of that nc."),
+    *_ENCOUNTER,
+]
+
+APPROACH_COLUMNS = [*_PAIR, *_ENCOUNTER]
+
+CURVE_COLUMNS = [
+    *_PAIR,
+    moment("time", "The time of this point of the curve."),
+    number("rate_per_s", "The collision rate.", "1/s"),
+    number("nc", "Expected collisions so far."),
+    number("pc_lower", "Lower bound on the probability so far."),
+    number("pc_upper", "Upper bound."),
+    number("distance_m", "Distance between the mean positions.", "m"),
+    number("mahalanobis", "That distance in sigmas."),
+    number("mahalanobis_effective", "The same, allowing for the curvature of the orbits."),
+    number("kpc", "Chance of being in contact at this time, by shell sampling."),
+    number("kpc_low", "Lower end of its 95% interval."),
+    number("kpc_high", "Upper end."),
+    number("wpc", "Chance of any contact so far, by shell sampling."),
+    *WINDOW[1:3],
+]
+
+PAIR_TABLES = {"eph": PAIR_COLUMNS, "segments": SEGMENT_COLUMNS, "approaches": APPROACH_COLUMNS, "curve": CURVE_COLUMNS}

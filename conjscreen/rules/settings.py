@@ -1,0 +1,227 @@
+"""Every threshold and choice, with its default, its meaning and its limits."""
+
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from conjscreen.errors import ConjscreenError
+from conjscreen.rules.settings_file import load_toml
+
+DEFAULT_METRICS = ("pc", "mahalanobis", "pvalue", "vmetric", "nc")
+P_VALUE_COLUMNS = ("p_value", "p_value_exact")
+DECIDING_METRIC = {
+    "pc": None,
+    "pc_2d": None,
+    "pc_max": "pc",
+    "p_value": "pvalue",
+    "p_value_exact": "bayes",
+    "pc_truncated_prior": "bayes",
+    "pc_gamma_prior": "bayes",
+}
+"""The columns that may drive `fail_on`, and the metric that each needs."""
+
+
+def _setting(
+    default: Any,
+    kind: type,
+    meaning: str,
+    *,
+    among: tuple = (),
+    low: float = 0,
+    high: float = math.inf,
+    example: Any = None,
+    length: int = 0,
+) -> Any:
+    """Floats lie above `low` and up to `high`; integers from `low` to `high`."""
+    return field(
+        default=default,
+        metadata={
+            "kind": kind,
+            "meaning": meaning,
+            "among": among,
+            "low": low,
+            "high": high,
+            "example": example,
+            "length": length,
+        },
+    )
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Each field is also a key of the settings file; `conjscreen config` prints them with their meanings."""
+
+    metrics: tuple[str, ...] = _setting(
+        DEFAULT_METRICS, list, 'Metrics to compute. "all" is every one; "+mc" adds one to the default.'
+    )
+    escalate: str = _setting(
+        "auto", str, "Which messages get the costly nc integral.", among=("auto", "always", "never")
+    )
+    window_s: float | None = _setting(
+        None,
+        float,
+        "Half-width of the window for nc, mc and wpc, instead of the automatic one.",
+        high=3e6,
+        example=1400.0,
+    )
+    fail_on: str | None = _setting(
+        None,
+        str,
+        "Exit with 3 when a row is at this level or worse.",
+        among=("red", "yellow", "violation"),
+        example="red",
+    )
+    decide_on: str = _setting(
+        "pc", str, "The column that fail_on judges. A p-value is red from alpha.", among=tuple(DECIDING_METRIC)
+    )
+
+    hbr_m: float | None = _setting(
+        None, float, "Combined hard-body radius, overriding every other source.", high=1e5, example=10.0
+    )
+    sizes: str | None = _setting(None, os.PathLike, "Table of radii by catalogue number.", example="sizes.csv")
+    debris_radius_m: float = _setting(1.0, float, "Radius assumed for debris.", high=1e5)
+    rocket_body_radius_m: float = _setting(3.0, float, "Radius assumed for a rocket body.", high=1e5)
+    other_radius_m: float = _setting(5.0, float, "Radius assumed for any other object.", high=1e5)
+
+    red: float = _setting(1e-4, float, "The probability from which a row is red.", high=1)
+    yellow: float = _setting(1e-7, float, "The probability from which a row is yellow.", high=1)
+    negligible_pc: float = _setting(
+        1e-10, float, "Below this, estimates are not compared and sampling does not run.", high=1
+    )
+    pc_tolerance: float = _setting(0.02, float, "Relative difference from which pc_2d counts as inaccurate.", high=1)
+    v_boundary: float = _setting(0.8, float, "V above this raises v_metric_exceeded.")
+    slow_score: float = _setting(
+        10.0, float, "An encounter is slow when speed / (mean motion x (sigma + radius)) is under this."
+    )
+    long_fraction: float = _setting(
+        0.02, float, "It is long when its validity half-width is over this share of the shorter period."
+    )
+    linearisation_tolerance: float = _setting(0.05, float, "Expected relative error that raises linearisation_poor.")
+    default_variance_m2: float = _setting(
+        4e15, float, "A position variance from this up marks a placeholder covariance."
+    )
+    provider_tolerance: float = _setting(
+        0.1, float, "Relative difference from the stated Pc that raises provider_pc_differs."
+    )
+    summary_tolerance: float = _setting(
+        0.01, float, "Relative difference, beyond rounding, that raises inconsistent_message."
+    )
+    alpha: float = _setting(0.01, float, "Significance level of p-values and of the miss interval.", high=0.999)
+    degrees_of_freedom: int = _setting(2, int, "Of p_obs and the miss interval.", low=1, high=2)
+
+    seed: int = _setting(0, int, "Seed of all sampling.", high=2**63)
+    mc_method: str = _setting(
+        "aimed", str, "Aim every draw at the hard body, or sample plainly.", among=("aimed", "plain")
+    )
+    mc_precision: float = _setting(
+        0.02, float, "Draw until the 95% interval is within this share of the estimate.", high=1
+    )
+    mc_max_draws: int = _setting(1_000_000, int, "Stop there regardless, and raise not_converged.", low=32)
+    wpc_shells: int = _setting(48, int, "Mahalanobis shells.", low=1, high=1000)
+    wpc_points: int = _setting(512, int, "Points on each shell.", low=1, high=20_000)
+    wpc_cutoff: float = _setting(8.0, float, "Mahalanobis distance of the outermost shell.", high=37)
+    wpc_replicates: int = _setting(16, int, "Independent samples, whose spread gives the interval.", low=2)
+    wpc_directions: str = _setting(
+        "brauchart", str, "How points are spread on a shell.", among=("brauchart", "roberts", "marsaglia")
+    )
+
+    screening_volume_m: tuple[float, ...] = _setting(
+        (2e3, 25e3, 25e3),
+        tuple,
+        "Semi-axes R, T, N of the ellipsoid for pc_truncated_prior, where the message has none.",
+        length=3,
+    )
+    gamma_shape: float = _setting(
+        0.23, float, "Shape of the gamma prior on the squared miss distance; calibrate fits it.", high=20
+    )
+    gamma_rate_per_km2: float = _setting(0.0036, float, "Rate of that prior.")
+
+    coarse_accuracy: float = _setting(0.05, float, "eph: an accuracy indicator above this raises sampling_coarse.")
+    inadequate_accuracy: float = _setting(0.2, float, "eph: above this it raises sampling_inadequate.")
+    primary_sigma_m: tuple[float, ...] | None = _setting(
+        None,
+        tuple,
+        "eph: sigmas R, T, N to assume if the primary has no covariance.",
+        example=(50.0, 500.0, 50.0),
+        length=3,
+    )
+    secondary_sigma_m: tuple[float, ...] | None = _setting(
+        None, tuple, "eph: the same for secondaries.", example=(100.0, 2000.0, 100.0), length=3
+    )
+    eop: str | None = _setting(
+        None, os.PathLike, "Earth orientation file to use instead of the installed table.", example="finals2000A.all"
+    )
+
+    primary_shape: str | None = _setting(
+        None,
+        os.PathLike,
+        "sphere:R, box:XxYxZ, or an OBJ, STL or CSV file of vertices, in metres.",
+        example="box:2x12x1",
+    )
+    secondary_shape: str | None = _setting(None, os.PathLike, "The same for the secondary.", example="sphere:1")
+    primary_attitude: str = _setting("rtn", os.PathLike, "rtn, inertial, or an AEM file of quaternions.")
+    secondary_attitude: str = _setting("rtn", os.PathLike, "The same for the secondary.")
+    largest_shape_m: float = _setting(
+        200.0, float, "A shape that reaches farther from its origin is refused as a mistake of units.", high=1e5
+    )
+
+    event_gap_s: float = _setting(1200.0, float, "events: messages of one pair with TCAs this close are one event.")
+    chunk_size: int = _setting(
+        1000, int, "Messages computed at a time. It does not change the results.", low=1, high=20_000
+    )
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            value = getattr(self, setting.name)
+            if value is not None or setting.default is not None:
+                try:
+                    object.__setattr__(self, setting.name, _checked(value, **setting.metadata))
+                except ValueError as error:
+                    raise ConjscreenError(f"{setting.name} must be {error}, not {value!r}") from None
+        if self.yellow > self.red:
+            raise ConjscreenError(f"yellow ({self.yellow:g}) must not be above red ({self.red:g})")
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> "Settings":
+        return read_settings(path)
+
+
+def read_settings(path: str | os.PathLike[str]) -> Settings:
+    return load_toml(path, Settings)
+
+
+def _checked(value: Any, kind: type, among: tuple, low: float, high: float, length: int, **_: Any) -> Any:
+    if kind is os.PathLike:
+        if not isinstance(value, str | os.PathLike):
+            raise ValueError("text")
+        return os.fspath(value)
+    if kind is str:
+        if not isinstance(value, str) or value.strip().lower() not in among:
+            raise ValueError(f"one of {', '.join(among)}")
+        return value.strip().lower()
+    if kind in (list, tuple):
+        items = value.split(",") if isinstance(value, str) else list(value) if isinstance(value, Iterable) else []
+        if kind is list:
+            if not items or not all(isinstance(item, str) and item.strip() for item in items):
+                raise ValueError("a list of names")
+            return tuple(item.strip() for item in items)
+        try:
+            if len(items) == length:
+                return tuple(_checked(item, float, (), low, high, 0) for item in items)
+        except ValueError:
+            pass
+        raise ValueError(f"{length} numbers above 0")
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    limit = "" if high > 1e18 else f" and at most {high:g}"
+    if kind is int:
+        if not (number.is_integer() and low <= number <= high):
+            raise ValueError(f"a whole number of at least {low:g}{limit}")
+        return value if isinstance(value, int) else int(number)
+    if not (low < number <= high and math.isfinite(number)):
+        raise ValueError(f"a number above {low:g}{limit}")
+    return number

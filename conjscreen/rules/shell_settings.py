@@ -1,0 +1,21 @@
+"""Shell sampling as the settings ask for it and the reports show it."""
+
+from conjscreen.rules.settings import Settings
+from conjscreen.sampling.shells import Shells, WindowProbability
+
+
+def shells_of(settings: Settings) -> Shells:
+    return Shells(
+        settings.wpc_shells, settings.wpc_points, settings.wpc_cutoff, settings.wpc_directions, settings.wpc_replicates
+    )
+
+
+def window_columns(result: WindowProbability) -> dict[str, float | bool]:
+    value, low, high = result.window[:, -1]
+    return {
+        "wpc": value,
+        "wpc_low": low,
+        "wpc_high": high,
+        "kpc_max": result.kinematic[0].max(),
+        "wpc_unresolved": not result.resolved,
+    }

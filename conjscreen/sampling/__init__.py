@@ -1,0 +1,1 @@
+"""Aimed Monte Carlo, shells and first contact."""

@@ -1,0 +1,147 @@
+"""Mahalanobis shell sampling (Nunez Garzon and Lightsey 2021): collision probability over a window of time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice, pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtr, chdtrc, chdtri, gammaincinv, stdtrit
+
+from conjscreen.arrays import Floats, group_max
+from conjscreen.orbits.gaussian import square_root
+from conjscreen.sampling.contacts import Contacts, find_contacts
+from conjscreen.sampling.directions import GENERATORS
+
+_FEWEST_HITS = 20
+
+Propagator = Callable[[Floats, float], tuple[Floats, Floats]]
+"""(initial states, one to a row; a time) to the relative positions and velocities then, one to a row."""
+
+
+@dataclass(frozen=True)
+class Shells:
+    """How to sample: `count` shells of equal thickness out to the Mahalanobis distance `cutoff`."""
+
+    count: int = 141
+    points: int = 120
+    cutoff: float = 7.05
+    directions: str = "brauchart"
+    replicates: int = 16
+
+    def __post_init__(self) -> None:
+        if self.directions not in GENERATORS:
+            raise ValueError(f"directions must be one of {', '.join(GENERATORS)}")
+        if min(self.count, self.points, self.replicates - 1) < 1 or not 0 < self.cutoff <= 37:
+            raise ValueError("shells need a count and points of 1 or more, 2 replicates, and a cutoff from 0 to 37")
+
+
+@dataclass(frozen=True)
+class WindowProbability:
+    """Waveforms over `times`, each (3, len(times)): the estimate and the ends of its 95% interval."""
+
+    times: Floats
+    kinematic: Floats
+    """The chance of being in contact at each time."""
+    window: Floats
+    """The chance of having been in contact by each time."""
+    resolved: bool
+    """False when too few points hit. The estimates are then NaN, and the intervals still stand."""
+
+
+def _standard_samples(dimension: int, shells: Shells, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
+    """Independent samples of the standard normal, (dimension, n), and their weights."""
+    edges = np.linspace(0, shells.cutoff, shells.count + 1)[:, None] ** 2
+    # Masses keep their digits by coming from whichever tail is the smaller.
+    below, beyond, inner = chdtr(dimension, edges), chdtrc(dimension, edges), edges[1:] < dimension
+    mass = np.where(inner, np.diff(below, axis=0), -np.diff(beyond, axis=0))
+    generate = GENERATORS[shells.directions]
+    pattern = generate(shells.points, dimension, rng) if dimension > 1 else np.ones((1, shells.points))
+    while True:
+        # Radii follow the Gaussian within a shell, where the paper's are uniform: no bias for thick shells.
+        share = (rng.permutation(shells.points) + rng.random((shells.count, 1))) / shells.points
+        radii2 = np.empty_like(share)
+        radii2[inner[:, 0]] = 2 * gammaincinv(dimension / 2, (below[:-1] + share * mass)[inner[:, 0]])
+        radii2[~inner[:, 0]] = chdtri(dimension, (beyond[1:] + share * mass)[~inner[:, 0]])
+        turns, triangles = np.linalg.qr(rng.standard_normal((shells.count, dimension, dimension)))
+        turns *= np.sign(np.diagonal(triangles, axis1=1, axis2=2))[:, None]
+        points = (turns @ pattern) * np.sqrt(radii2)[:, None]
+        yield np.hstack(list(points)), np.repeat(mass / shells.points, shells.points)
+
+
+def _colouring(mean: ArrayLike, covariance: ArrayLike) -> Callable[[Floats], Floats]:
+    centre, matrix = np.asarray(mean, float), np.asarray(covariance, float)
+    if centre.ndim != 1 or matrix.shape != (len(centre), len(centre)):
+        raise ValueError("the mean must be a vector, and the covariance a square matrix of its size")
+    root, least = square_root(matrix[:, :, None])
+    if not least[0] > -1e-9:
+        raise ValueError("the covariance is not positive semi-definite")
+    return lambda z: centre + (root[:, :, 0] @ z).T
+
+
+def shell_sample(
+    mean: ArrayLike, covariance: ArrayLike, shells: Shells | None = None, seed: int = 0
+) -> tuple[Floats, Floats]:
+    """Points of any Gaussian, one to a row, and weights that sum to its mass within the cut-off (algorithm 1)."""
+    colour = _colouring(mean, covariance)
+    z, weights = next(_standard_samples(np.size(mean), shells or Shells(), np.random.default_rng(seed)))
+    return colour(z), weights
+
+
+def window_probability(
+    mean: ArrayLike,
+    covariance: ArrayLike,
+    propagate: Propagator,
+    times: ArrayLike,
+    radius: float,
+    shells: Shells | None = None,
+    seed: int = 0,
+) -> WindowProbability:
+    """Kinematic and window probability for any Gaussian initial state and any propagator (algorithm 2).
+
+    Between two `times` each path is taken as the cubic through its positions and velocities.
+    """
+    colour, grid = _colouring(mean, covariance), np.asarray(times, float)
+    if grid.ndim != 1 or len(grid) < 2 or not np.all(np.diff(grid) > 0):
+        raise ValueError("times must be two or more, in rising order")
+
+    def contacts_of(z: Floats) -> Contacts:
+        points, draw, ones = colour(z), np.arange(z.shape[1]), np.ones(z.shape[1])
+        states = ((time, np.column_stack(propagate(points, time)).T) for time in grid)
+        return Contacts.join(
+            [find_contacts(draw, a * ones, b * ones, x, y, radius) for (a, x), (b, y) in pairwise(states)]
+        )
+
+    return sample_window(contacts_of, np.size(mean), grid, shells or Shells(), np.random.default_rng(seed))
+
+
+def sample_window(
+    contacts_of: Callable[[Floats], Contacts], dimension: int, times: Floats, shells: Shells, rng: np.random.Generator
+) -> WindowProbability:
+    """As `window_probability`, given the contacts of any standard normal points."""
+
+    def accumulated(when: Floats, weights: Floats) -> Floats:
+        return np.cumsum(np.bincount(np.searchsorted(times, when), weights, len(times) + 1), dtype=float)[:-1]
+
+    kinematic, window, innermost = [], [], shells.count
+    for z, weights in islice(_standard_samples(dimension, shells, rng), shells.replicates):
+        contacts = contacts_of(z)
+        stays = weights[contacts.draw]
+        leave = np.where(contacts.leave >= times[-1], np.inf, contacts.leave)
+        kinematic.append(np.maximum(accumulated(contacts.enter, stays) - accumulated(leave, stays), 0))
+        window.append(accumulated(-group_max(contacts.draw, -contacts.enter, len(weights)), weights))
+        innermost = min(innermost, contacts.draw.min(initial=len(weights)) // shells.points)
+
+    # Many hits in a light shell prove nothing while a heavy one that could hold hits has none.
+    heaviest = weights[max(innermost - 1, 0) * shells.points :].max() / shells.replicates
+    resolved = bool(np.mean(window, axis=0)[-1] >= _FEWEST_HITS * heaviest)
+    unseen = chdtrc(dimension, shells.cutoff**2)
+
+    def summary(replicates: list[Floats]) -> Floats:
+        mean = np.mean(replicates, axis=0)
+        half = stdtrit(shells.replicates - 1, 0.975) * np.std(replicates, axis=0, ddof=1) / np.sqrt(shells.replicates)
+        # With few hits, add the 97.5% Poisson limit for none, at the heaviest weight of all.
+        sparse = np.where(mean < _FEWEST_HITS * heaviest, 3.69 * weights.max() / shells.replicates, 0)
+        return np.clip([mean if resolved else mean * np.nan, mean - half, mean + half + sparse + unseen], 0, 1)
+
+    return WindowProbability(times, summary(kinematic), summary(window), resolved)

@@ -1,1 +1,0 @@
-"""Settings, the pipeline, the verdict, workers and event histories."""

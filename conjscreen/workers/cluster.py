@@ -1,0 +1,67 @@
+"""Tasks on a dask.distributed cluster. Its workers need conjscreen installed, and no shared disk."""
+
+import pickle
+import time
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
+from typing import Any
+
+from conjscreen.errors import ConjscreenError, require
+from conjscreen.version import __version__
+from conjscreen.workers.ordering import in_order
+
+_PATIENCE = 60.0  # seconds to wait with no worker at all
+
+
+def run_on_cluster(
+    function: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any], address: str
+) -> Iterator[Any]:
+    require("cluster", "distributed")
+    import cloudpickle
+    import distributed
+
+    try:
+        distributed.comm.get_address_host(address)  # a client that fails on this cannot even be closed
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConjscreenError(f"cannot reach the scheduler at {address}: {error}") from None
+    try:
+        with client, _quietly():
+            # A task rather than scattered data, so that the scheduler can remake it if its worker dies.
+            job = client.submit(bytes, cloudpickle.dumps((function, shared)), pure=False)
+
+            def submit(task: Any) -> Any:
+                return client.submit(_work, __version__, job, pickle.dumps(task), pure=False)
+
+            for future in in_order(submit, tasks, lambda: 2 * sum(client.nthreads().values()) + 2):
+                yield pickle.loads(_result(client, future))
+    except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError) as error:
+        raise ConjscreenError(f"the cluster at {address} could not finish: {error!r}") from None
+
+
+def _quietly() -> Any:
+    import dask
+
+    return dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"})
+
+
+def _result(client: Any, future: Any) -> bytes:
+    staffed = time.monotonic()
+    while True:
+        try:
+            return future.result(timeout=5)
+        except TimeoutError:
+            if client.nthreads():
+                staffed = time.monotonic()
+            elif time.monotonic() - staffed > _PATIENCE:
+                raise ConjscreenError(f"the cluster has had no worker for {_PATIENCE:g} s") from None
+
+
+_unpickled = lru_cache(maxsize=1)(pickle.loads)
+
+
+def _work(version: str, job: bytes, task: bytes) -> bytes:
+    if version != __version__:
+        raise ConjscreenError(f"a worker has conjscreen {__version__}, and this machine {version}")
+    function, shared = _unpickled(job)
+    return pickle.dumps(function(shared, pickle.loads(task)))
