@@ -30,6 +30,7 @@ samples: $(VENV)/.plot
 
 reference: $(VENV)/.plot
 	$(BIN)/conjscreen explain --markdown > docs/columns.md
+	$(BIN)/conjscreen explain --python > docs/api.md
 	$(BIN)/conjscreen show sample_data/cdm/curved.cdm --plot docs/curved.png > /dev/null
 
 $(BIN)/python:

@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import accuracy, ephemerides, kernels, messages, sampling
+from benchmarks import accuracy, ephemerides, kernels, messages, sampling, searches
 from benchmarks.timing import REFERENCE
 
 BENCHMARKS = {
@@ -13,6 +13,7 @@ BENCHMARKS = {
     "start": messages.start_up,
     "scale": messages.scale,
     "kernels": kernels.kernels,
+    "searches": searches.against_scipy,
     "eph": ephemerides.pairs,
     "shapes": ephemerides.shapes,
     "mc": sampling.monte_carlo,

@@ -9,13 +9,20 @@ from conjscreen.version import __version__ as __version__
 aliases.install()
 
 _HOMES = {
-    "api": ["EphemerisTables", "read_cdms", "read_ephemeris", "read_report", "screen", "screen_ephemerides"],
+    "api.calibrate": ["calibrate"],
+    "api.cdm": ["read_cdms", "screen"],
+    "api.eph": ["EphemerisTables", "read_ephemeris", "screen_ephemerides"],
+    "api.events": ["events"],
+    "api.explain": ["config", "explain"],
+    "api.plane": ["mahalanobis_min", "p_value", "pc_2d"],
+    "api.show": ["show"],
+    "api.tables": ["read_report"],
     "errors": ["ConjscreenError", "InputError"],
-    "sampling.shells": ["Shells", "WindowProbability", "shell_sample", "window_probability"],
-    "orbits.ephemeris": ["Ephemeris"],
     "messages.batch": ["Batch"],
-    "rules.declarations": ["Column", "Metric"],
+    "orbits.ephemeris": ["Ephemeris"],
+    "rules.declarations": ["Column", "Flag", "Metric"],
     "rules.settings": ["Settings"],
+    "sampling.shells": ["Shells", "WindowProbability", "shell_sample", "window_probability"],
 }
 
 __all__ = [
@@ -24,26 +31,42 @@ __all__ = [
     "ConjscreenError",
     "Ephemeris",
     "EphemerisTables",
+    "Flag",
     "InputError",
     "Metric",
     "Settings",
     "Shells",
     "WindowProbability",
+    "calibrate",
+    "config",
+    "events",
+    "explain",
+    "mahalanobis_min",
+    "p_value",
+    "pc_2d",
     "read_cdms",
     "read_ephemeris",
     "read_report",
     "screen",
     "screen_ephemerides",
     "shell_sample",
+    "show",
     "window_probability",
 ]
 
 if TYPE_CHECKING:
-    from conjscreen.api import EphemerisTables, read_cdms, read_ephemeris, read_report, screen, screen_ephemerides
+    from conjscreen.api.calibrate import calibrate
+    from conjscreen.api.cdm import read_cdms, screen
+    from conjscreen.api.eph import EphemerisTables, read_ephemeris, screen_ephemerides
+    from conjscreen.api.events import events
+    from conjscreen.api.explain import config, explain
+    from conjscreen.api.plane import mahalanobis_min, p_value, pc_2d
+    from conjscreen.api.show import show
+    from conjscreen.api.tables import read_report
     from conjscreen.errors import ConjscreenError, InputError
     from conjscreen.messages.batch import Batch
     from conjscreen.orbits.ephemeris import Ephemeris
-    from conjscreen.rules.declarations import Column, Metric
+    from conjscreen.rules.declarations import Column, Flag, Metric
     from conjscreen.rules.settings import Settings
     from conjscreen.sampling.shells import Shells, WindowProbability, shell_sample, window_probability
 

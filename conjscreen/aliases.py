@@ -8,6 +8,8 @@ from types import ModuleType
 from typing import Any
 
 ALIASES = {
+    "api": "api.arguments api.cdm api.eph api.tables",
+    "cli.running": "api.outputs",
     "ephpc": "",
     "ephpc.hull": "rates.hull",
     "ephpc.hull_rate": "rates.hull_rate",

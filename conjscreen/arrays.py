@@ -10,7 +10,9 @@ from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from conjscreen.errors import ArgumentError
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
@@ -62,10 +64,26 @@ def ragged_range(counts: Ints) -> tuple[Ints, Ints]:
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
+def inverse_order(order: Ints) -> Ints:
+    """The index that puts `values[order]` back as they were."""
+    back = np.empty_like(order)
+    back[order] = np.arange(len(order))
+    return back
+
+
+def ranks(values: np.ndarray) -> Ints:
+    """Each value's place when sorted; equal ones keep their order."""
+    return inverse_order(np.argsort(values, kind="stable"))
+
+
 def group_max(group: Ints, values: Floats, size: int) -> Floats:
     largest = np.full(size, -np.inf)
     np.fmax.at(largest, group, values)
     return largest
+
+
+def group_min(group: Ints, values: Floats, size: int) -> Floats:
+    return -group_max(group, -values, size)
 
 
 def contract(spec: str, *operands: Floats) -> Floats:
@@ -162,3 +180,14 @@ def gauss_legendre(order: int) -> tuple[Floats, Floats]:
     """Nodes and weights on [0, 1], as columns."""
     nodes, weights = np.polynomial.legendre.leggauss(order)
     return (nodes[:, None] + 1) / 2, weights[:, None] / 2
+
+
+def float_array(name: str, given: ArrayLike) -> Floats:
+    """A caller's argument, checked."""
+    try:
+        values = np.asarray(given, float)
+    except (TypeError, ValueError):
+        raise ArgumentError(f"{name} must be an array of numbers") from None
+    if not np.isfinite(values).all():
+        raise ArgumentError(f"{name} must be finite, with no NaN")
+    return values

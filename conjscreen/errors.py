@@ -13,6 +13,10 @@ class InputError(ConjscreenError):
     """One input cannot be used. The text names the cause."""
 
 
+class ArgumentError(ConjscreenError, ValueError):
+    """A bad array or count, which callers may also catch as a ValueError."""
+
+
 def require(extra: str, *modules: str) -> None:
     """Fail with the install command if an optional dependency is absent."""
     for module in modules:

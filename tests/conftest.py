@@ -2,6 +2,8 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -15,3 +17,9 @@ def _quiet_floating_point():
     """As in the pipeline, where NaN marks what could not be computed."""
     with np.errstate(all="ignore"):
         yield
+
+
+@pytest.fixture
+def beside_samples(tmp_path, monkeypatch):
+    (tmp_path / "sample_data").symlink_to(Path(__file__).parent.parent / "sample_data")
+    monkeypatch.chdir(tmp_path)

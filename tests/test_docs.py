@@ -5,19 +5,13 @@ import shlex
 
 import pytest
 
-from tests.support import ROOT, SAMPLES, run, written
+from tests.support import ROOT, run, written
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def found(pattern):
     return [match for page in PAGES for match in re.findall(pattern, page.read_text())]
-
-
-@pytest.fixture
-def beside_samples(tmp_path, monkeypatch):
-    (tmp_path / "sample_data").symlink_to(SAMPLES)
-    monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -35,31 +35,14 @@ def calibrate(
 
     Simulates hits and misses on the covariances of past events, and fits the gamma prior.
     """
-    import numpy as np
-
-    from conjscreen.cli import running
-    from conjscreen.history import calibration
-    from conjscreen.history.events import HISTORY_COLUMNS, group_events
+    from conjscreen.api.arguments import Run
+    from conjscreen.api.calibrate import run_calibrate
     from conjscreen.reports.explanations import explain_calibration
-    from conjscreen.reports.pending import STDOUT, pending_files
-    from conjscreen.reports.reading import read_message_reports, report_files
+    from conjscreen.reports.pending import STDOUT
     from conjscreen.reports.terminal import Printer
-    from conjscreen.reports.writers import TABLE_SUFFIXES, TableWriter
 
     settings = options.settings_from(config, seed=seed)
-    outputs = running.checked_outputs((output or [], TABLE_SUFFIXES), ([plot], running.FIGURE_SUFFIXES))
-    inputs = running.without_outputs(report_files(reports), outputs, [config])
-    with pending_files(outputs) as files, np.errstate(all="ignore"):
-        rows, damaged = read_message_reports(inputs, HISTORY_COLUMNS)
-        planes = calibration.last_planes(group_events(rows, settings))
-        result = calibration.calibrate(planes, settings, missed_rate, shrink, trials)
-        writer = TableWriter(files, output or [], "calibrate", calibration.CALIBRATION_COLUMNS, settings)
-        writer.write(result.table)
-        writer.close()
-        if plot:
-            from conjscreen.reports.figures.history import plot_calibration
-
-            running.write_figure(files[plot], plot_calibration, result)
-    if not quiet and STDOUT not in outputs:
-        explain_calibration(Printer(), result, missed_rate, shrink, settings)
-    raise Exit(int(damaged > 0))
+    done = run_calibrate(reports, settings, Run(output, plot, config=config), missed_rate, shrink, trials)
+    if not quiet and STDOUT not in done.curves.paths:
+        explain_calibration(Printer(), done.result, missed_rate, shrink, settings)
+    raise Exit(int(done.unread > 0))

@@ -1,19 +1,10 @@
 """conjscreen cdm"""
 
-from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 from conjscreen.cli import options
-
-if TYPE_CHECKING:
-    import numpy as np
-
-    from conjscreen.reports.html import Illustration
-    from conjscreen.reports.tally import Tally
-    from conjscreen.rules.settings import Settings
 
 
 def cdm(
@@ -46,21 +37,9 @@ def cdm(
 
     For each: the risk, the probability to act on, and every usage boundary crossed.
     """
+    from conjscreen.api.cdm import run_cdm
     from conjscreen.cli import running
-    from conjscreen.formats.files.paths import find_files
-    from conjscreen.messages.context import Context
-    from conjscreen.messages.drop import screen_drop
-    from conjscreen.reports.pending import pending_files
-    from conjscreen.reports.writers import TableWriter
-    from conjscreen.rules.risk import reaches_fail_level
-    from conjscreen.workers.tasks import available_cores
 
-    shapes = {
-        "primary_shape": primary_shape,
-        "secondary_shape": secondary_shape,
-        "primary_attitude": primary_attitude,
-        "secondary_attitude": secondary_attitude,
-    }
     settings = options.settings_from(
         config,
         metrics=metrics,
@@ -71,53 +50,11 @@ def cdm(
         fail_on=fail_on,
         eop=eop,
         seed=seed,
-        **shapes,
+        primary_shape=primary_shape,
+        secondary_shape=secondary_shape,
+        primary_attitude=primary_attitude,
+        secondary_attitude=secondary_attitude,
     )
-    outputs = running.checked_outputs((output or [], running.REPORT_SUFFIXES))
-    inputs = running.without_outputs(find_files(paths), outputs, running.files_named_by(settings, config))
-    context, tally = Context.load(settings), running.new_tally(outputs)
-    with pending_files(outputs) as files:
-        if skip_seen:
-            context = replace(context, seen=_seen_digests(skip_seen, outputs))
-        writer = TableWriter(files, outputs, "cdm", context.columns, settings)
-        with running.progress(len(inputs), "message", quiet) as advance:
-            for report, skipped, files_done in screen_drop(inputs, context, jobs or available_cores(), scheduler):
-                writer.write(report)
-                tally.add(report)
-                tally.skipped += skipped
-                tally.failing += int(reaches_fail_level(report, settings).sum())
-                advance(files_done, tally.total)
-        writer.close()
-        if running.pages_among(outputs):
-            running.write_pages(
-                files,
-                "message",
-                tally,
-                context.columns,
-                _illustrations(tally, running.FIGURES_IN_PAGE, settings),
-                settings,
-            )
-    running.conclude(tally, "message", outputs, quiet, settings)
-
-
-def _seen_digests(paths: list[str], outputs: list[str]) -> "np.ndarray":
-    """A report about to be replaced does not count, so that a second run of one night loses nothing."""
-    import numpy as np
-
-    from conjscreen.cli.running import without_outputs
-    from conjscreen.formats.arrow import is_present
-    from conjscreen.reports.reading import read_message_reports, report_files
-
-    seen = [np.empty(0, "S32")]
-    for found in without_outputs(report_files(paths), outputs):
-        rows, _ = read_message_reports([found], ["digest", "status", "error"])
-        seen.append(rows["digest"][(rows["status"] == "ok") & ~is_present(rows["error"])].astype("S32"))
-    return np.unique(np.concatenate(seen))
-
-
-def _illustrations(tally: "Tally", count: int, settings: "Settings") -> "list[Illustration]":
-    from conjscreen.reports.figures.message import plot_plane
-    from conjscreen.reports.html import Illustration
-
-    rows = [row for row in tally.leading(4 * count, tally.keep) if row["sigma_minor_m"] > 0][:count]
-    return [Illustration(row, partial(plot_plane, row=row, settings=settings)) for row in rows]
+    with running.on_workers("message", quiet, jobs, output=output, scheduler=scheduler, config=config) as run:
+        report = run_cdm(paths, settings, run, skip_seen=skip_seen)
+    running.conclude(report.tally, "message", report.paths, quiet, settings)

@@ -14,11 +14,9 @@ def config(
     seed: options.Seed = None,
 ) -> None:
     """Print the effective settings as commented TOML."""
-    from conjscreen.messages.registry import chosen_metrics
-    from conjscreen.rules.settings_file import to_toml
+    from conjscreen.api import explain
 
     settings = options.settings_from(
         config, metrics=metrics, escalate=escalate, hbr_m=hbr, sizes=sizes, window_s=window, fail_on=fail_on, seed=seed
     )
-    chosen_metrics(settings)
-    print(to_toml(settings), end="")
+    print(explain.config(settings), end="")

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conjscreen.arrays import Ints, group_max
+from conjscreen.arrays import Floats, Ints, group_max, inverse_order, ranks
 from conjscreen.formats.arrow import Table, is_present, select
 from conjscreen.formats.files.text import catalogue_key
+from conjscreen.metrics.repeats import running_bounds
 from conjscreen.rules.columns import BASE_COLUMNS
 from conjscreen.rules.declarations import Column, moment, number, text
 from conjscreen.rules.settings import Settings
@@ -87,43 +88,62 @@ def _pair_numbers(rows: Table) -> Ints:
 
 
 def group_events(reports: Table, settings: Settings) -> Histories:
-    rows = select(reports, (reports["status"] == "ok") & is_present(reports["digest"]) & is_present(reports["tca"]))
-    # Of a message screened twice, the later report's row stands.
-    rows = select(
-        rows, np.sort(len(rows["digest"]) - 1 - np.unique(rows["digest"][::-1].astype("S32"), return_index=True)[1])
-    )
-    pair, tca = _pair_numbers(rows), rows["tca"].view(np.int64)
-    order = np.lexsort((tca, pair))
-    opens = (np.diff(pair[order], prepend=-1) != 0) | (np.diff(tca[order], prepend=0) > settings.event_gap_s * 1e6)
-    event = np.empty(len(order), int)
-    event[order] = np.argsort(np.argsort(tca[order][opens], kind="stable"))[np.cumsum(opens) - 1]
-    order = np.lexsort((np.nan_to_num(rows["pc"], nan=2.0), rows["creation_date"].view(np.int64), event))
+    rows = _distinct_messages(reports)
+    pair = _pair_numbers(rows)
+    event = event_numbers(pair, rows["tca"], settings)
+
+    worst_last = np.nan_to_num(rows["pc"], nan=2.0)  # of messages made at the same time
+    order = np.lexsort((worst_last, rows["creation_date"].view(np.int64), event))
     rows, event, pair = select(rows, order), event[order], pair[order]
+    bounds = np.searchsorted(event, np.arange(event.max(initial=-1) + 2))
+    first, latest = bounds[:-1], bounds[1:] - 1
 
-    bounds = np.searchsorted(event, np.arange(opens.sum() + 1))
-    first, last = bounds[:-1], bounds[1:] - 1
-    now, before = (np.maximum(rows["pc"][i], settings.negligible_pc) for i in (last, np.maximum(last - 1, first)))
-    trend = np.select(
-        [first == last, now > _TREND * before, now * _TREND < before, ~np.isnan(now + before)], [0, 1, 2, 3], 4
-    )
-    peak = group_max(event, rows["pc"], len(last))
-    events = {name: rows[name][last] for name in [*_LATEST, "p_value", "creation_date"]} | {
-        "messages": np.diff(bounds).astype(float),
-        "first_creation_date": rows["creation_date"][first],
-        "pc_peak": np.where(np.isfinite(peak), peak, np.nan),
-        "trend": np.array(["single", "rising", "falling", "steady", None], object)[trend],
-        "pair_events": np.bincount(pair[last])[pair[last]].astype(float),
+    peak = group_max(event, rows["pc"], len(latest))
+    events = {name: rows[name][latest] for name in [*_LATEST, "p_value", "creation_date"]}
+    events["messages"] = np.diff(bounds).astype(float)
+    events["first_creation_date"] = rows["creation_date"][first]
+    events["pc_peak"] = np.where(np.isfinite(peak), peak, np.nan)
+    events["trend"] = _trends(rows["pc"], first, latest, settings)
+    return Histories(events | _pair_totals(pair[latest], events["pc"]), rows, bounds)
+
+
+def _distinct_messages(reports: Table) -> Table:
+    """Of a message screened twice, the later report's row stands."""
+    rows = select(reports, (reports["status"] == "ok") & is_present(reports["digest"]) & is_present(reports["tca"]))
+    _, from_end = np.unique(rows["digest"][::-1].astype("S32"), return_index=True)
+    return select(rows, np.sort(len(rows["digest"]) - 1 - from_end))
+
+
+def event_numbers(pair: Ints, tca: np.ndarray, settings: Settings) -> Ints:
+    """Each message's event. Events are numbered in order of their earliest TCA."""
+    microseconds = tca.view(np.int64)
+    order = np.lexsort((microseconds, pair))
+    new_pair = np.diff(pair[order], prepend=-1) != 0
+    after_gap = np.diff(microseconds[order], prepend=0) > settings.event_gap_s * 1e6
+    opens_event = new_pair | after_gap
+    by_pair = np.cumsum(opens_event) - 1
+    rank_in_time = ranks(microseconds[order][opens_event])
+    return rank_in_time[by_pair][inverse_order(order)]
+
+
+def _trends(pc: Floats, first: Ints, latest: Ints, settings: Settings) -> np.ndarray:
+    now = np.maximum(pc[latest], settings.negligible_pc)
+    before = np.maximum(pc[np.maximum(latest - 1, first)], settings.negligible_pc)
+    trends = {
+        "single": first == latest,
+        "rising": now > _TREND * before,
+        "falling": now * _TREND < before,
+        "steady": ~np.isnan(now + before),
     }
-    return Histories(events | _cumulative_bounds(pair[last], events["pc"]), rows, bounds)
+    return np.array([*trends, None], object)[np.select(list(trends.values()), range(len(trends)), len(trends))]
 
 
-def _cumulative_bounds(pair: Ints, pc: np.ndarray) -> Table:
-    """Hall (2025), eq. 10, along each pair's events: a running maximum and a running union, by doubling."""
+def _pair_totals(pair: Ints, pc: Floats) -> Table:
+    """For events in order of time: what each pair's come to, so far."""
     order = np.argsort(pair, kind="stable")
-    pair, lower, upper = pair[order], pc[order], pc[order]
-    step = 1
-    while (same := pair[step:] == pair[:-step]).any():
-        lower[step:] = np.where(same, np.fmax(lower[step:], lower[:-step]), lower[step:])
-        upper[step:] = np.where(same, upper[step:] + upper[:-step] * (1 - upper[step:]), upper[step:])
-        step *= 2
-    return {"pair_pc_lower": lower[np.argsort(order)], "pair_pc_upper": upper[np.argsort(order)]}
+    so_far, back = running_bounds(pc[order], pair[order]), inverse_order(order)
+    return {
+        "pair_events": np.bincount(pair)[pair].astype(float),
+        "pair_pc_lower": so_far.lower[back],
+        "pair_pc_upper": so_far.independent[back],
+    }

@@ -11,7 +11,7 @@ from conjscreen.arrays import Bools, Floats, Ints, congruence, diagonal, dot, no
 from conjscreen.formats.arrow import Table, select
 from conjscreen.formats.cdm.fields import COVARIANCE, OBJECTS, STATE
 from conjscreen.formats.cdm.table import frames_of, stacked
-from conjscreen.metrics.duration import speed_score, validity_half_width
+from conjscreen.metrics.duration import validity_half_width
 from conjscreen.metrics.pc import pc_2d
 from conjscreen.metrics.plane import SIGMA_FLOOR, Encounter, EncounterPlane
 from conjscreen.orbits.constants import MU
@@ -22,6 +22,7 @@ from conjscreen.orbits.local import rtn_axes, state_rotation
 from conjscreen.orbits.repair import is_indefinite, repair_position, repaired_orbit
 from conjscreen.orbits.timescales import DAY, from_utc
 from conjscreen.rules.hard_body import HardBody
+from conjscreen.rules.pace import is_long, is_slow
 from conjscreen.rules.settings import Settings
 from conjscreen.rules.setup import Setup
 
@@ -55,6 +56,12 @@ class Track:
 
 @dataclass
 class Batch:
+    """The messages that a metric is given. Arrays have the message as their last axis, so `plane.sigma` is (2, n).
+
+    `plane` is the encounter plane, `encounter` the relative motion, `pc_2d` the usual probability, `radius` the
+    hard body's, `settings` the run's, and `messages` the columns of `read_cdms`.
+    """
+
     messages: Table
     """The columns of `read_cdms`, as NumPy arrays."""
     hard_body: HardBody
@@ -161,8 +168,8 @@ class Batch:
         """Whether the encounter is slow or long."""
         energies = [2 * MU / norm(track.state[:3]) - dot(track.state[3:], track.state[3:]) for track in self.tracks]
         mean_motion = np.maximum(*energies).clip(0) ** 1.5 / MU
-        slow = speed_score(self.encounter, mean_motion) < self.settings.slow_score
-        long = self.half_width * mean_motion > 2 * np.pi * self.settings.long_fraction
+        slow = is_slow(self.encounter, mean_motion, self.settings)
+        long = is_long(self.half_width, mean_motion, self.settings)
         return (slow | long) & (self.covariances > 0)
 
     @property

@@ -6,12 +6,13 @@ import numpy as np
 
 from conjscreen.arrays import Bools, Floats, diagonal, norm, total
 from conjscreen.messages.batch import Batch
-from conjscreen.metrics.duration import speed_score, validity_half_width
+from conjscreen.metrics.duration import validity_half_width
 from conjscreen.metrics.pc import pc_2d
 from conjscreen.metrics.pvalue import p_value
 from conjscreen.rates.bending import linearisation_error, smearing
 from conjscreen.rates.overlap import most_likely_collision, peak_overlap
 from conjscreen.rates.window import Windows, expected_collisions
+from conjscreen.rules.pace import is_long, is_slow
 
 # Within these, together, the curved estimate stays within about 1% of the rate integral on simulated populations.
 _BENT, _SMEARED = 2.5e-4, 0.11
@@ -42,9 +43,9 @@ def curved(batch: Batch) -> Curved:
     speeds = np.array([norm(track.state[3:]) for track in batch.tracks])[:, rows]
     turn_rate = (speeds / np.array([norm(track.state[:3]) for track in batch.tracks])[:, rows]).max(axis=0)
     # On nearly the same orbit the relative velocity itself turns, so a far shorter pass is already in doubt.
-    longest = 2 * np.pi * settings.long_fraction * np.where(encounter.speed < 0.1 * speeds[0], 0.15, 1)
+    share = np.where(encounter.speed < 0.1 * speeds[0], 0.15, 1)
     half_width = validity_half_width(encounter)
-    brief = (speed_score(encounter, turn_rate) > settings.slow_score / 2) & (half_width * turn_rate < longest)
+    brief = ~is_slow(encounter, turn_rate, settings, 0.5) & ~is_long(half_width, turn_rate, settings, share)
     bent = np.where(found, linearisation_error(pair, overlap, free_time=True), np.nan)
     straight = bent / _BENT + smearing(pair, encounter.plane.sigma[1], half_width) / _SMEARED < 1
     settled = found & ((brief & straight) | (pc < 1e-20 * settings.negligible_pc))

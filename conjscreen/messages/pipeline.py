@@ -11,7 +11,7 @@ from conjscreen.messages.context import Context
 from conjscreen.messages.verdict import judge
 from conjscreen.rules.columns import BASE_COLUMNS
 from conjscreen.rules.declarations import Metric
-from conjscreen.rules.flags import FLAGS, flag_columns
+from conjscreen.rules.flags import flag_columns
 from conjscreen.rules.hard_body import HardBody, hard_body
 
 
@@ -54,7 +54,7 @@ def _screen_batch(batch: Batch) -> Table:
     raised: dict[str, Bools] = {}
     for metric in batch.context.metrics:
         for name, values in _measure(metric, batch).items():
-            if name in FLAGS:
+            if name in batch.context.flags:
                 raised[name] = raised.get(name, False) | values
             else:
                 found[name] = (
@@ -70,16 +70,16 @@ def _screen_batch(batch: Batch) -> Table:
         **dict(zip(("sigma_major_m", "sigma_minor_m"), plane.sigma, strict=True)),
         **dict(zip(("miss_major_m", "miss_minor_m"), np.abs(plane.miss), strict=True)),
     }
-    return found | geometry | verdict | flag_columns(raised | flags, len(batch))
+    return found | geometry | verdict | flag_columns(raised | flags, len(batch), batch.context.flags)
 
 
 def _measure(metric: Metric, batch: Batch) -> Table:
     """A metric's columns and flags. If it raises, halve the batch until the failure stands alone."""
     result = {column.name: absent(column.type, len(batch)) for column in metric.columns}
-    result |= {name: np.zeros(len(batch), bool) for name in FLAGS} | {"error": absent("text", len(batch))}
+    result |= {name: np.zeros(len(batch), bool) for name in batch.context.flags} | {"error": absent("text", len(batch))}
     try:
         computed = metric.compute(batch)
-        for name in [*(column.name for column in metric.columns), *(set(computed) & {*FLAGS, "error"})]:
+        for name in [*(column.name for column in metric.columns), *(set(computed) & {*batch.context.flags, "error"})]:
             if len(computed[name]) != len(batch):
                 raise ValueError(f"{name} has {len(computed[name])} values for {len(batch)} messages")
         return result | {name: _like(result[name], values) for name, values in computed.items() if name in result}

@@ -1,5 +1,6 @@
 """The metrics that can be asked for: built in, from other packages, or passed in."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from functools import cache
@@ -8,7 +9,7 @@ from conjscreen.errors import ConjscreenError, suggestion
 from conjscreen.formats.arrow import ARROW_TYPES
 from conjscreen.messages import measures, sampling, shapes
 from conjscreen.rules.columns import BASE_COLUMNS, METRIC_COLUMNS
-from conjscreen.rules.declarations import Column, Metric
+from conjscreen.rules.declarations import Column, Flag, Metric
 from conjscreen.rules.flags import FLAGS
 from conjscreen.rules.settings import DECIDING_METRIC, DEFAULT_METRICS, Settings
 
@@ -48,6 +49,8 @@ def installed_metrics() -> tuple[Metric, ...]:
 
 
 def chosen_metrics(settings: Settings, extra: Sequence[Metric] = ()) -> list[Metric]:
+    for metric in (metric for metric in extra if not isinstance(metric, Metric)):
+        raise ConjscreenError(f"an extra metric must be a conjscreen.Metric, not {metric!r}")
     names = [name.removeprefix("+").lower() for name in settings.metrics]
     if any(name.startswith("+") for name in settings.metrics):
         names += DEFAULT_METRICS
@@ -68,10 +71,17 @@ def chosen_metrics(settings: Settings, extra: Sequence[Metric] = ()) -> list[Met
 
 def report_columns(metrics: Sequence[Metric] = ()) -> list[Column]:
     """Every built-in column, computed or not, so that all reports have one schema; then those of other metrics."""
-    columns = list(BASE_COLUMNS)
+    columns, flags = list(BASE_COLUMNS), dict(FLAGS)
     for metric in [*BUILT_IN, SHAPE, *(metric for metric in metrics if metric not in [*BUILT_IN, SHAPE])]:
+        for name, flag in metric.flags.items():
+            if not (isinstance(flag, Flag) and re.fullmatch(r"[a-z][a-z0-9_]*", str(name))):
+                raise ConjscreenError(
+                    f"the flag {name!r} must be a conjscreen.Flag, named in lower case with no blanks"
+                )
+            if flags.setdefault(name, flag) != flag or any(name == column.name for column in columns):
+                raise ConjscreenError(f"the metric {metric.name!r} declares the flag {name!r}, a name already in use")
         for column in metric.columns:
-            if column.name in FLAGS or any(column.name == other.name for other in columns):
+            if column.name in flags or any(column.name == other.name for other in columns):
                 raise ConjscreenError(
                     f"the metric {metric.name!r} declares the column {column.name!r}, a name already in use"
                 )

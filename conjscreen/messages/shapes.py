@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from conjscreen.arrays import Floats, Ints, congruence, group_max, take
+from conjscreen.arrays import Floats, Ints, congruence, group_max, group_min, take
 from conjscreen.errors import InputError
 from conjscreen.formats.arrow import absent, is_present
 from conjscreen.messages.batch import Batch
@@ -56,7 +56,7 @@ def _probabilities(windows: Windows, bodies: Bodies, tca: Ints) -> tuple[Floats,
     errors = absent("text", len(tca))
     errors[~integral.searched | (~integral.converged & (pc > 1e-12))] = "pc_shape did not converge"
     first, last = (
-        -group_max(found.panels.piece, -found.panels.left.time, len(tca)),
+        group_min(found.panels.piece, found.panels.left.time, len(tca)),
         group_max(found.panels.piece, found.panels.right.time, len(tca)),
     )
     for attitude in (body.attitude for body in bodies if body.attitude.segments):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conjscreen.arrays import Floats, Ints, Stacked, blocks, congruence, dot, group_max, ragged_range
+from conjscreen.arrays import Floats, Ints, Stacked, blocks, congruence, dot, group_max, group_min, ragged_range
 from conjscreen.metrics.pc import area_ratio, pc_2d
 from conjscreen.metrics.plane import Encounter
 from conjscreen.orbits.gaussian import OrbitPair
@@ -38,7 +38,7 @@ def v_metrics(pc: Floats, least: Floats, greatest: Floats) -> tuple[Floats, Floa
 def log_pc_extrema(pair: OrbitPair, half_width: Floats) -> tuple[Floats, Floats]:
     """The least and greatest log10 Pc(t) over the validity interval."""
     curve, size = offset_curve(pair, half_width), len(half_width)
-    least, greatest = -group_max(curve.event, -curve.log_pc, size), group_max(curve.event, curve.log_pc, size)
+    least, greatest = group_min(curve.event, curve.log_pc, size), group_max(curve.event, curve.log_pc, size)
     found = np.isfinite(greatest)
     return np.where(found, np.maximum(least, LOG_FLOOR), np.nan), np.where(
         found, np.maximum(greatest, LOG_FLOOR), np.nan
@@ -90,7 +90,7 @@ def _unresolved(curve: OffsetCurve, size: int) -> Ints:
     """The steps to halve, by their left ends."""
     f, same = curve.log_pc, curve.event[1:] == curve.event[:-1]
     top = np.maximum(group_max(curve.event, f, size), LOG_FLOOR)[curve.event]
-    bottom = -group_max(curve.event, -f, size)[curve.event]
+    bottom = group_min(curve.event, f, size)[curve.event]
 
     # A spike: the signed miss along an axis passes through zero, on axes kept continuous from point to point.
     alignment = np.array([dot(axis[:, 1:], axis[:, :-1]) for axis in curve.axes])

@@ -48,8 +48,13 @@ class OrbitPair(Stacked):
         return type(self)(self.primary.advanced(time), self.secondary.advanced(time), self.radius)
 
     @property
+    def mean_motion(self) -> Floats:
+        """The larger of the two."""
+        return np.maximum(self.primary.elements[0], self.secondary.elements[0])
+
+    @property
     def shorter_period(self) -> Floats:
-        return 2 * np.pi / np.maximum(self.primary.elements[0], self.secondary.elements[0])
+        return 2 * np.pi / self.mean_motion
 
 
 def square_root(covariance: Floats) -> tuple[Floats, Floats]:

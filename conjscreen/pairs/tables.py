@@ -4,7 +4,6 @@ import numpy as np
 
 from conjscreen.arrays import Floats, blocks, dot, norm, solve_positive, spread
 from conjscreen.formats.arrow import Table, select
-from conjscreen.metrics.duration import speed_score
 from conjscreen.metrics.pc import pc_2d
 from conjscreen.metrics.plane import Encounter
 from conjscreen.metrics.pvalue import p_value
@@ -13,6 +12,7 @@ from conjscreen.orbits.timescales import to_utc
 from conjscreen.pairs.interaction import Interaction
 from conjscreen.rates.overlap import most_likely_collision, peak_overlap
 from conjscreen.rates.pair import TrajectoryPair
+from conjscreen.rules.pace import is_slow
 from conjscreen.rules.risk import risk_of
 from conjscreen.rules.settings import Settings
 from conjscreen.sampling.shells import WindowProbability
@@ -40,7 +40,7 @@ def approach_table(pair: TrajectoryPair, settings: Settings) -> Table:
     if (known := piece >= 0).any():
         orbits = pair.orbits(piece[known], approaches.time[known])
         encounter, likeliest = _encounter(orbits), most_likely_collision(orbits)
-        plane, fast = encounter.plane, speed_score(encounter, 2 * np.pi / orbits.shorter_period) >= settings.slow_score
+        plane, fast = encounter.plane, ~is_slow(encounter, orbits.mean_motion, settings)
         here = likeliest.converged & (np.abs(likeliest.time) < orbits.shorter_period / 4)
         measured = {
             **dict(

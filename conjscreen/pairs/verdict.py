@@ -8,7 +8,6 @@ import numpy as np
 
 from conjscreen.arrays import norm
 from conjscreen.formats.arrow import Table
-from conjscreen.metrics.duration import speed_score
 from conjscreen.orbits.gaussian import OrbitPair
 from conjscreen.pairs.interaction import Interaction, hidden_by_interpolation, interaction, search_pair
 from conjscreen.pairs.tables import approach_table, curve_table, segment_table, timestamps
@@ -17,6 +16,7 @@ from conjscreen.rates.integrate import integrate
 from conjscreen.rates.overlap import peak_overlap
 from conjscreen.rates.pair import TrajectoryPair
 from conjscreen.rates.search import Panels, excluded, probe
+from conjscreen.rules.pace import is_slow
 from conjscreen.rules.risk import risk_of
 from conjscreen.rules.settings import Settings
 from conjscreen.rules.setup import Setup
@@ -118,8 +118,8 @@ def _risk(pair: TrajectoryPair, context: Setup) -> tuple[Interaction, dict[str, 
 
 def _linearisation_error(orbits: OrbitPair, settings: Settings) -> float:
     overlap = peak_overlap(orbits)
-    fast = speed_score(overlap.encounter(orbits.radius), 2 * np.pi / orbits.shorter_period)[0] >= settings.slow_score
-    return float(linearisation_error(orbits, overlap, free_time=bool(fast))[0])
+    fast = not is_slow(overlap.encounter(orbits.radius), orbits.mean_motion, settings)[0]
+    return float(linearisation_error(orbits, overlap, free_time=fast)[0])
 
 
 def _window(pair: TrajectoryPair, context: Setup) -> WindowProbability:

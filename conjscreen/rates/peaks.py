@@ -6,17 +6,22 @@ import numpy as np
 from scipy.special import stdtr
 
 from conjscreen.arrays import Bools, Floats, Ints
+from conjscreen.metrics.repeats import running_bounds
 
 _ALTERNATES = 4
+_LEVELS = np.array([0.001, 0.001, 0.01, 0.05])
+"""The significance that a flank must reach, by the number of steps in it."""
 
 
 def _doubt(rate: Floats, variance: Floats, peak: Ints, valley: Ints) -> Floats:
     """Welch's t-test of each flank, over the level that it must meet: above 1, the flank may be noise."""
-    a, b = variance[peak] / _ALTERNATES, variance[valley] / _ALTERNATES
-    scale = np.maximum(a + b, 1e-300)
-    freedom = (_ALTERNATES - 1) / np.maximum((a / scale) ** 2 + (b / scale) ** 2, 0.5)
-    chance = 2 * stdtr(freedom, -(rate[peak] - rate[valley]) / np.sqrt(scale))
-    return chance / np.array([0.001, 0.001, 0.01, 0.05])[np.minimum(np.abs(peak - valley), 3)]
+    at_peak, at_valley = variance[peak] / _ALTERNATES, variance[valley] / _ALTERNATES
+    of_height = np.maximum(at_peak + at_valley, 1e-300)
+    imbalance = np.maximum((at_peak / of_height) ** 2 + (at_valley / of_height) ** 2, 0.5)
+    freedom = (_ALTERNATES - 1) / imbalance
+    t = (rate[peak] - rate[valley]) / np.sqrt(of_height)
+    steps = np.minimum(np.abs(peak - valley), len(_LEVELS) - 1)
+    return 2 * stdtr(freedom, -t) / _LEVELS[steps]
 
 
 def find_peaks(rate: Floats, variance: Floats, joined: Bools) -> tuple[Ints, Ints]:
@@ -39,16 +44,16 @@ def find_peaks(rate: Floats, variance: Floats, joined: Bools) -> tuple[Ints, Int
 
     doubt = doubts(slice(None))
     while len(doubt) and doubt.max() > 1:
-        k = int(doubt.argmax())
-        peaks = np.delete(peaks, k + (rate[peaks[k + 1]] < rate[peaks[k]]))
-        valleys, doubt = np.delete(valleys, k), np.delete(doubt, k)
-        doubt[max(k - 1, 0) : k + 1] = doubts(slice(max(k - 1, 0), k + 1))
+        filled = int(doubt.argmax())
+        lower_peak = filled + (rate[peaks[filled + 1]] < rate[peaks[filled]])
+        peaks = np.delete(peaks, lower_peak)
+        valleys, doubt = np.delete(valleys, filled), np.delete(doubt, filled)
+        neighbours = slice(max(filled - 1, 0), filled + 1)
+        doubt[neighbours] = doubts(neighbours)
     return peaks, valleys
 
 
 def probability_bounds(parts: Floats) -> tuple[Floats, Floats]:
     """Eq. 10, after each of a run of encounters: fully dependent, and independent."""
-    parts = np.minimum(parts, 1)
-    with np.errstate(divide="ignore"):
-        lower = np.maximum.accumulate(parts)
-        return lower, np.maximum(-np.expm1(np.cumsum(np.log1p(-parts))), lower)
+    bounds = running_bounds(parts)
+    return bounds.lower, bounds.independent

@@ -18,7 +18,7 @@ from conjscreen.arrays import (
     blocks,
     diagonal,
     dot,
-    group_max,
+    group_min,
     matmul,
     matvec,
     norm,
@@ -31,6 +31,8 @@ from conjscreen.rates.overlap import peak_overlap
 
 _MARGIN = 28.0  # in squared Mahalanobis distance above an event's least: a millionth of its peak density
 _SAFETY = 1.3
+_ROUNDS = 48
+_GENTLE = 0.45  # radians of orbit in a panel, within which its ends bound the rates of change
 _STEP = 3.0  # sigmas travelled in a panel
 
 
@@ -102,58 +104,71 @@ class Search:
 
 def search(course: Course, piece: Ints, time: Floats) -> Search:
     """Search each piece between the first and last of its starting times."""
-    order = np.lexsort((time, piece))
-    piece, probes = piece[order], probe(course, piece[order], time[order])
-    starts = np.flatnonzero((piece[1:] == piece[:-1]) & (np.diff(probes.time) > 0))
-    panels = Panels(piece[starts], probes.take(starts), probes.take(starts + 1))
-    least = -group_max(course.event[piece], -probes.mahalanobis, course.size)
-    converged, count = np.ones(course.size, bool), np.zeros(course.size, int)
+    panels, least = _first_panels(course, piece, time)
+    converged, kept_count = np.ones(course.size, bool), np.zeros(course.size, int)
     kept = []
-    for remaining in range(48, -1, -1):
+    for rounds_left in range(_ROUNDS, -1, -1):
         panels = panels.take(~excluded(panels, course, least))
         event, resolved = course.event[panels.piece], _resolved(panels, course)
-        count += np.bincount(event[resolved], minlength=course.size)
-        exhausted = (count + np.bincount(event[~resolved], minlength=course.size) > course.most_panels) | (
-            not remaining
-        )
+        kept_count += np.bincount(event[resolved], minlength=course.size)
+        open_count = np.bincount(event[~resolved], minlength=course.size)
+        exhausted = (kept_count + open_count > course.most_panels) | (rounds_left == 0)
         converged[event[exhausted[event] & ~resolved]] = False
-        resolved |= exhausted[event]
-        kept.append(panels.take(resolved))
-        if resolved.all():
+        finished = resolved | exhausted[event]
+        kept.append(panels.take(finished))
+        if finished.all():
             break
-        panels = panels.take(~resolved)
-        middle = probe(course, panels.piece, panels.left.time + panels.width / 2)
-        least = np.minimum(least, -group_max(course.event[panels.piece], -middle.mahalanobis, course.size))
-        panels = Panels.join([replace(panels, right=middle), replace(panels, left=middle)])
+        panels, least = _halved(course, panels.take(~finished), least)
+
     panels = Panels.join(kept)
-    panels = panels.take(~excluded(panels, course, least))
-    converged[course.event[panels.piece[panels.left.failed | panels.right.failed]]] = False
+    panels = panels.take(~excluded(panels, course, least))  # the least distance may have fallen since they were kept
+    not_linearised = panels.left.failed | panels.right.failed
+    converged[course.event[panels.piece[not_linearised]]] = False
     panels = panels.take(np.isfinite(panels.nearest))
     return Search(panels.take(np.lexsort((panels.left.time, panels.piece))), least, converged)
 
 
+def _first_panels(course: Course, piece: Ints, time: Floats) -> tuple[Panels, Floats]:
+    """The panels between neighbouring times of each piece, and each event's least distance so far."""
+    order = np.lexsort((time, piece))
+    piece, probes = piece[order], probe(course, piece[order], time[order])
+    left = np.flatnonzero((piece[1:] == piece[:-1]) & (np.diff(probes.time) > 0))
+    least = group_min(course.event[piece], probes.mahalanobis, course.size)
+    return Panels(piece[left], probes.take(left), probes.take(left + 1)), least
+
+
+def _halved(course: Course, panels: Panels, least: Floats) -> tuple[Panels, Floats]:
+    middle = probe(course, panels.piece, panels.left.time + panels.width / 2)
+    least = np.minimum(least, group_min(course.event[panels.piece], middle.mahalanobis, course.size))
+    return Panels.join([replace(panels, right=middle), replace(panels, left=middle)]), least
+
+
 def excluded(panels: Panels, course: Course, least: Floats) -> Bools:
     """The panels within which no collision of any weight is possible."""
-    cut = np.clip(np.sqrt(least**2 + _MARGIN), course.always_within, course.never_beyond)[course.event[panels.piece]]
+    weightless_beyond = np.clip(np.sqrt(least**2 + _MARGIN), course.always_within, course.never_beyond)
+    cut = weightless_beyond[course.event[panels.piece]]
 
     def beyond(field: str, rate: str) -> Bools:
         left, right = getattr(panels.left, field) - cut, getattr(panels.right, field) - cut
-        return (left > 0) & (right > 0) & (left + right > _SAFETY * panels.larger(rate) * panels.width)
+        most_change = _SAFETY * panels.larger(rate) * panels.width
+        return (left > 0) & (right > 0) & (left + right > most_change)
 
-    gentle = panels.larger("turn_rate") * panels.width < 0.45
+    gentle = panels.larger("turn_rate") * panels.width < _GENTLE
     broken = np.isnan(panels.left.rough) & np.isnan(panels.right.rough)
     return broken | (gentle & (beyond("rough", "rough_rate") | beyond("mahalanobis", "rate")))
 
 
 def _resolved(panels: Panels, course: Course) -> Bools:
+    """The panels that are short enough to integrate."""
     width = panels.width
-    short = np.fmax(panels.larger("pace"), panels.larger("rough_rate") * np.isnan(panels.nearest)) * width <= _STEP
+    rough_pace = panels.larger("rough_rate") * np.isnan(panels.nearest)
+    short = np.fmax(panels.larger("pace"), rough_pace) * width <= _STEP
     if not course.solid:
         # A thin cloud that lies across the surface all the while has nothing to hide.
-        short |= (np.maximum(panels.left.mahalanobis, panels.right.mahalanobis) < 2) & (
-            panels.larger("broad_pace") * width <= _STEP
-        )
-    return short & (panels.larger("turn_rate") * width < 0.45) & (course.spin * width < 0.8)
+        across = np.maximum(panels.left.mahalanobis, panels.right.mahalanobis) < 2
+        short |= across & (panels.larger("broad_pace") * width <= _STEP)
+    gentle = panels.larger("turn_rate") * width < _GENTLE
+    return short & gentle & (course.spin * width < 0.8)
 
 
 def probe(course: Course, piece: Ints, time: Floats) -> Probes:

@@ -19,19 +19,21 @@ from conjscreen.reports.wording import (
     verdict_sentence,
     words,
 )
-from conjscreen.rules.declarations import Column
+from conjscreen.rules.declarations import Column, Flag
 from conjscreen.rules.flags import FLAGS
 from conjscreen.rules.settings import Settings
 
 
-def explain_flag(printer: Printer, name: str) -> None:
-    flag = FLAGS[name]
+def explain_flag(printer: Printer, name: str, flags: Mapping[str, Flag] = FLAGS) -> None:
+    flag = flags[name]
     printer.line(("  " + name, "bold"), " (a usage violation)" * flag.violation)
     printer.paragraph(flag.meaning, 4)
     printer.paragraph("Next: " + flag.action, 4)
 
 
-def explain_message(printer: Printer, row: dict[str, Any], groups: Mapping[str, Sequence[Column]]) -> None:
+def explain_message(
+    printer: Printer, row: dict[str, Any], groups: Mapping[str, Sequence[Column]], flags: Mapping[str, Flag] = FLAGS
+) -> None:
     printer.line(
         (row["risk"].upper(), STYLES[row["risk"]]), "  ", (pair_name(row), "bold"), f"  at {moment(row['tca'])} UTC"
     )
@@ -43,7 +45,7 @@ def explain_message(printer: Printer, row: dict[str, Any], groups: Mapping[str, 
     )
     printer.heading("Flags" if row["flags"] else "No flags")
     for name in row["flags"]:
-        explain_flag(printer, name)
+        explain_flag(printer, name, flags)
     for title, columns in groups.items():
         cells = []
         for column in columns:
@@ -111,7 +113,7 @@ def explain_calibration(
         printer.line("The fit is stable. Put these lines in the settings file to use it.")
 
 
-def reference_page(tables: Mapping[str, Sequence[Column]]) -> str:
+def reference_page(tables: Mapping[str, Sequence[Column]], flags: Mapping[str, Flag] = FLAGS) -> str:
     """The columns and flags as Markdown."""
     lines = [
         "# Columns and flags",
@@ -127,7 +129,7 @@ def reference_page(tables: Mapping[str, Sequence[Column]]) -> str:
         "| Flag | Meaning | What to do |",
         "| --- | --- | --- |",
     ]
-    lines += [f"| `{name}`{' *' * flag.violation} | {flag.meaning} | {flag.action} |" for name, flag in FLAGS.items()]
+    lines += [f"| `{name}`{' *' * flag.violation} | {flag.meaning} | {flag.action} |" for name, flag in flags.items()]
     for name, columns in tables.items():
         command = f"eph --{name}" if name in ("segments", "approaches", "curve") else name
         lines += [

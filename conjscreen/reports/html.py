@@ -12,7 +12,6 @@ import numpy as np
 from conjscreen.reports import wording
 from conjscreen.reports.tally import RISKS, Tally
 from conjscreen.rules.declarations import Column
-from conjscreen.rules.flags import FLAGS
 from conjscreen.rules.settings import Settings
 from conjscreen.version import __version__
 
@@ -87,7 +86,7 @@ def page(
         figures=[(each.row, _image(each.draw)) for each in illustrations],
         risks=RISKS,
         marks=_MARKS,
-        flags=FLAGS,
+        flags=tally.known,
         cell=_cell,
         say=wording,
     ).encode(errors="replace")

@@ -1,6 +1,7 @@
 """What a run's summary needs, gathered as its rows stream past: counts, and the rows that most need attention."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from conjscreen.arrays import Bools
 from conjscreen.formats.arrow import Table, concatenate, is_present, select
 from conjscreen.reports.wording import row_of
+from conjscreen.rules.declarations import Flag
 from conjscreen.rules.flags import FLAGS
 
 RISKS = ("red", "unknown", "yellow", "green")
@@ -51,6 +53,8 @@ class Tally:
     top: Table = field(default_factory=dict)
     faults: list[tuple[str, str]] = field(default_factory=list)
     """Source and error."""
+    known: Mapping[str, Flag] = field(default_factory=lambda: FLAGS)
+    """The flags that the rows may have."""
 
     def add(self, rows: Table) -> None:
         if "error" in rows:

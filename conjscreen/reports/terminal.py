@@ -1,7 +1,7 @@
 """Summaries for an 80-column terminal. Text from a file is printed as text, never as markup or escape codes."""
 
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rich.console import Console
@@ -10,6 +10,7 @@ from rich.text import Text
 from conjscreen.formats.files.text import printable
 from conjscreen.reports.tally import RISKS, Tally
 from conjscreen.reports.wording import counted, moment, pair_name, percent, probability, quantity, words
+from conjscreen.rules.declarations import Flag
 from conjscreen.rules.flags import FLAGS
 
 SHOWN = 10
@@ -93,8 +94,8 @@ FIELDS = {
 }
 
 
-def _notes(row: dict[str, Any]) -> list[str]:
-    notes = [name + "*" * (name in FLAGS and FLAGS[name].violation) for name in row["flags"]]
+def _notes(row: dict[str, Any], flags: Mapping[str, Flag]) -> list[str]:
+    notes = [name + "*" * (name in flags and flags[name].violation) for name in row["flags"]]
     if row.get("nc_sphere", 0) > 0:
         notes.insert(0, f"nc {probability(row['nc'])} (spheres {probability(row['nc_sphere'])})")
     if row.get("pc_shape", -1) >= 0:
@@ -137,7 +138,7 @@ def summary(printer: Printer, tally: Tally, noun: str) -> None:
             (f"{row['risk']:<9}", STYLES.get(row["risk"], "")), _aligned(fields, (field.text(row) for field in fields))
         )
         printer.paragraph(f"{pair_name(row)}  in {words(row['source'])}", 9)
-        printer.paragraph(", ".join(_notes(row)), 9, "dim")
+        printer.paragraph(", ".join(_notes(row, tally.known)), 9, "dim")
     printer.line()
     if (more := tally.needing_attention - sum(1 + row["repeats"] for row in rows)) > 0:
         printer.line(f"{more:,} more need attention; a report written with -o lists them all.")

@@ -33,6 +33,22 @@ class _Format(Protocol):
     def close(self) -> None: ...
 
 
+class _Spool:
+    """Holds what Arrow writes until it is passed on. A writer that is collected unclosed adds its footer only here."""
+
+    closed = False
+
+    def __init__(self) -> None:
+        self._parts: list[bytes] = []
+
+    def write(self, data: bytes) -> None:
+        self._parts.append(bytes(data))
+
+    def pass_to(self, file: BinaryIO) -> None:
+        parts, self._parts = self._parts, []
+        file.writelines(parts)
+
+
 class _Parquet:
     _GROUP_ROWS = 20_000
 
@@ -47,8 +63,8 @@ class _Parquet:
         ]
         self._schema = pa.schema(fields, {METADATA_KEY: json.dumps(about)})
         words = [name for name, kind in self._kinds.items() if kind == "text"]
-        self._writer = pq.ParquetWriter(file, self._schema, compression="zstd", use_dictionary=words)
-        self._writer.is_open = False  # or it would write its footer when collected, even to a discarded file
+        self._file, self._spool = file, _Spool()
+        self._writer = pq.ParquetWriter(self._spool, self._schema, compression="zstd", use_dictionary=words)
 
     def write(self, table: Table) -> None:
         self._held.append(to_arrow(table, self._kinds))
@@ -57,12 +73,14 @@ class _Parquet:
 
     def _flush(self) -> None:
         if self._held:
-            self._writer.writer.write_table(pa.concat_tables(self._held).combine_chunks())
+            self._writer.write_table(pa.concat_tables(self._held).combine_chunks())
+            self._spool.pass_to(self._file)
         self._held = []
 
     def close(self) -> None:
         self._flush()
-        self._writer.writer.close()
+        self._writer.close()
+        self._spool.pass_to(self._file)
 
 
 def _iso(stamps: np.ndarray) -> np.ndarray:

@@ -1,19 +1,13 @@
 """The flags: what each means, what to do about it, and which are usage violations."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+import itertools
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from conjscreen.arrays import Bools
 from conjscreen.formats.arrow import Table
-
-
-class Flag(NamedTuple):
-    violation: bool
-    meaning: str
-    action: str
-
+from conjscreen.rules.declarations import Flag, Metric
 
 FLAGS = {
     "v_metric_exceeded": Flag(
@@ -138,13 +132,17 @@ FLAGS = {
 }
 
 
-def flag_columns(raised: Mapping[str, Bools], size: int) -> Table:
+def known_flags(metrics: Sequence[Metric]) -> dict[str, Flag]:
+    return FLAGS | {name: flag for metric in metrics for name, flag in metric.flags.items()}
+
+
+def flag_columns(raised: Mapping[str, Bools], size: int, known: Mapping[str, Flag] = FLAGS) -> Table:
     """`flags` and `usage_violation`, from where each flag is raised."""
-    codes, violation = np.zeros(size, np.int64), np.zeros(size, bool)
-    for bit, (name, flag) in enumerate(FLAGS.items()):
-        if name in raised:
-            codes |= np.asarray(raised[name], np.int64) << bit
-            violation |= np.asarray(raised[name], bool) & flag.violation
-    distinct, index = np.unique(codes, return_inverse=True)
-    lists = (tuple(name for bit, name in enumerate(FLAGS) if code >> bit & 1) for code in distinct.tolist())
-    return {"flags": np.fromiter(lists, object, len(distinct))[index], "usage_violation": violation}
+    names = [name for name in known if np.any(raised.get(name, False))]
+    marks = np.zeros((size, len(names) + 1), bool)  # one spare, so that a row has bytes to be compared by
+    for place, name in enumerate(names):
+        marks[:, place] = raised[name]
+    _, first, which = np.unique(marks.view(f"V{marks.shape[1]}")[:, 0], return_index=True, return_inverse=True)
+    lists = np.fromiter((tuple(itertools.compress(names, row)) for row in marks[first].tolist()), object, len(first))
+    violations = [place for place, name in enumerate(names) if known[name].violation]
+    return {"flags": lists[which], "usage_violation": np.asarray(marks[:, violations].any(axis=1))}

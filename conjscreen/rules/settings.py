@@ -51,7 +51,12 @@ def _setting(
 
 @dataclass(frozen=True)
 class Settings:
-    """Each field is also a key of the settings file; `conjscreen config` prints them with their meanings."""
+    """Every threshold and choice. `config` lists them with their meanings, and `Settings.from_file(path)` reads TOML.
+
+    Example:
+        >>> conjscreen.Settings(red=4.4e-4, metrics="+mc").red
+        0.00044
+    """
 
     metrics: tuple[str, ...] = _setting(
         DEFAULT_METRICS, list, 'Metrics to compute. "all" is every one; "+mc" adds one to the default.'
@@ -189,6 +194,8 @@ class Settings:
 
 
 def read_settings(path: str | os.PathLike[str]) -> Settings:
+    if not isinstance(path, str | os.PathLike):
+        raise ConjscreenError(f"a settings file needs a path, not {path!r}")
     return load_toml(path, Settings)
 
 

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice, pairwise
+from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtr, chdtrc, chdtri, gammaincinv, stdtrit
 
-from conjscreen.arrays import Floats, group_max
+from conjscreen.arrays import Floats, float_array, group_min
+from conjscreen.errors import ArgumentError
 from conjscreen.orbits.gaussian import square_root
 from conjscreen.sampling.contacts import Contacts, find_contacts
 from conjscreen.sampling.directions import GENERATORS
@@ -21,7 +23,19 @@ Propagator = Callable[[Floats, float], tuple[Floats, Floats]]
 
 @dataclass(frozen=True)
 class Shells:
-    """How to sample: `count` shells of equal thickness out to the Mahalanobis distance `cutoff`."""
+    """How to sample a Gaussian on shells.
+
+    Args:
+        count: The number of shells, which are of equal thickness.
+        points: On each shell.
+        cutoff: The Mahalanobis distance at which the last shell ends.
+        directions: How points are spread on a shell: brauchart, roberts or marsaglia.
+        replicates: Independent samples, whose spread gives the interval.
+
+    Example:
+        >>> conjscreen.Shells(count=40, points=200).cutoff
+        7.05
+    """
 
     count: int = 141
     points: int = 120
@@ -31,9 +45,11 @@ class Shells:
 
     def __post_init__(self) -> None:
         if self.directions not in GENERATORS:
-            raise ValueError(f"directions must be one of {', '.join(GENERATORS)}")
-        if min(self.count, self.points, self.replicates - 1) < 1 or not 0 < self.cutoff <= 37:
-            raise ValueError("shells need a count and points of 1 or more, 2 replicates, and a cutoff from 0 to 37")
+            raise ArgumentError(f"directions must be one of {', '.join(GENERATORS)}")
+        if not all(isinstance(x, Integral) for x in (self.count, self.points, self.replicates)):
+            raise ArgumentError("count, points and replicates must be whole numbers")
+        if min(self.count, self.points, self.replicates - 1) < 1 or not 0 < float_array("cutoff", self.cutoff) <= 37:
+            raise ArgumentError("shells need a count and points of 1 or more, 2 replicates, and a cutoff from 0 to 37")
 
 
 @dataclass(frozen=True)
@@ -69,22 +85,44 @@ def _standard_samples(dimension: int, shells: Shells, rng: np.random.Generator) 
         yield np.hstack(list(points)), np.repeat(mass / shells.points, shells.points)
 
 
+def _generator(seed: int) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ArgumentError(f"seed must be a whole number from 0, not {seed!r}") from None
+
+
 def _colouring(mean: ArrayLike, covariance: ArrayLike) -> Callable[[Floats], Floats]:
-    centre, matrix = np.asarray(mean, float), np.asarray(covariance, float)
+    centre, matrix = float_array("the mean", mean), float_array("the covariance", covariance)
     if centre.ndim != 1 or matrix.shape != (len(centre), len(centre)):
-        raise ValueError("the mean must be a vector, and the covariance a square matrix of its size")
+        raise ArgumentError("the mean must be a vector, and the covariance a square matrix of its size")
     root, least = square_root(matrix[:, :, None])
     if not least[0] > -1e-9:
-        raise ValueError("the covariance is not positive semi-definite")
+        raise ArgumentError("the covariance is not positive semi-definite")
     return lambda z: centre + (root[:, :, 0] @ z).T
 
 
 def shell_sample(
     mean: ArrayLike, covariance: ArrayLike, shells: Shells | None = None, seed: int = 0
 ) -> tuple[Floats, Floats]:
-    """Points of any Gaussian, one to a row, and weights that sum to its mass within the cut-off (algorithm 1)."""
+    """Sample any Gaussian on Mahalanobis shells (algorithm 1).
+
+    Args:
+        mean: A vector.
+        covariance: A square matrix of its size.
+        shells: The defaults if not given.
+        seed: Of the random rotations and radii.
+
+    Returns:
+        Points, one to a row, and weights that sum to the Gaussian's mass within the cut-off.
+
+    Example:
+        >>> points, weights = conjscreen.shell_sample([0, 0], np.eye(2))
+        >>> print(weights[points[:, 0] > 1].sum().round(2))
+        0.16
+    """
     colour = _colouring(mean, covariance)
-    z, weights = next(_standard_samples(np.size(mean), shells or Shells(), np.random.default_rng(seed)))
+    z, weights = next(_standard_samples(np.size(mean), shells or Shells(), _generator(seed)))
     return colour(z), weights
 
 
@@ -99,11 +137,31 @@ def window_probability(
 ) -> WindowProbability:
     """Kinematic and window probability for any Gaussian initial state and any propagator (algorithm 2).
 
-    Between two `times` each path is taken as the cubic through its positions and velocities.
+    Args:
+        mean: Of the initial state: a vector.
+        covariance: A square matrix of its size.
+        propagate: From initial states, one to a row, and a time to their relative positions and velocities then.
+        times: In rising order. Between two, each path is the cubic through its positions and velocities.
+        radius: The combined hard-body radius.
+        shells: The defaults if not given.
+        seed: Of the random rotations and radii.
+
+    Returns:
+        The chance of contact at each time and by each time, with their 95% intervals.
+
+    Example:
+        >>> def drift(states, t):
+        ...     return states[:, :2] + t * states[:, 2:], states[:, 2:]
+        >>> spread = np.diag([1, 1, 1e-6, 1e-6])
+        >>> result = conjscreen.window_probability([-10, 2, 1, 0], spread, drift, [0, 10, 20], radius=1)
+        >>> print(result.window[0, -1].round(2))
+        0.16
     """
-    colour, grid = _colouring(mean, covariance), np.asarray(times, float)
+    colour, grid = _colouring(mean, covariance), float_array("times", times)
+    if not (callable(propagate) and float_array("radius", radius).ndim == 0 and radius > 0):
+        raise ArgumentError("propagate must be a function, and radius a number above 0")
     if grid.ndim != 1 or len(grid) < 2 or not np.all(np.diff(grid) > 0):
-        raise ValueError("times must be two or more, in rising order")
+        raise ArgumentError("times must be two or more, in rising order")
 
     def contacts_of(z: Floats) -> Contacts:
         points, draw, ones = colour(z), np.arange(z.shape[1]), np.ones(z.shape[1])
@@ -112,7 +170,7 @@ def window_probability(
             [find_contacts(draw, a * ones, b * ones, x, y, radius) for (a, x), (b, y) in pairwise(states)]
         )
 
-    return sample_window(contacts_of, np.size(mean), grid, shells or Shells(), np.random.default_rng(seed))
+    return sample_window(contacts_of, np.size(mean), grid, shells or Shells(), _generator(seed))
 
 
 def sample_window(
@@ -129,7 +187,7 @@ def sample_window(
         stays = weights[contacts.draw]
         leave = np.where(contacts.leave >= times[-1], np.inf, contacts.leave)
         kinematic.append(np.maximum(accumulated(contacts.enter, stays) - accumulated(leave, stays), 0))
-        window.append(accumulated(-group_max(contacts.draw, -contacts.enter, len(weights)), weights))
+        window.append(accumulated(group_min(contacts.draw, contacts.enter, len(weights)), weights))
         innermost = min(innermost, contacts.draw.min(initial=len(weights)) // shells.points)
 
     # Many hits in a light shell prove nothing while a heavy one that could hold hits has none.

@@ -90,3 +90,13 @@ def test_a_metric_that_raises_spoils_one_cell(tmp_path):
 def test_a_metric_cannot_take_a_columns_name(tmp_path):
     with pytest.raises(ConjscreenError, match="already in use"):
         screened(tmp_path, FAST, extra_metrics=[Metric("mine", [Column("pc", "float", "", "")], dict)])
+
+
+def test_a_metric_raises_flags_of_its_own(tmp_path):
+    flags = {f"mark_{i}": conjscreen.Flag(i == 69, f"Mark {i} is set.", "Look.") for i in range(70)}
+    slow = Metric("marks", [], lambda batch: dict.fromkeys(flags, batch.encounter.speed > 9000), flags)
+    report = screened(tmp_path, FAST, HARMLESS, extra_metrics=[slow], output=tmp_path / "r.html")
+    assert report["flags"][0][-70:] == list(flags) and report.usage_violation.tolist() == [True, False]
+    assert "Mark 69 is set." in (tmp_path / "r.html").read_text()
+    with pytest.raises(ConjscreenError, match="already in use"):
+        screened(tmp_path, FAST, extra_metrics=[Metric("mine", [], dict, {"dilution": flags["mark_0"]})])

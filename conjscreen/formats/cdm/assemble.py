@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from conjscreen.arrays import Ints
+from conjscreen.arrays import Bools, Ints
 from conjscreen.formats.arrow import Table, is_present
 from conjscreen.formats.cdm.fields import (
     CENTRE,
@@ -17,6 +17,7 @@ from conjscreen.formats.cdm.fields import (
     STATE,
     SUMMARY,
     TCA,
+    Field,
     columns_of,
 )
 from conjscreen.formats.cdm.kvn import tokenise
@@ -29,6 +30,7 @@ _KIND = np.array([field.kind for field in FIELDS])
 _PER_OBJECT = np.array([field.per_object for field in FIELDS])
 _NUMBER = {field: number for number, field in enumerate(FIELDS)}
 _NOWHERE = -1
+_SIDES = {"OBJECT1": 0, "OBJECT2": 1}
 _CUT_KEYS = [key for field in COVARIANCE for key in field.keys]
 
 
@@ -73,35 +75,40 @@ class _Assembly:
 
     def _sides(self) -> Ints:
         """Which object each entry describes: 0 or 1, or below 0 for none. Keys of the whole message get 0."""
-        entries, count = self.entries, len(self.entries.field)
-        openers = np.flatnonzero(entries.field == _NUMBER[OBJECT])
-        stated = np.full(count, _NOWHERE)
-        names = self.values["text"][openers].tolist()
-        known = {
-            name: {"OBJECT1": 0, "OBJECT2": 1}.get(key_name(name or "").replace("_", ""), _NOWHERE)
-            for name in set(names)
-        }
-        stated[openers] = [known[name] for name in names]
-        for entry in openers[stated[openers] < 0]:
-            self._reject(
-                entries.message[entry],
-                f"line {self._line(entry)}: OBJECT {quoted(entries.text(entry))} is not OBJECT1 or OBJECT2",
-            )
-        starts = np.zeros(count, bool)
-        starts[openers] = starts[np.flatnonzero(np.diff(entries.message, prepend=-1))] = True
-        side = stated[np.maximum.accumulate(np.arange(count) * starts)]
-
-        # Where an object's comments stand above the first OBJECT line, comments go with the key below them.
-        leading = entries.message[entries.in_comment & _PER_OBJECT[entries.field] & (side < 0)]
-        if len(leading):
-            below = np.minimum.accumulate(np.where(entries.in_comment, count - 1, np.arange(count))[::-1])[::-1]
-            moved = np.isin(entries.message, leading) & (entries.message[below] == entries.message)
-            side = np.where(moved, side[below], side)
+        entries, place = self.entries, np.arange(len(self.entries.field))
+        opens_message = np.diff(entries.message, prepend=-1) != 0
+        opens_block = opens_message | (entries.field == _NUMBER[OBJECT])
+        block_start = np.maximum.accumulate(place * opens_block)
+        side = self._with_comments_moved(self._objects_named()[block_start])
         return np.where(_PER_OBJECT[entries.field], side, 0)
 
+    def _objects_named(self) -> Ints:
+        """For each OBJECT line, the object that it names."""
+        entries = self.entries
+        openers = np.flatnonzero(entries.field == _NUMBER[OBJECT])
+        names = self.values["text"][openers].tolist()
+        side_of = {name: _SIDES.get(key_name(name or "").replace("_", ""), _NOWHERE) for name in set(names)}
+        named = np.full(len(entries.field), _NOWHERE)
+        named[openers] = [side_of[name] for name in names]
+        for entry in openers[named[openers] < 0]:
+            fault = f"OBJECT {quoted(entries.text(entry))} is not OBJECT1 or OBJECT2"
+            self._reject(entries.message[entry], f"line {self._line(entry)}: {fault}")
+        return named
+
+    def _with_comments_moved(self, side: Ints) -> Ints:
+        """Where an object's comments stand above the first OBJECT line, comments go with the key below them."""
+        entries, count = self.entries, len(side)
+        ownerless = entries.in_comment & _PER_OBJECT[entries.field] & (side < 0)
+        if not ownerless.any():
+            return side
+        key_place = np.where(entries.in_comment, count - 1, np.arange(count))
+        key_below = np.minimum.accumulate(key_place[::-1])[::-1]
+        comments_lead = np.isin(entries.message, entries.message[ownerless])
+        same_message = entries.message[key_below] == entries.message
+        return np.where(comments_lead & same_message, side[key_below], side)
+
     def _line(self, entry: int) -> int:
-        lines, line = self.pieces[self.entries.message[entry]].lines, int(self.entries.line[entry])
-        return lines + line if isinstance(lines, int) else lines[line]
+        return self.pieces[self.entries.message[entry]].line_at(int(self.entries.line[entry]))
 
     def _reject(self, message: int, error: str) -> None:
         self.table["error"][message] = self.table["error"][message] or error
@@ -116,26 +123,36 @@ class _Assembly:
     def _check_ends(self) -> None:
         """A message with no final line end may have been cut inside its last key or number."""
         entries = self.entries
-        for message in (i for i, piece in enumerate(self.pieces) if piece.text and not piece.text.endswith(b"\n")):
-            piece = self.pieces[message]
+        for message, piece in enumerate(self.pieces):
+            if not piece.text or piece.text.endswith(b"\n"):
+                continue
             last, line = piece.text.rpartition(b"\n")[2].decode(errors="replace"), piece.text.count(b"\n")
             entry = int(np.searchsorted(entries.message, message, "right")) - 1
-            if entry >= 0 and entries.message[entry] == message and entries.line[entry] == line:
-                field = FIELDS[entries.field[entry]]
-                if field.kind != "number" or "]" in last or self.side[entry] < 0:
-                    continue
-                twin = self.slots[entries.field[entry], 1 - self.side[entry], message]
-                stated = entries.text(twin) if twin >= 0 else None
-                if (
-                    not last.partition("=")[2].strip()
-                    or may_be_cut(entries.text(entry), stated and stated.partition("[")[0])
-                    or "[" in last
-                ):
+            ends_on_entry = entry >= 0 and entries.message[entry] == message and entries.line[entry] == line
+            if ends_on_entry:
+                if self._number_may_be_cut(entry, last):
                     self.faults[entry] = MAY_BE_CUT
-            elif "=" not in last and any(key.startswith(key_name(last)) for key in _CUT_KEYS) and last.strip():
-                number = piece.lines + line if isinstance(piece.lines, int) else piece.lines[line]
-                if np.any(self.slots[_NUMBER[COVARIANCE[-1]], :, message] < 0):
-                    self._reject(message, f"line {number}: the file ends in the middle of a line, at {quoted(last)}")
+            elif self._key_is_cut(message, last):
+                self._reject(
+                    message, f"line {piece.line_at(line)}: the file ends in the middle of a line, at {quoted(last)}"
+                )
+
+    def _number_may_be_cut(self, entry: int, line: str) -> bool:
+        """Judged by how the other object's value of the same key is printed."""
+        entries = self.entries
+        if FIELDS[entries.field[entry]].kind != "number" or "]" in line or self.side[entry] < 0:
+            return False
+        twin = self.slots[entries.field[entry], 1 - self.side[entry], entries.message[entry]]
+        twin_number = entries.text(twin).partition("[")[0] if twin >= 0 else None
+        no_value, unit_left_open = not line.partition("=")[2].strip(), "[" in line
+        return no_value or unit_left_open or may_be_cut(entries.text(entry), twin_number)
+
+    def _key_is_cut(self, message: int, line: str) -> bool:
+        starts_a_key = (
+            bool(line.strip()) and "=" not in line and any(key.startswith(key_name(line)) for key in _CUT_KEYS)
+        )
+        lacks_last_term = np.any(self.slots[_NUMBER[COVARIANCE[-1]], :, message] < 0)
+        return starts_a_key and bool(lacks_last_term)
 
     def _fill_columns(self) -> None:
         for entry in self.faults:
@@ -159,39 +176,48 @@ class _Assembly:
                 self.table["radius_error"][message] = self.table["radius_error"][message] or error
 
     def _check_complete(self) -> None:
-        slots, numbers = self.slots, self.values["number"]
-        full = slots[_NUMBER[SUMMARY], 0] < 0
-        self._require(_NUMBER[TCA], 0, np.isnat(self.table["tca"]))
-        position, velocity = ([_NUMBER[field] for field in part] for part in (COVARIANCE[:6], COVARIANCE[6:]))
-        listed = slots[velocity] >= 0
-        # Messages may stop at any whole row of the covariance, but one object's stopping short is a cut.
-        uneven = (listed[:, 0] != listed[:, 1]).any(axis=0) | ~np.isin(listed.sum(axis=0)[0], (4, 9))
+        has_states = self.slots[_NUMBER[SUMMARY], 0] < 0
+        self._require(TCA, 0, np.isnat(self.table["tca"]))
         for side, role in enumerate(OBJECTS):
-            self._require(_NUMBER[OBJECT], side, full & (slots[_NUMBER[OBJECT], side] < 0))
-            self._require(_NUMBER[FRAME], side, full & ~is_present(self.table[f"{role}_frame"]))
-            for field in STATE:
-                self._require(_NUMBER[field], side, full & np.isnan(numbers[slots[_NUMBER[field], side]]))
-            gaps = np.isnan(numbers[slots[position, side]])
-            for field_number, gap in zip(position, gaps, strict=True):
-                self._require(field_number, side, gap & ~gaps.all(axis=0))
-            for field_number, there in zip(velocity, listed[:, side], strict=True):
-                self._require(field_number, side, ~there & listed[:, side].any(axis=0) & uneven)
-            centres = slots[_NUMBER[CENTRE], side]
-            for message in np.flatnonzero(is_present(self.values["text"][centres])).tolist():
-                if (centre := self.values["text"][centres[message]]).upper() != "EARTH":
-                    self._reject(
-                        message, f"line {self._line(centres[message])}: ORBIT_CENTER is {quoted(centre)}, not the Earth"
-                    )
+            self._require(OBJECT, side, has_states & (self.slots[_NUMBER[OBJECT], side] < 0))
+            self._require(FRAME, side, has_states & ~is_present(self.table[f"{role}_frame"]))
+            for field, absent in zip(STATE, self._absent(STATE, side), strict=True):
+                self._require(field, side, has_states & absent)
+            self._check_covariance(side)
+            self._check_centre(side)
 
-    def _require(self, field_number: int, side: int, missing: np.ndarray) -> None:
-        field = FIELDS[field_number]
+    def _absent(self, fields: Sequence[Field], side: int) -> Bools:
+        return np.isnan(self.values["number"][self.slots[[_NUMBER[field] for field in fields], side]])
+
+    def _check_covariance(self, side: int) -> None:
+        position, velocity = COVARIANCE[:6], COVARIANCE[6:]
+        gaps = self._absent(position, side)
+        for field, gap in zip(position, gaps, strict=True):
+            self._require(field, side, gap & ~gaps.all(axis=0))
+
+        # Messages may stop at any whole row of the covariance, but one object's stopping short is a cut.
+        listed = self.slots[[_NUMBER[field] for field in velocity]] >= 0
+        objects_differ = (listed[:, 0] != listed[:, 1]).any(axis=0)
+        whole_rows = np.isin(listed[:, 0].sum(axis=0), (4, 9))
+        begun = listed[:, side].any(axis=0)
+        for field, there in zip(velocity, listed[:, side], strict=True):
+            self._require(field, side, ~there & begun & (objects_differ | ~whole_rows))
+
+    def _check_centre(self, side: int) -> None:
+        entries = self.slots[_NUMBER[CENTRE], side]
+        centres = self.values["text"][entries]
+        for message in np.flatnonzero(is_present(centres)).tolist():
+            if centres[message].upper() != "EARTH":
+                fault = f"ORBIT_CENTER is {quoted(centres[message])}, not the Earth"
+                self._reject(message, f"line {self._line(entries[message])}: {fault}")
+
+    def _require(self, field: Field, side: int, missing: Bools) -> None:
         name = f"OBJECT{side + 1}" if field is OBJECT else field.keys[0] + f" of OBJECT{side + 1}" * field.per_object
-        for message in np.flatnonzero(missing).tolist():
-            if self.table["error"][message] is None:
-                entry, opener = self.slots[[field_number, _NUMBER[OBJECT]], side, message]
-                if entry >= 0:
-                    self._reject(message, f"line {self._line(entry)}: {name} has no value")
-                else:
-                    lines = self.pieces[message].lines
-                    start = self._line(opener) if field.per_object and opener >= 0 else np.ravel(lines)[:1].sum()
-                    self._reject(message, f"{name} is missing from the block that starts on line {start or 1}")
+        rows = np.flatnonzero(missing)
+        for message in rows[~is_present(self.table["error"][rows])].tolist():
+            entry, opener = self.slots[[_NUMBER[field], _NUMBER[OBJECT]], side, message]
+            if entry >= 0:
+                self._reject(message, f"line {self._line(entry)}: {name} has no value")
+            else:
+                start = self._line(opener) if field.per_object and opener >= 0 else self.pieces[message].line_at(0)
+                self._reject(message, f"{name} is missing from the block that starts on line {start}")

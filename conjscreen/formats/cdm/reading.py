@@ -6,6 +6,7 @@ from itertools import chain, islice
 
 import numpy as np
 
+from conjscreen.arrays import ranks
 from conjscreen.errors import InputError
 from conjscreen.formats.arrow import Table, concatenate, is_present, select
 from conjscreen.formats.cdm import json, kvn, xml
@@ -101,5 +102,5 @@ def tabulate(pieces: Sequence[Piece]) -> Table:
         table = assemble([piece for piece in pieces if piece.table is None])
         if saved := [piece.table for piece in pieces if piece.table is not None]:
             is_saved = np.repeat([piece.table is not None for piece in pieces], [piece.rows for piece in pieces])
-            table = select(concatenate([table, *saved]), np.argsort(np.argsort(is_saved, kind="stable")))
+            table = select(concatenate([table, *saved]), ranks(is_saved))
         return finish(table)

@@ -25,6 +25,10 @@ class Piece(NamedTuple):
     def rows(self) -> int:
         return 1 if self.table is None else len(self.table["source"])
 
+    def line_at(self, place: int) -> int:
+        """The file's line for the text's line at `place`, counted from 0."""
+        return self.lines + place if isinstance(self.lines, int) else self.lines[place] if self.lines else 1
+
 
 def from_entries(entries: Sequence[tuple[int, str]], ended: bool = True) -> Piece:
     """A piece from (line in the file, `KEY = value`) pairs."""

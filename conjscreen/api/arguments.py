@@ -1,0 +1,99 @@
+"""The arguments that the commands' functions share, checked before any work."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from datetime import date, datetime
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
+
+from conjscreen.errors import ConjscreenError, suggestion
+from conjscreen.formats.files.dates import parse_instant
+from conjscreen.formats.files.paths import PathLike
+from conjscreen.rules.settings import Settings
+
+Paths = PathLike | Iterable[PathLike]
+Time = str | datetime | None
+Progress = Callable[[int, int, int], None]
+"""Told the files done, the files in all, and the rows so far."""
+
+_SHORT_NAMES = {"hbr": "hbr_m", "window": "window_s"}
+
+
+def settings_with(settings: Settings | None, changes: Mapping[str, Any]) -> Settings:
+    if not isinstance(settings, Settings | None):
+        raise ConjscreenError(f"settings must be a conjscreen.Settings, not {settings!r}; see Settings.from_file")
+    known = [setting.name for setting in fields(Settings)]
+    changes = {_SHORT_NAMES.get(name, name): value for name, value in changes.items()}
+    for name in changes.keys() - known:
+        raise ConjscreenError(f"unknown setting {name!r}{suggestion(name, known)}")
+    return replace(settings or Settings(), **changes)
+
+
+def one_path(name: str, path: Any) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise ConjscreenError(f"{name} must be a path, not {type(path).__name__}")
+    return os.fspath(path)
+
+
+def listed(given: Any) -> list[Any]:
+    """One thing or several, as a list. None is none."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
+
+
+def path_list(name: str, paths: Paths | None, needed: bool = False) -> list[str]:
+    return [one_path(name, path) for path in ([paths] if paths is None and needed else listed(paths))]
+
+
+def whole_number(name: str, value: Any, low: int, high: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        limit = f" and at most {high:,}" * (high < math.inf)
+        raise ConjscreenError(f"{name} must be a whole number of at least {low:,}{limit}, not {value!r}")
+    return int(value)
+
+
+def number_within(name: str, value: Any, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+        raise ConjscreenError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
+    return float(value)
+
+
+def instant_of(name: str, time: Time) -> int | None:
+    """A time with no zone is UTC."""
+    if time is None:
+        return None
+    if not isinstance(time, str | date):
+        raise ConjscreenError(f"{name} must be a time such as 2026-03-14T06:00, not {time!r}")
+    return parse_instant(time if isinstance(time, str) else time.isoformat())
+
+
+@dataclass(frozen=True)
+class Run:
+    """How a command runs, apart from what it computes."""
+
+    output: Paths | None = None
+    plot: PathLike | None = None
+    keep: bool = False
+    """Whether to hold the rows in memory for the caller, besides writing them."""
+    jobs: int = 1
+    scheduler: str | None = None
+    config: str | None = None
+    """The settings' file, which no output may replace."""
+    progress: Progress = lambda *_: None
+
+    def __post_init__(self) -> None:
+        whole_number("jobs", self.jobs, 1)
+        if not isinstance(self.scheduler, str | None):
+            raise ConjscreenError(f"scheduler must be an address, not {self.scheduler!r}")
+
+    @cached_property
+    def reports(self) -> list[str]:
+        return path_list("output", self.output)
+
+    @property
+    def figure(self) -> str | None:
+        return None if self.plot is None else one_path("plot", self.plot)

@@ -1,0 +1,235 @@
+"""Screening one ephemeris against others."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, overload
+
+from conjscreen.api.arguments import Paths, Run, Time, instant_of, listed, one_path, settings_with
+from conjscreen.api.outputs import (
+    FIGURE_SUFFIXES,
+    FIGURES_IN_PAGE,
+    REPORT_SUFFIXES,
+    checked_outputs,
+    files_named_by,
+    pages_among,
+    without_outputs,
+    write_figure,
+    write_pages,
+)
+from conjscreen.api.report import Output, Report
+from conjscreen.formats.arrow import concatenate
+from conjscreen.formats.eop import read_eop
+from conjscreen.formats.ephemeris import reading
+from conjscreen.formats.files.paths import Found, PathLike, find_files
+from conjscreen.messages.context import Context
+from conjscreen.orbits.ephemeris import Ephemeris
+from conjscreen.pairs.pipeline import Job, PairTables, screen_pairs
+from conjscreen.reports.pending import PendingFile, pending_files
+from conjscreen.reports.tally import Tally, by_attention
+from conjscreen.reports.wording import row_of
+from conjscreen.reports.writers import TABLE_SUFFIXES
+from conjscreen.rules.flags import FLAGS
+from conjscreen.rules.pair_columns import PAIR_COLUMNS, PAIR_TABLES
+from conjscreen.rules.settings import Settings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Secondaries = PathLike | Ephemeris | Iterable[PathLike | Ephemeris]
+
+
+class EphemerisTables(NamedTuple):
+    """What `screen_ephemerides` gives with `details`.
+
+    Args:
+        report: A row for each secondary.
+        segments: A row for each peak of the collision rate.
+        approaches: A row for each close approach.
+        curve: The rate and the cumulative bounds over time.
+
+    Example:
+        >>> pair = "sample_data/eph/leo_primary.oem.gz", "sample_data/eph/leo_secondary.oem.gz"
+        >>> tables = conjscreen.screen_ephemerides(*pair, hbr_m=10, details=True)
+        >>> len(tables.segments) == int(tables.report.segments[0])
+        True
+    """
+
+    report: "pd.DataFrame"
+    segments: "pd.DataFrame"
+    approaches: "pd.DataFrame"
+    curve: "pd.DataFrame"
+
+
+def read_ephemeris(path: PathLike, eop: PathLike | None = None) -> Ephemeris:
+    """Read one object's ephemeris, in any format.
+
+    Args:
+        path: The file. A fault in it raises `InputError`, naming the line.
+        eop: An Earth orientation file to use instead of the installed table.
+
+    Returns:
+        The ephemeris in the GCRF, to use in place of a path.
+
+    Example:
+        >>> conjscreen.read_ephemeris("sample_data/eph/leo_primary.oem.gz").object_name
+        'DEMOSAT 1'
+    """
+    return reading.read_ephemeris(one_path("path", path), read_eop(one_path("eop", eop)) if eop else None)
+
+
+@overload
+def screen_ephemerides(
+    primary: PathLike | Ephemeris,
+    secondaries: Secondaries,
+    settings: Settings | None = None,
+    *,
+    details: Literal[True],
+    start: Time = None,
+    stop: Time = None,
+    output: Paths | None = None,
+    plot: PathLike | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    **changes: Any,
+) -> EphemerisTables: ...
+
+
+@overload
+def screen_ephemerides(
+    primary: PathLike | Ephemeris,
+    secondaries: Secondaries,
+    settings: Settings | None = None,
+    *,
+    details: Literal[False] = False,
+    start: Time = None,
+    stop: Time = None,
+    output: Paths | None = None,
+    plot: PathLike | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    **changes: Any,
+) -> "pd.DataFrame": ...
+
+
+def screen_ephemerides(
+    primary: PathLike | Ephemeris,
+    secondaries: Secondaries,
+    settings: Settings | None = None,
+    *,
+    details: bool = False,
+    start: Time = None,
+    stop: Time = None,
+    output: Paths | None = None,
+    plot: PathLike | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    **changes: Any,
+) -> "pd.DataFrame | EphemerisTables":
+    """Screen one ephemeris against others, as `conjscreen eph` does.
+
+    Args:
+        primary: A file, or an `Ephemeris`.
+        secondaries: Files, directories, globs, archives or ephemerides.
+        settings: The defaults if not given. They must give a radius: `hbr_m`, `sizes` or both shapes.
+        details: Whether to give the segments, close approaches and rate curves too.
+        start: Screen only from this time, UTC.
+        stop: And up to this one.
+        output: Reports to write: `.parquet`, `.csv`, `.jsonl` or `.html`.
+        plot: A figure of the riskiest pair to write: `.png`, `.svg` or `.pdf`.
+        jobs: Processes to use.
+        scheduler: The address of a dask.distributed scheduler to use instead.
+        **changes: Settings by name, as in `hbr_m=10`.
+
+    Returns:
+        The report, a row for each secondary; with `details`, an `EphemerisTables`.
+
+    Example:
+        >>> pair = "sample_data/eph/geo_primary.oem.gz", "sample_data/eph/geo_secondary.oem.gz"
+        >>> conjscreen.screen_ephemerides(*pair, hbr_m=20).risk[0]
+        'red'
+    """
+    run = Run(output, plot, keep=True, jobs=jobs, scheduler=scheduler)
+    report, tables = run_eph(
+        primary, secondaries, settings_with(settings, changes), run, start, stop, keep_details=details
+    )
+    warn_of_orientation(report.tally)
+    return EphemerisTables(report.frame(), *(table.frame() for table in tables)) if details else report.frame()
+
+
+def warn_of_orientation(tally: Tally) -> None:
+    if tally.flags["earth_orientation_missing"]:
+        warnings.warn(" ".join(FLAGS["earth_orientation_missing"][1:]), stacklevel=3)
+
+
+def run_eph(
+    primary: PathLike | Ephemeris,
+    secondaries: Secondaries,
+    settings: Settings,
+    run: Run,
+    start: Time = None,
+    stop: Time = None,
+    detail_files: Sequence[str | None] = (None, None, None),
+    keep_details: bool = False,
+) -> tuple[Report, list[Output]]:
+    """The details are the segments, the approaches and the curve, in that order."""
+    settings = replace(settings, decide_on="pc")
+    outputs = checked_outputs(
+        (run.reports, REPORT_SUFFIXES), (detail_files, TABLE_SUFFIXES), ([run.figure], FIGURE_SUFFIXES)
+    )
+    source = primary.source if isinstance(primary, Ephemeris) else one_path("primary", primary)
+    inputs = ephemeris_inputs("secondaries", secondaries, outputs, [source, *files_named_by(settings, run.config)])
+    context, limits = Context.load(settings), (instant_of("start", start), instant_of("stop", stop))
+    drawn = FIGURES_IN_PAGE if pages_among(outputs) else int(run.figure is not None)
+    with pending_files(outputs) as files:
+        if not isinstance(primary, Ephemeris):
+            primary = reading.read_ephemeris(source, context.orientation)
+        job = Job.prepare(context, primary, *limits, with_curve=bool(detail_files[2] or drawn or keep_details))
+        report = Report("eph", PAIR_COLUMNS, settings, files, run)
+        details = [
+            Output(kind, PAIR_TABLES[kind], settings, files, listed(path), keep_details)
+            for kind, path in zip(PairTables._fields[1:], detail_files, strict=True)
+        ]
+        riskiest: list[PairTables] = []
+        for tables in screen_pairs(job, inputs, run.jobs, run.scheduler):
+            for output, table in zip([report, *details], tables, strict=True):
+                output.add(table)
+            report.judge(tables.report)
+            if drawn and tables.report["status"][0] == "ok":
+                riskiest = _most_pressing([*riskiest, tables], drawn)
+            run.progress(report.tally.total, len(inputs), report.tally.total)
+        for output in [report, *details]:
+            output.close()
+        if drawn:
+            _draw(files, run.figure, report, riskiest)
+    return report, details
+
+
+def ephemeris_inputs(
+    name: str, given: Secondaries, outputs: Sequence[str], others: Sequence[str | None]
+) -> list[Found | Ephemeris]:
+    inputs: list[Found | Ephemeris] = []
+    for item in listed(given) if given is not None else [given]:
+        if isinstance(item, Ephemeris):
+            inputs.append(item)
+        else:
+            inputs += without_outputs(find_files(one_path(name, item)), outputs, others)
+    return inputs
+
+
+def _most_pressing(pairs: list[PairTables], count: int) -> list[PairTables]:
+    order = by_attention(concatenate([each.report for each in pairs]))
+    return [pairs[i] for i in order[:count]]
+
+
+def _draw(files: dict[str, PendingFile], plot: str | None, report: Report, riskiest: list[PairTables]) -> None:
+    from conjscreen.reports.figures.pair import plot_pair
+    from conjscreen.reports.html import Illustration
+
+    settings = report.settings
+    if plot:
+        write_figure(files[plot], plot_pair, riskiest[0] if riskiest else None, settings)
+    if pages_among(files):
+        figures = [Illustration(row_of(x.report, 0), partial(plot_pair, tables=x, settings=settings)) for x in riskiest]
+        write_pages(files, "pair", report.tally, PAIR_COLUMNS, figures, settings)

@@ -1,0 +1,86 @@
+"""One message, looked at closely."""
+
+import os
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from conjscreen.api.arguments import Run, one_path, settings_with
+from conjscreen.api.outputs import FIGURE_SUFFIXES, checked_outputs, without_outputs, write_figure
+from conjscreen.api.tables import frame_from
+from conjscreen.errors import ConjscreenError
+from conjscreen.formats.arrow import Table, concatenate, select
+from conjscreen.formats.files.paths import PathLike, find_files
+from conjscreen.messages.context import Context
+from conjscreen.messages.curves import message_curves
+from conjscreen.messages.drop import message_tables
+from conjscreen.messages.pipeline import screen_chunk
+from conjscreen.reports.pending import pending_files
+from conjscreen.reports.tally import by_attention
+from conjscreen.reports.wording import row_of
+from conjscreen.rules.declarations import kinds_of
+from conjscreen.rules.settings import Settings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Shown(NamedTuple):
+    report: Table
+    """One row."""
+    among: int
+    """How many messages it is the riskiest of."""
+    context: Context
+
+
+def show(
+    source: PathLike, settings: Settings | None = None, *, plot: PathLike | None = None, **changes: Any
+) -> "pd.Series":
+    """Screen one message and draw it, as `conjscreen show` does.
+
+    Args:
+        source: A file, of which the riskiest message is taken; or a report's `source`, such as `night.json#12`.
+        settings: The defaults if not given.
+        plot: A figure to write: `.png`, `.svg` or `.pdf`.
+        **changes: Settings by name, as in `hbr_m=10`.
+
+    Returns:
+        The message's row of the report.
+
+    Example:
+        >>> conjscreen.show("sample_data/cdm/routine.kvn#3").risk
+        'green'
+    """
+    shown = run_show(source, settings_with(settings, changes), Run(plot=plot))
+    return frame_from([shown.report], kinds_of(shown.context.columns)).iloc[0]
+
+
+def run_show(source: PathLike, settings: Settings, run: Run) -> Shown:
+    outputs = checked_outputs(([run.figure], FIGURE_SUFFIXES))
+    context = Context.load(settings)
+    message, report, among = _riskiest(one_path("source", source), context, outputs)
+    row = row_of(report, 0)
+    if run.figure and row["status"] == "ok":
+        from conjscreen.reports.figures.message import plot_message
+
+        with pending_files(outputs) as files:
+            write_figure(files[run.figure], plot_message, row, message_curves(message, context), settings)
+    return Shown(report, among, context)
+
+
+def _riskiest(source: str, context: Context, outputs: Sequence[str]) -> tuple[Table, Table, int]:
+    """The message, its row, and how many messages the source names."""
+    containers = [source[: mark.start()] for mark in re.finditer("[!#]", source)]
+    path = next((path for path in [source, *containers] if os.path.lexists(path)), source)
+    best, count = [], 0
+    for messages in message_tables(without_outputs(find_files(path), outputs), context.settings.chunk_size):
+        named = messages if path == source else select(messages, messages["source"] == source)
+        report = screen_chunk(named, context)
+        first = by_attention(report)[:1]
+        best.append((select(named, first), select(report, first)))
+        count += len(named["source"])
+    if not count:
+        raise ConjscreenError(f"{source} holds no message")
+    messages, report = (concatenate(tables) for tables in zip(*best, strict=True))
+    first = by_attention(report)[:1]
+    return select(messages, first), select(report, first), count

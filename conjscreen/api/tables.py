@@ -1,0 +1,93 @@
+"""Between the package's tables and pandas, which is imported only for a caller that wants it."""
+
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from conjscreen.api.arguments import Paths, Run, one_path, path_list
+from conjscreen.api.outputs import without_outputs
+from conjscreen.errors import ConjscreenError
+from conjscreen.formats.arrow import Kind, Table, concatenate, from_arrow, schema_of, to_arrow
+from conjscreen.formats.cdm.saved import from_columns
+from conjscreen.formats.cdm.split import Piece
+from conjscreen.formats.files.paths import PathLike
+from conjscreen.messages.registry import report_columns
+from conjscreen.reports.reading import read_message_reports, read_table, report_files
+from conjscreen.rules.declarations import kinds_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def is_frame(given: object) -> bool:
+    return "pandas" in sys.modules and isinstance(given, sys.modules["pandas"].DataFrame)
+
+
+def _to_pandas(table: pa.Table) -> "pd.DataFrame":
+    import pandas as pd
+
+    frame = table.to_pandas()
+    for name in (field.name for field in table.schema if pa.types.is_list(field.type)):
+        frame[name] = pd.Series(table[name].to_pylist(), dtype=object)
+    return frame
+
+
+def frame_from(tables: Iterable[Table], kinds: Mapping[str, Kind]) -> "pd.DataFrame":
+    parts = list(tables)
+    return _to_pandas(to_arrow(concatenate(parts), kinds) if parts else schema_of(kinds).empty_table())
+
+
+def message_pieces(frame: "pd.DataFrame", size: int) -> Iterator[Piece]:
+    """A `read_cdms` table, `size` rows at a time."""
+    from pandas.api.types import is_float_dtype
+
+    def cells(values: "pd.Series") -> Any:
+        if is_float_dtype(values):
+            return values.to_numpy(float, na_value=np.nan)
+        return values.astype(object).where(values.notna(), None).tolist()
+
+    for start in range(0, len(frame), size):
+        part = frame.iloc[start : start + size]
+        places = [f"row {start + i + 1}" for i in range(len(part))]
+        yield Piece(table=from_columns({name: cells(values) for name, values in part.items()}, places))
+
+
+def report_rows(
+    reports: "pd.DataFrame | Paths", wanted: Sequence[str], run: Run, outputs: Sequence[str]
+) -> tuple[Table, int]:
+    """The `wanted` columns of message reports, in files or in a table, and how many files were damaged."""
+    if not is_frame(reports):
+        files = without_outputs(report_files(path_list("reports", reports, needed=True)), outputs, [run.config])
+        return read_message_reports(files, wanted)
+    frame: Any = reports
+    if not {"pc_method", "digest"} <= set(frame.columns):
+        raise ConjscreenError("this table is not a report: give what conjscreen.screen returns")
+    kinds = {name: kind for name, kind in kinds_of(report_columns()).items() if name in wanted and name in frame}
+    try:
+        table = pa.Table.from_pandas(frame[list(kinds)], schema_of(kinds), preserve_index=False)
+    except pa.ArrowException as error:
+        raise ConjscreenError(f"this table is not a report: {error}") from None
+    return from_arrow(table, {name: kind for name, kind in kinds_of(report_columns()).items() if name in wanted}), 0
+
+
+def read_report(path: PathLike) -> "pd.DataFrame":
+    """Read any table that conjscreen wrote.
+
+    Args:
+        path: A Parquet, CSV or JSON Lines file.
+
+    Returns:
+        The table. Parquet's metadata is in its `attrs`.
+
+    Example:
+        >>> _ = conjscreen.screen("sample_data/cdm", output="report.parquet")
+        >>> conjscreen.read_report("report.parquet").attrs["report"]
+        'cdm'
+    """
+    table, about = read_table(one_path("path", path))
+    frame = _to_pandas(table)
+    frame.attrs = about
+    return frame

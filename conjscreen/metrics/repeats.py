@@ -1,0 +1,34 @@
+"""The chance of a collision at any of a run of encounters (Hall 2025, eq. 10)."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from conjscreen.arrays import Floats, Ints
+
+
+class RunningBounds(NamedTuple):
+    """After each encounter. From one with no probability on, only `lower` is known."""
+
+    lower: Floats
+    independent: Floats
+
+
+def running_bounds(pc: Floats, run: Ints | None = None) -> RunningBounds:
+    """`run` numbers the runs, each of whose encounters stand together and in order. By default all are one."""
+    pc, run = np.minimum(pc, 1), np.zeros(len(pc), int) if run is None else run
+    return RunningBounds(_running(np.fmax, pc, run), _running(_either, pc, run))
+
+
+def _either(first: Floats, second: Floats) -> Floats:
+    return first + second * (1 - first)
+
+
+def _running(combine: Callable[[Floats, Floats], Floats], values: Floats, run: Ints) -> Floats:
+    """Each value combined with all before it in its run. The reach doubles at each round."""
+    values, reach = values.copy(), 1
+    while (same_run := run[reach:] == run[:-reach]).any():
+        values[reach:] = np.where(same_run, combine(values[reach:], values[:-reach]), values[reach:])
+        reach *= 2
+    return values
