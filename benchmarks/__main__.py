@@ -10,6 +10,7 @@ from benchmarks.timing import REFERENCE
 BENCHMARKS = {
     "accuracy": accuracy.against_published,
     "peers": messages.against_peers,
+    "3x3": messages.imperfect_night,
     "start": messages.start_up,
     "scale": messages.scale,
     "kernels": kernels.kernels,

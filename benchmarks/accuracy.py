@@ -7,6 +7,7 @@ import pandas as pd
 
 import conjscreen
 from benchmarks.timing import REFERENCE, heading, row
+from tests.imperfect import reference_scores
 
 
 def _worst(found: pd.Series, published: pd.Series) -> str:
@@ -45,6 +46,21 @@ def against_published(_: Path) -> None:
         _worst(found.pc_initial[overlapping], cases.alfano_initial_overlap[overlapping]),
     )
     row(title, "`pc_mc`", "Alfano's Monte Carlo, less case 11", _worst(found.pc_mc[sound], cases.alfano_mc[sound]))
+
+    print()
+    heading(
+        "Class",
+        "Rows",
+        "Off",
+        "Of those, in too low a colour",
+        "Off 100 times",
+        "Off with no violation",
+        "Too low and not `doubtful`",
+        "`doubtful`",
+    )
+    measures = ["rows", "off", "too_low", "off_100_times", "silent", "too_low_not_doubtful", "doubtful"]
+    for kind, counts in reference_scores(REFERENCE)[measures].iterrows():
+        row(kind, *counts)
 
     print()
     heading("Pair", "`nc`", "Brute force, 95%", "`accuracy`", "`wpc`, 95%", "Brute force, any contact")

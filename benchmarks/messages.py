@@ -35,6 +35,10 @@ def _cara() -> Iterator[str]:
     return distinct_copies(texts)
 
 
+def _position_only() -> Iterator[str]:
+    return (re.sub(r"(?m)^C[RTN]DOT_.*\n", "", text) for text in _simulated())
+
+
 def _drop(folder: Path, texts: Iterable[str], count: int) -> Path:
     folder.mkdir(parents=True)
     for number, text in enumerate(itertools.islice(texts, count)):
@@ -71,6 +75,12 @@ def against_peers(folder: Path) -> None:
                 work = f"{count:,} messages, {' '.join(options) or 'default pipeline'}"
                 ratio = f"{orekit * count / seconds:.1f}" if orekit else ""
                 row(" ".join(["conjscreen", *jobs]), work, f"{seconds:.2f}", f"{seconds / count * 1e6:,.0f}", ratio)
+
+
+def imperfect_night(folder: Path) -> None:
+    heading("10,000 messages of an ordinary night, default pipeline", "Seconds")
+    for title, texts in (("6x6 covariances", _simulated), ("3x3 covariances", _position_only)):
+        row(title, f"{measure('cdm', _drop(folder / title, texts(), 10_000), '-o', folder / 'r.parquet').seconds:.2f}")
 
 
 def start_up(folder: Path) -> None:

@@ -60,7 +60,7 @@ ALIASES = {
     "reports.message_figures": "reports.figures.message",
     "reports.pair_figures": "reports.figures.pair",
     "screening": "",
-    "screening.batch": "messages.batch",
+    "screening.batch": "messages.batch messages.track",
     "screening.calibration": "history.calibration",
     "screening.catalogue": "reports.catalogue",
     "screening.cluster": "workers.cluster",

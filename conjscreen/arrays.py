@@ -32,14 +32,18 @@ class Stacked:
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        columns = zip(*([getattr(part, field.name) for field in fields(part)] for part in parts), strict=True)
-        return cls(*(c[0].join(c) if isinstance(c[0], Stacked) else np.concatenate(c, axis=-1) for c in columns))
+        def joined(values: Sequence[Any]) -> Any:
+            if values[0] is None:
+                return None
+            return values[0].join(values) if isinstance(values[0], Stacked) else np.concatenate(values, axis=-1)
+
+        return cls(*(joined([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
 
 def take(values: Any, index: np.ndarray | np.bool_ | slice) -> Any:
     """Select along the last axis, keeping it the contiguous one."""
-    if isinstance(values, Stacked):
-        return values.take(index)
+    if values is None or isinstance(values, Stacked):
+        return None if values is None else values.take(index)
     if isinstance(index, slice):
         return values[..., index]
     return np.compress(index, values, axis=-1) if index.dtype == bool else np.take(values, index, axis=-1)
@@ -173,6 +177,14 @@ def solve_positive(m: Floats, b: Floats) -> Floats:
     factor = m[1:, 0] / m[0, 0]
     rest = solve_positive(m[1:, 1:] - outer(factor, m[0, 1:]), b[1:] - factor * b[0])
     return np.concatenate([[b[0] / m[0, 0] - dot(factor, rest)], rest])
+
+
+def solve_3x3(matrix: Floats, vector: Floats) -> tuple[Floats, Floats]:
+    """The solutions of 3x3 systems, and their determinants."""
+    a, b, c = transpose(matrix)
+    adjugate = np.array([cross(b, c), cross(c, a), cross(a, b)])
+    determinant = dot(adjugate[0], a)
+    return matvec(adjugate, vector) / determinant, determinant
 
 
 @cache

@@ -17,6 +17,10 @@ class ArgumentError(ConjscreenError, ValueError):
     """A bad array or count, which callers may also catch as a ValueError."""
 
 
+class WorkLimit(ArithmeticError):
+    """A computation reached the bound on its work or memory, and has no value to give."""
+
+
 def require(extra: str, *modules: str) -> None:
     """Fail with the install command if an optional dependency is absent."""
     for module in modules:

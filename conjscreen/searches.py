@@ -1,6 +1,6 @@
 """The searches for a root or a minimum, over whole batches. Each takes the function to search.
 
-SciPy's `optimize.elementwise` does the same, but importing it adds over a third to the time of a command on one
+SciPy's `optimize.elementwise` does the same, but importing it adds over a fifth to the time of a command on one
 message or one pair (`make bench ONLY=searches`). A function here takes the points and the elements that they are for.
 """
 

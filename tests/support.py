@@ -21,6 +21,8 @@ COMMAND = [sys.executable, "-m", "conjscreen"]
 
 FAST = encounter(1, 80, [[8, 200, 6], [20, 600, 15]], offset=(15, 100, 40))
 SLOW = encounter(11, 0.03, [[10, 500, 10], [15, 6e3, 15]], (10, 0, 0), (1, 0.3, 0), 1.3)
+CURVED = encounter(6, 12, [[4, 100, 4], [9, 9e3, 8]], kick=(80, 1200, 0), scatter=1.3)
+CURVED = replace(CURVED, secondary=replace(CURVED.secondary, radius=3.0))
 HARMLESS = encounter(2, 60, [[8, 200, 6], [20, 600, 15]], offset=(900, 100, 40))
 
 

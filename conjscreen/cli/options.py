@@ -43,7 +43,8 @@ FailOn = Annotated[
     str | None,
     Option(
         metavar="LEVEL",
-        help="Exit with 3 when a row is at this level or worse: red, yellow or violation. Unknown counts as red.",
+        help="Exit with 3 when a row is at this level or worse: red, yellow, doubtful or violation. "
+        "Unknown counts as red.",
     ),
 ]
 Config = Annotated[

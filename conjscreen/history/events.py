@@ -17,6 +17,7 @@ _LATEST = [
     "pc",
     "pc_method",
     "usage_violation",
+    "doubtful",
     "flags",
     "tca",
     "primary_id",

@@ -7,19 +7,19 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, Ints, congruence, diagonal, dot, norm, spread, symmetric, take
+from conjscreen.arrays import Bools, Floats, Ints, congruence, diagonal, dot, norm, spread, take, total
 from conjscreen.formats.arrow import Table, select
 from conjscreen.formats.cdm.fields import COVARIANCE, OBJECTS, STATE
 from conjscreen.formats.cdm.table import frames_of, stacked
+from conjscreen.messages.track import Track
 from conjscreen.metrics.duration import validity_half_width
 from conjscreen.metrics.pc import pc_2d
-from conjscreen.metrics.plane import SIGMA_FLOOR, Encounter, EncounterPlane
+from conjscreen.metrics.plane import Encounter, EncounterPlane
 from conjscreen.orbits.constants import MU
 from conjscreen.orbits.earth import installed_orientation
 from conjscreen.orbits.frames import state_to_gcrf, with_earth_rotation
 from conjscreen.orbits.gaussian import OrbitPair
-from conjscreen.orbits.local import rtn_axes, state_rotation
-from conjscreen.orbits.repair import is_indefinite, repair_position, repaired_orbit
+from conjscreen.orbits.repair import repaired_orbit
 from conjscreen.orbits.timescales import DAY, from_utc
 from conjscreen.rules.hard_body import HardBody
 from conjscreen.rules.pace import is_long, is_slow
@@ -27,31 +27,6 @@ from conjscreen.rules.settings import Settings
 from conjscreen.rules.setup import Setup
 
 T = TypeVar("T")
-
-_NONSENSE = 0.1  # an eigenvalue this far below zero, at unit diagonal, is no rounding: the velocity terms are unusable
-
-
-@dataclass(frozen=True)
-class Track:
-    """One object of each message. Arrays have the batch as their last axis."""
-
-    state: Floats
-    """Inertial, on the same axes as the other object's."""
-    axes: Floats
-    stated: Floats
-    """The covariance in RTN as given, zero where unusable; then with its position block repaired."""
-    repaired: Floats
-    missing: Bools
-    default: Bools
-    indefinite: Bools
-    has_velocity: Bools
-
-    @property
-    def usable(self) -> Bools:
-        return ~(self.missing | self.default)
-
-    def inertial(self, covariance: Floats) -> Floats:
-        return congruence(state_rotation(self.axes), covariance)
 
 
 @dataclass
@@ -124,18 +99,12 @@ class Batch:
         return self._track("primary", states[0]), self._track("secondary", states[1])
 
     def _track(self, role: str, state: Floats) -> Track:
-        lower = stacked(self.messages, role, COVARIANCE)
-        covariance = symmetric(np.where(np.isnan(lower), 0.0, lower))
-        variances = diagonal(covariance)
-        missing, default = (
-            variances[:3].max(axis=0) == 0,
-            variances[:3].max(axis=0) >= self.settings.default_variance_m2,
-        )
-        has_velocity = ~np.isnan(lower).any(axis=0) & variances[3:].any(axis=0)
-        covariance *= ~(missing | default)
-        repaired, indefinite = repair_position(covariance, (SIGMA_FLOOR * self.radius) ** 2)
-        has_velocity &= ~is_indefinite(repaired, _NONSENSE) | indefinite
-        return Track(state, rtn_axes(state), covariance, repaired, missing, default, indefinite, has_velocity)
+        lower, stand_in = stacked(self.messages, role, COVARIANCE), np.zeros(len(self), bool)
+        return Track.from_message(state, lower, stand_in, self.radius, self.settings)
+
+    def either(self, trait: str) -> Bools:
+        """Where either object's track has the trait."""
+        return getattr(self.tracks[0], trait) | getattr(self.tracks[1], trait)
 
     @property
     def covariances(self) -> Ints:
@@ -174,31 +143,34 @@ class Batch:
 
     @property
     def has_6x6(self) -> Bools:
+        """Whether the message itself gives both covariances whole."""
         return (self.covariances == 2) & self.tracks[0].has_velocity & self.tracks[1].has_velocity
 
     @cached_property
+    def within_reach(self) -> Bools:
+        """Whether the objects are near enough, against their whole uncertainty, for any path to bring them together."""
+        return norm(self.encounter.position) < self.radius + 12 * np.sqrt(total(diagonal(self.encounter.covariance)))
+
+    @cached_property
     def orbits(self) -> "Orbits":
-        built = [repaired_orbit(track.state, track.inertial(track.repaired * self.has_6x6)) for track in self.tracks]
+        both = self.covariances == 2
+        built = [repaired_orbit(track.state, track.inertial(track.repaired * both)) for track in self.tracks]
         (first, first_mended, first_heavy), (second, second_mended, second_heavy) = built
         bound = np.isfinite(first.covariance + second.covariance).all(axis=(0, 1))
-        rows = np.flatnonzero(self.has_6x6 & bound)
-        indefinite = self.tracks[0].indefinite | self.tracks[1].indefinite
+        rows = np.flatnonzero(both & bound)
+        indefinite = self.either("indefinite")
+        repaired = first_mended | second_mended | indefinite
         flags = {
-            "not_converged": self.has_6x6 & ~bound,
+            "not_converged": both & ~bound,
             "velocity_covariance_repaired": (first_heavy | second_heavy) & ~indefinite,
         }
-        return Orbits(
-            rows,
-            len(self),
-            OrbitPair(first, second, self.radius).take(rows),
-            (first_mended | second_mended | indefinite)[rows],
-            flags,
-        )
+        pair = OrbitPair(first, second, self.radius, repaired | self.either("rounded") | ~self.has_6x6)
+        return Orbits(rows, len(self), pair.take(rows), repaired[rows], flags)
 
 
 @dataclass(frozen=True)
 class Orbits:
-    """The messages that have two bound orbits with 6x6 covariances."""
+    """The messages that have two bound orbits with covariances."""
 
     rows: Ints
     size: int

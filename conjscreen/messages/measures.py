@@ -87,7 +87,12 @@ def variation(batch: Batch) -> Arrays:
     v, v_prime = v_metrics(batch.pc_2d, least, greatest)
     half_width = np.where(batch.covariances == 2, batch.half_width, np.nan)
     columns = {"v_metric": v, "v_prime": v_prime, "validity_half_width_s": half_width}
-    return columns | orbits.flags | {"v_metric_exceeded": v > batch.settings.v_boundary}
+    failed = orbits.raised(moving) & np.isnan(v) & batch.within_reach
+    flags = {
+        "v_metric_exceeded": v > batch.settings.v_boundary,
+        "not_converged": orbits.flags["not_converged"] | failed,
+    }
+    return columns | orbits.flags | flags
 
 
 def curvature(batch: Batch) -> Arrays:

@@ -1,5 +1,7 @@
 """One chunk of messages to its rows of the report: normalise, measure, judge."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from conjscreen.arrays import Bools, norm, take
@@ -8,11 +10,15 @@ from conjscreen.formats.arrow import Table, absent, concatenate, is_present, sel
 from conjscreen.formats.sizes import LARGEST_RADIUS
 from conjscreen.messages.batch import Batch
 from conjscreen.messages.context import Context
+from conjscreen.messages.findings import FINDINGS
+from conjscreen.messages.registry import CURVED, NEEDED_SAMPLING
 from conjscreen.messages.verdict import judge
 from conjscreen.rules.columns import BASE_COLUMNS
 from conjscreen.rules.declarations import Metric
 from conjscreen.rules.flags import flag_columns
 from conjscreen.rules.hard_body import HardBody, hard_body
+from conjscreen.rules.outcomes import Outcome
+from conjscreen.rules.settings import CHECKING_METRICS
 
 
 def without_seen(messages: Table, seen: np.ndarray) -> Table:
@@ -40,11 +46,13 @@ def screen_chunk(messages: Table, context: Context) -> Table:
         batch, errors = sound_batch(messages, context)
         sound = ~is_present(errors)
         report |= {name: messages[name].copy() for name in report if name in messages} | flag_columns({}, size)
+        report["usage_violation"], report["doubtful"] = np.full((2, size), False, object)
         report["error"], report["status"] = errors, np.array(["rejected", "ok"], object)[sound.astype(int)]
         report["risk"][:], report["digest"][~sound], report["pc_provider"][~sound] = "unknown", None, np.nan
         if len(batch):
-            for name, values in _screen_batch(batch).items():
-                report[name][sound] = values
+            screened = _screen_batch(batch)
+            for name in report.keys() & screened.keys():
+                report[name][sound] = screened[name]
     return report
 
 
@@ -52,14 +60,20 @@ def _screen_batch(batch: Batch) -> Table:
     found = {column.name: absent(column.type, len(batch)) for column in batch.context.columns[len(BASE_COLUMNS) :]}
     found |= {"pc_2d": batch.pc_2d, "pc_provider": batch.messages["pc_provider"], "error": absent("text", len(batch))}
     raised: dict[str, Bools] = {}
-    for metric in batch.context.metrics:
-        for name, values in _measure(metric, batch).items():
+
+    def record(measured: Table) -> None:
+        for name, values in measured.items():
             if name in batch.context.flags:
                 raised[name] = raised.get(name, False) | values
+            elif name in ("error", "pc_2d"):
+                found[name] = np.where(is_present(found[name]), found[name], values)
             else:
-                found[name] = (
-                    np.where(is_present(found[name]), found[name], values) if name in ("error", "pc_2d") else values
-                )
+                found[name] = values
+
+    for metric in batch.context.metrics:
+        record(_measure(metric, batch))
+    for metric, rows in _unasked(batch, raised):
+        record(_measure_some(metric, batch, rows))
     verdict, flags = judge(batch, found, raised)
     plane, stated = batch.plane, batch.messages
     geometry = {
@@ -70,13 +84,41 @@ def _screen_batch(batch: Batch) -> Table:
         **dict(zip(("sigma_major_m", "sigma_minor_m"), plane.sigma, strict=True)),
         **dict(zip(("miss_major_m", "miss_minor_m"), np.abs(plane.miss), strict=True)),
     }
-    return found | geometry | verdict | flag_columns(raised | flags, len(batch), batch.context.flags)
+    judgement = flag_columns(raised | flags, len(batch), batch.context.flags)
+    checked = any(map(batch.context.computes, CHECKING_METRICS)) & batch.has_state
+    violation = judgement["usage_violation"]
+    judgement["usage_violation"] = np.where(checked | violation, violation, np.array(None))
+    return found | geometry | verdict | judgement
+
+
+def _unasked(batch: Batch, raised: Mapping[str, Bools]) -> list[tuple[Metric, Bools]]:
+    """The metrics that others call for, each with its rows. A high V calls for a curved estimate (Hall 2019)."""
+    computes, every = batch.context.computes, np.ones(len(batch), bool)
+    curved = every if any(map(computes, ("nc", "mc", "wpc"))) else raised.get("v_metric_exceeded", ~every)
+    wanted = {"nc": CURVED, "mc": NEEDED_SAMPLING} if batch.settings.escalate != "never" else {"nc": CURVED}
+    return [(metric, curved) for name, metric in wanted.items() if not computes(name) and curved.any()]
+
+
+def _measure_some(metric: Metric, batch: Batch, rows: Bools) -> Table:
+    if rows.all():
+        return _measure(metric, batch)
+    measured = _measure(metric, batch.take(np.flatnonzero(rows)))
+    whole = {name: _blank_like(values, len(batch)) for name, values in measured.items()}
+    for name, values in measured.items():
+        whole[name][rows] = values
+    return whole
+
+
+def _blank_like(values: np.ndarray, size: int) -> np.ndarray:
+    """Null, false, or the outcome of not being asked for."""
+    return np.full(size, {"f": np.nan, "O": None, "b": False, "i": Outcome.NOT_ASKED}[values.dtype.kind], values.dtype)
 
 
 def _measure(metric: Metric, batch: Batch) -> Table:
     """A metric's columns and flags. If it raises, halve the batch until the failure stands alone."""
     result = {column.name: absent(column.type, len(batch)) for column in metric.columns}
     result |= {name: np.zeros(len(batch), bool) for name in batch.context.flags} | {"error": absent("text", len(batch))}
+    result |= {name: np.full(len(batch), broken) for name, broken in FINDINGS.get(metric.name, {}).items()}
     try:
         computed = metric.compute(batch)
         for name in [*(column.name for column in metric.columns), *(set(computed) & {*batch.context.flags, "error"})]:

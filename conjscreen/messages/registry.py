@@ -27,6 +27,8 @@ _COMPUTED_BY = {
     "density": measures.density_correlated,
 }
 BUILT_IN = [Metric(name, METRIC_COLUMNS[name], compute) for name, compute in _COMPUTED_BY.items()]
+CURVED = next(metric for metric in BUILT_IN if metric.name == "nc")
+NEEDED_SAMPLING = Metric("mc", METRIC_COLUMNS["mc"], sampling.monte_carlo_where_needed)
 SHAPE = Metric("shape", METRIC_COLUMNS["shape"], shapes.shape_probability)
 """Runs whenever a shape is given."""
 

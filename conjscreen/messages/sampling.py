@@ -2,63 +2,135 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from conjscreen.arrays import Bools
+from conjscreen.errors import WorkLimit
 from conjscreen.messages.batch import Batch
 from conjscreen.messages.curvature import curved_estimates, windows
 from conjscreen.orbits.gaussian import OrbitPair
 from conjscreen.rates.search import Panels
+from conjscreen.rules.columns import WINDOW
+from conjscreen.rules.outcomes import Outcome, outcomes
+from conjscreen.rules.settings import Settings
 from conjscreen.rules.shell_settings import shells_of, window_columns
+from conjscreen.sampling import montecarlo
+from conjscreen.sampling.crossing import crossing_estimate
 from conjscreen.sampling.montecarlo import aimed_estimate, plain_estimate
-from conjscreen.sampling.shells import sample_window
+from conjscreen.sampling.shells import WindowProbability, sample_window
 from conjscreen.sampling.swarm import Swarm, sampling_grid, waveform_times
 
+_LARGE = 1e-2
+_UNASKED_DRAWS = 1 << 17
 
-def _events(batch: Batch, salt: int) -> Iterator[tuple[int, OrbitPair, Panels, float, bool, np.random.Generator]]:
-    """Row, orbits, times of possible contact, half-width, whether those times are complete, and random stream."""
+
+class _Event(NamedTuple):
+    row: int
+    pair: OrbitPair
+    panels: Panels
+    """The times of possible contact."""
+    half_width: float
+    searched: bool
+    """Whether those times are complete."""
+
+
+def _stream(batch: Batch, row: int, salt: int) -> np.random.Generator:
+    return np.random.default_rng([batch.settings.seed, salt, int(batch.messages["digest"][row], 16)])
+
+
+def _worth_sampling(batch: Batch) -> Bools:
+    """Where some estimate is above negligible, or none could be had."""
     known = batch.shared(curved_estimates)
-    rate = known["nc"] + known["pc_initial"]
-    best = np.fmax(np.fmax(batch.pc_2d, known["pc_curved"]), rate)
-    wanted: Bools = (
-        (best >= batch.settings.negligible_pc) | (np.isnan(rate) & np.isnan(known["pc_curved"]) & batch.extended)
-    )[batch.orbits.rows]
-    if not wanted.any():
+    best = np.fmax(np.fmax(batch.pc_2d, known["pc_curved"]), known["rate_total"])
+    unanswered = known["rate_needed"] & (known["rate_outcome"] != Outcome.VALUE) & np.isnan(known["pc_curved"])
+    return (best >= batch.settings.negligible_pc) | unanswered
+
+
+def _events(batch: Batch, wanted: Bools) -> Iterator[_Event]:
+    among_orbits = wanted[batch.orbits.rows]
+    if not among_orbits.any():
         return
-    chosen = windows(batch).take(wanted)
+    chosen = windows(batch).take(among_orbits)
     found = chosen.search(replace(chosen.course, solid=True))
-    bounds = np.searchsorted(found.panels.piece, np.arange(wanted.sum() + 1))
-    for i, row in enumerate(batch.orbits.rows[wanted]):
-        rng = np.random.default_rng([batch.settings.seed, salt, int(batch.messages["digest"][row], 16)])
+    bounds = np.searchsorted(found.panels.piece, np.arange(among_orbits.sum() + 1))
+    for i, row in enumerate(batch.orbits.rows[among_orbits]):
         panels = found.panels.take(np.arange(bounds[i], bounds[i + 1]))
-        yield row, chosen.pair.take(np.array([i])), panels, chosen.half_width[i], found.converged[i], rng
+        yield _Event(row, chosen.pair.take(np.array([i])), panels, chosen.half_width[i], found.converged[i])
+
+
+def _bends_in_passing(batch: Batch) -> Bools:
+    """A short pass with a typed-in covariance, on which no single linearisation is known to hold."""
+    known = batch.shared(curved_estimates)
+    return batch.either("uncorrelated") & ~batch.extended & known["rate_needed"] & _worth_sampling(batch)
+
+
+def _reenters(batch: Batch) -> Bools:
+    """Slow, and so likely that nc, which counts every entry, is well above the chance of any."""
+    return batch.extended & batch.has_6x6 & (batch.shared(curved_estimates)["rate_total"] > _LARGE)
+
+
+def _in_window(
+    event: _Event, settings: Settings, most_draws: int, rng: np.random.Generator
+) -> montecarlo.Estimate | None:
+    """None where no contact is possible."""
+    try:
+        if settings.mc_method == "plain":
+            swarm = Swarm.two_body(event.pair, *sampling_grid(event.panels, event.pair.radius[0])[1:])
+            return plain_estimate(swarm, settings.mc_precision, most_draws, rng)
+        if len(event.panels.piece):
+            return aimed_estimate(event.pair, event.panels, event.half_width, settings.mc_precision, most_draws, rng)
+    except WorkLimit:
+        return montecarlo.Estimate(np.nan, np.nan, np.nan, 0, False)
+    return None
 
 
 def monte_carlo(batch: Batch) -> dict[str, np.ndarray]:
-    settings = batch.settings
+    return _sampled(batch, _worth_sampling(batch), batch.settings.mc_max_draws)
+
+
+def monte_carlo_where_needed(batch: Batch) -> dict[str, np.ndarray]:
+    """For the messages whose rate integral is not the answer. It runs unasked."""
+    wanted = _bends_in_passing(batch) | _reenters(batch)
+    return _sampled(batch, wanted, min(batch.settings.mc_max_draws, _UNASKED_DRAWS))
+
+
+def _sampled(batch: Batch, wanted: Bools, most_draws: int) -> dict[str, np.ndarray]:
+    settings, orbits = batch.settings, batch.orbits
     values, failed = np.full((4, len(batch)), np.nan), np.zeros(len(batch), bool)
-    for row, pair, panels, half_width, searched, rng in _events(batch, 1):
-        if settings.mc_method == "plain":
-            swarm = Swarm.two_body(pair, *sampling_grid(panels, pair.radius[0])[1:])
-            estimate = plain_estimate(swarm, settings.mc_precision, settings.mc_max_draws, rng)
-        elif len(panels.piece):
-            estimate = aimed_estimate(pair, panels, half_width, settings.mc_precision, settings.mc_max_draws, rng)
-        else:
-            continue  # no contact is possible within the window
-        values[:, row], failed[row] = estimate[:4], not (estimate.converged and searched)
-    return dict(zip(("pc_mc", "pc_mc_low", "pc_mc_high", "mc_draws"), values, strict=True)) | {"not_converged": failed}
+    in_passing = _bends_in_passing(batch) & (settings.mc_method != "plain")
+    for place in np.flatnonzero(in_passing[orbits.rows]):
+        row = orbits.rows[place]
+        estimate = crossing_estimate(orbits.pair.take(np.array([place])), _stream(batch, row, 3))
+        values[:, row], failed[row] = estimate[:4], not estimate.converged
+    for event in _events(batch, wanted & ~in_passing):
+        if found := _in_window(event, settings, most_draws, _stream(batch, event.row, 1)):
+            values[:, event.row], failed[event.row] = found[:4], not (found.converged and event.searched)
+
+    in_wrong_place = batch.shared(curved_estimates)["window_misses_peak"] & ~in_passing
+    return dict(zip(("pc_mc", "pc_mc_low", "pc_mc_high", "mc_draws"), values, strict=True)) | {
+        "not_converged": failed,
+        "mc_in_passing": in_passing,
+        "mc_outcome": outcomes(value=~np.isnan(values[0]), failed=failed | in_wrong_place),
+    }
 
 
 def shell_sampling(batch: Batch) -> dict[str, np.ndarray]:
-    columns: dict[str, np.ndarray] = {
-        name: np.full(len(batch), np.nan) for name in ("wpc", "wpc_low", "wpc_high", "kpc_max")
-    }
-    columns["wpc_unresolved"] = np.zeros(len(batch), bool)
-    for row, pair, panels, half_width, _, rng in _events(batch, 2):
-        _, time, joined = sampling_grid(panels, pair.radius[0])
-        times = waveform_times(time, joined, -half_width, half_width)
-        result = sample_window(Swarm.two_body(pair, time, joined).contacts, 12, times, shells_of(batch.settings), rng)
-        for name, value in window_columns(result).items():
-            columns[name][row] = value
+    columns: dict[str, np.ndarray] = {column.name: np.full(len(batch), np.nan) for column in WINDOW}
+    columns |= {name: np.zeros(len(batch), bool) for name in ("wpc_unresolved", "not_converged")}
+    for event in _events(batch, _worth_sampling(batch)):
+        try:
+            found = window_columns(_waveforms(batch, event))
+        except WorkLimit:
+            found = {"not_converged": True}
+        for name, value in found.items():
+            columns[name][event.row] = value
     return columns
+
+
+def _waveforms(batch: Batch, event: _Event) -> WindowProbability:
+    _, time, joined = sampling_grid(event.panels, event.pair.radius[0])
+    times = waveform_times(time, joined, -event.half_width, event.half_width)
+    swarm = Swarm.two_body(event.pair, time, joined)
+    return sample_window(swarm.contacts, 12, times, shells_of(batch.settings), _stream(batch, event.row, 2))

@@ -9,7 +9,7 @@ from conjscreen.errors import InputError
 from conjscreen.formats.arrow import absent, is_present
 from conjscreen.messages.batch import Batch
 from conjscreen.orbits.gaussian import OrbitPair
-from conjscreen.orbits.local import rigid_covariance, rtn_axes, state_rotation
+from conjscreen.orbits.local import rtn_axes, state_rotation
 from conjscreen.orbits.repair import repaired_orbit
 from conjscreen.orbits.timescales import SECOND, from_utc
 from conjscreen.rates.integrate import integrate
@@ -30,11 +30,7 @@ def shape_probability(batch: Batch) -> dict[str, np.ndarray]:
     orbits = []
     for track, state in zip(batch.tracks, batch.states_in_gcrf(batch.has_state), strict=True):
         covariance = congruence(state_rotation(rtn_axes(state)), track.repaired)
-        orbits.append(
-            repaired_orbit(
-                state, np.where(track.has_velocity, covariance, rigid_covariance(state, covariance[:3, :3]))
-            )[0]
-        )
+        orbits.append(repaired_orbit(state, covariance)[0])
     pair = OrbitPair(orbits[0], orbits[1], radii[0] + radii[1])
     rows = np.flatnonzero((batch.covariances == 2) & np.isfinite(pair.shorter_period + pair.radius))
     pc, errors = np.full(len(batch), np.nan), absent("text", len(batch))

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conjscreen.arrays import Floats, Ints, Stacked, blocks, congruence, dot, group_max, group_min, ragged_range
+from conjscreen.arrays import Bools, Floats, Ints, Stacked, blocks, congruence, dot, group_max, group_min, ragged_range
 from conjscreen.metrics.pc import area_ratio, pc_2d
 from conjscreen.metrics.plane import Encounter
 from conjscreen.orbits.gaussian import OrbitPair
 
 LOG_FLOOR = -300.0
 _LONGEST = 4.0  # periods searched on each side, when the validity interval is longer still
+_ROUNDS, _MOST_POINTS = 24, 4000
 _TOLERANCE = 1e-3  # in log10 Pc
 
 
@@ -36,10 +37,10 @@ def v_metrics(pc: Floats, least: Floats, greatest: Floats) -> tuple[Floats, Floa
 
 
 def log_pc_extrema(pair: OrbitPair, half_width: Floats) -> tuple[Floats, Floats]:
-    """The least and greatest log10 Pc(t) over the validity interval."""
-    curve, size = offset_curve(pair, half_width), len(half_width)
+    """The least and greatest log10 Pc(t) over the validity interval. NaN where the search reached its bound."""
+    (curve, crowded), size = _refined_curve(pair, half_width, 4), len(half_width)
     least, greatest = group_min(curve.event, curve.log_pc, size), group_max(curve.event, curve.log_pc, size)
-    found = np.isfinite(greatest)
+    found = np.isfinite(greatest) & ~crowded
     return np.where(found, np.maximum(least, LOG_FLOOR), np.nan), np.where(
         found, np.maximum(greatest, LOG_FLOOR), np.nan
     )
@@ -47,14 +48,22 @@ def log_pc_extrema(pair: OrbitPair, half_width: Floats) -> tuple[Floats, Floats]
 
 def offset_curve(pair: OrbitPair, half_width: Floats, steps: int = 4) -> OffsetCurve:
     """Pc(t) on at least `steps` steps each side of TCA, refined wherever an extremum could hide."""
+    return _refined_curve(pair, half_width, steps)[0]
+
+
+def _refined_curve(pair: OrbitPair, half_width: Floats, steps: int) -> tuple[OffsetCurve, Bools]:
+    """Also the events that needed more points than one may have."""
     periods = np.minimum(half_width / pair.shorter_period, _LONGEST)
     eccentricity = np.maximum(*(np.hypot(*orbit.elements[1:3]) for orbit in (pair.primary, pair.secondary)))
     each_side = steps + np.minimum(96 * periods / (1 - eccentricity), 400).astype(int)
     event, step = ragged_range(2 * each_side + 1)
     curve = _evaluate(pair, event, (step / each_side[event] - 1) * (periods * pair.shorter_period)[event])
-    finished = []
-    for _ in range(24):
+    finished, crowded = [], np.zeros(len(half_width), bool)
+    for _ in range(_ROUNDS):  # by then a step is a ten-millionth of what it was
         left = _unresolved(curve, len(half_width))
+        is_full = np.bincount(curve.event, minlength=len(half_width))[curve.event[left]] > _MOST_POINTS
+        crowded[curve.event[left[is_full]]] = True
+        left = left[~is_full]
         unfinished = np.zeros(len(half_width), bool)
         unfinished[curve.event[left]] = True
         finished.append(curve.take(~unfinished[curve.event]))
@@ -65,7 +74,7 @@ def offset_curve(pair: OrbitPair, half_width: Floats, steps: int = 4) -> OffsetC
         if not len(left):
             break
     curve = OffsetCurve.join([*finished, curve])
-    return curve.take(np.argsort(curve.event, kind="stable"))
+    return curve.take(np.argsort(curve.event, kind="stable")), crowded
 
 
 def _evaluate(pair: OrbitPair, event: Ints, time: Floats) -> OffsetCurve:
@@ -118,5 +127,4 @@ def _unresolved(curve: OffsetCurve, size: int) -> Ints:
     )
     halve[:-1] |= turns & (vertex < width[1:] / 2)
     halve[1:] |= turns & (vertex > -width[:-1] / 2)
-    crowded = np.bincount(curve.event, minlength=size)[curve.event[1:]] > 4000
-    return np.flatnonzero(halve & same & ~crowded)
+    return np.flatnonzero(halve & same)

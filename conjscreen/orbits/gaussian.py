@@ -1,11 +1,11 @@
 """An uncertain orbit: Gaussian in equinoctial elements, so that its errors bend with the track."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from conjscreen.arrays import Floats, Stacked, congruence, diagonal, eigen, matmul, outer, transpose
+from conjscreen.arrays import Bools, Floats, Stacked, congruence, diagonal, eigen, matmul, outer, transpose
 from conjscreen.orbits.kepler import Motion, sense_of, to_elements
 
 
@@ -43,9 +43,11 @@ class OrbitPair(Stacked):
     primary: GaussianOrbit
     secondary: GaussianOrbit
     radius: Floats
+    rounded: Bools | None = None
+    """Where a covariance has lost digits, which leaves false minima in the search for a collision."""
 
     def advanced(self, time: Floats) -> Self:
-        return type(self)(self.primary.advanced(time), self.secondary.advanced(time), self.radius)
+        return replace(self, primary=self.primary.advanced(time), secondary=self.secondary.advanced(time))
 
     @property
     def mean_motion(self) -> Floats:

@@ -68,7 +68,7 @@ def _eccentric_longitude(longitude: Floats, k: Floats, h: Floats) -> Floats:
         moving &= np.abs(step) > 3e-6 * slope  # convergence is cubic: the next step would be under rounding
         if not moving.any():
             break
-    return longitude + offset
+    return np.where(moving, np.nan, longitude + offset)
 
 
 class Motion:

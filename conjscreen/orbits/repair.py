@@ -10,7 +10,7 @@ from conjscreen.orbits.gaussian import GaussianOrbit, square_root
 _ROUNDING = 1e-12  # in a covariance scaled to unit diagonal
 
 
-def is_indefinite(covariance: Floats, margin: float = _ROUNDING) -> Bools:
+def is_indefinite(covariance: Floats, margin: Floats | float = _ROUNDING) -> Bools:
     """Whether an eigenvalue is under -`margin` at unit diagonal: elimination then meets a negative pivot."""
     scale = np.sqrt(np.abs(diagonal(covariance)))
     scale = np.where(scale > 0, scale, 1.0)

@@ -90,7 +90,7 @@ def _contents(found: Found) -> Iterator[_Sent]:
 def _work(job: Job, task: Found | Ephemeris | _Sent) -> list[PairTables]:
     results = []
     for item in _contents(task) if isinstance(task, Found) else [task]:
-        row: dict[str, Any] = {"source": item.source, "status": "rejected", "risk": "unknown"}
+        row: dict[str, Any] = {"source": item.source, "status": "rejected", "risk": "unknown", "doubtful": False}
         row |= {"primary_id": job.primary.ephemeris.object_id, "primary_name": job.primary.ephemeris.object_name}
         details: Sequence[Table] = [{}, {}, {}]
         try:

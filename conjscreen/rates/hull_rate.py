@@ -4,6 +4,7 @@ The flux runs along each face's own normal, relative to the turning surface. Hal
 radius (eq. 37), which is 70 times too low for a plate seen face-on.
 """
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -19,7 +20,7 @@ Pose = tuple[Floats, Floats]
 """A body's axes as columns in space, and its angular velocity."""
 
 _REACH2 = 25.0
-_MOST_TRIANGLES = 400_000
+_MOST_TRIANGLES, _MOST_ROUNDS = 400_000, 120
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def _through_triangles(flow: Flow, corners: Floats, normals: Floats, speeds: Flo
     cloud = flow.cloud
     cut = np.sqrt(np.where(cloud.inside, 0, cloud.surface_mahalanobis) ** 2 + _REACH2)
     small = None
-    while True:
+    for round_number in itertools.count(1):
         some = flow.take(owner)
         z = (corners - some.cloud.mean[:, None, None]) / some.cloud.sigma[:, None, None]
         sides = z[:, [1, 2, 0]] - z[:, [2, 0, 1]]
@@ -101,7 +102,7 @@ def _through_triangles(flow: Flow, corners: Floats, normals: Floats, speeds: Flo
         # A triangle is clear if all its corners lie beyond the cut along the line to its middle.
         beyond = dot(z, (z[:, 0] + z[:, 1] + z[:, 2])[:, None]).min(axis=0) > 3 * distance * cut[owner]
         halve = (steep | kinked) & (most > -3 * blur) & ~beyond
-        crowded = np.count_nonzero(halve) > _MOST_TRIANGLES
+        crowded = np.count_nonzero(halve) > _MOST_TRIANGLES or round_number == _MOST_ROUNDS
 
         middle, mean_speed = corners.sum(axis=1) / 6, speeds.sum(axis=0) / 6
         flux = (
@@ -109,7 +110,7 @@ def _through_triangles(flow: Flow, corners: Floats, normals: Floats, speeds: Flo
         )
         rate += np.bincount(owner, total(flux * (crowded | ~halve)), count)
         if crowded or not halve.any():
-            return rate, np.bincount(owner, total(flux * halve), count) + rate * crowded
+            break
 
         if not steep.all():  # a kink is best cut across the longest side in metres
             sides = corners[:, [1, 2, 0]] - corners[:, [2, 0, 1]]
@@ -122,3 +123,4 @@ def _through_triangles(flow: Flow, corners: Floats, normals: Floats, speeds: Flo
         ).swapaxes(0, 1)
         corners, speeds = np.ascontiguousarray(halves[:3, :, None]), halves[3, :, None]
         normals, owner = np.tile(normals[:, halve], 2)[:, None], np.tile(np.broadcast_to(owner, halve.shape)[halve], 2)
+    return rate, np.bincount(owner, total(flux * halve), count) + rate * crowded

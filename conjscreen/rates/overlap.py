@@ -13,6 +13,7 @@ from conjscreen.arrays import (
     Floats,
     Stacked,
     congruence,
+    diagonal,
     dot,
     identity,
     matmul,
@@ -20,6 +21,7 @@ from conjscreen.arrays import (
     perpendiculars,
     solve_positive,
     take,
+    total,
     transpose,
     unit,
 )
@@ -32,6 +34,8 @@ SOFTENING = 0.1
 Without it, a cloud far thinner than the sphere is linearised hundreds of sigmas from where it lies.
 """
 _ROUNDS = 40
+_BLURS = (1e-4, 1e-5, 1e-6)
+"""The shares of its trace by which a rounded covariance is widened in the first rounds, to pass its false minima."""
 _HOPELESS = 2000.0  # a squared Mahalanobis distance at which every probability underflows
 
 
@@ -77,6 +81,10 @@ def _iterate(pair: OrbitPair, free_time: bool, tolerance: float) -> Overlap:
         position, velocity = second.position - first.position - shift, second.velocity - first.velocity
 
         softened = covariance + identity(3) * ((SIGMA_FLOOR if free_time else SOFTENING) * pair.radius) ** 2
+        blurred = np.zeros(len(time), bool)
+        if pair.rounded is not None and not free_time and (round_number := _ROUNDS - remaining) < len(_BLURS):
+            blurred = pair.rounded
+            softened = softened + identity(3) * (blurred * _BLURS[round_number] * total(diagonal(covariance)))
         if free_time:
             basis = perpendiculars(unit(velocity))
             pull = matvec(transpose(basis), solve_positive(congruence(basis, softened), matvec(basis, position)))
@@ -91,7 +99,7 @@ def _iterate(pair: OrbitPair, free_time: bool, tolerance: float) -> Overlap:
         turn = np.abs(delay) * (2 * np.pi / pair.shorter_period)
         # Late rounds stall on rounding, and settle for what no result can show.
         enough = np.where(mahalanobis2 > _HOPELESS, 1e-4 * mahalanobis2, tolerance if remaining > _ROUNDS - 8 else 1e-4)
-        converged = (moved < enough) & (turn < 1e-5 * np.sqrt(enough))
+        converged = (moved < enough) & (turn < 1e-5 * np.sqrt(enough)) & ~blurred
         done = converged | ~np.isfinite(moved) | (remaining == 0)
         finished.append(Overlap(offsets, time, position, velocity, covariance, mahalanobis2, converged).take(done))
         order.append(index[done])

@@ -53,7 +53,13 @@ class Windows(Stacked):
 
 
 def expected_collisions(windows: Windows) -> tuple[Integral, Floats]:
-    """The rate's integral, and the chance of overlap when the window opens."""
+    """The rate's integral, not converged if the window cuts it short; and the chance of overlap when it opens."""
+    integral, initial, cut_short = integrate_windows(windows)
+    return replace(integral, converged=integral.converged & ~cut_short), initial
+
+
+def integrate_windows(windows: Windows) -> tuple[Integral, Floats, Bools]:
+    """The rate's integral, the chance of overlap when the window opens, and whether the rate is high at its edge."""
     course = windows.course
     integral = integrate(course, windows.search(course))
     curve = integral.curve
@@ -61,5 +67,4 @@ def expected_collisions(windows: Windows) -> tuple[Integral, Floats]:
     edge_rate = group_max(curve.piece, (curve.rate * at_edge).max(axis=0), course.size)
     # High: against the peak, and enough that another stretch like the window would add to the total.
     cut_short = (edge_rate > 0.01 * integral.peak_rate) | (edge_rate * windows.half_width > 0.05 * integral.nc)
-    initial = overlap_at(course, course.event, -windows.half_width)
-    return replace(integral, converged=integral.converged & ~cut_short), initial
+    return integral, overlap_at(course, course.event, -windows.half_width), cut_short

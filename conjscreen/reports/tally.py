@@ -18,15 +18,7 @@ _SAME_EVENT = np.timedelta64(20, "m")
 
 
 def needs_attention(rows: Table) -> Bools:
-    """Above green, or a violation. A high V alone does not count on a row that the curved estimate left green."""
-    checked = ~np.isnan(rows["pc_curved"]) if "pc_curved" in rows else np.ones(len(rows["pc"]), bool)
-    flags = rows["flags"].tolist()
-    grave = {
-        each: any(name in FLAGS and FLAGS[name].violation for name in set(each) - {"v_metric_exceeded"})
-        for each in set(flags)
-    }
-    violation = np.where(checked, np.array([grave[each] for each in flags], bool), rows["usage_violation"].astype(bool))
-    return (rows["risk"] != "green") | violation
+    return (rows["risk"] != "green") | rows["doubtful"].astype(bool)
 
 
 def by_attention(rows: Table) -> np.ndarray:
@@ -46,6 +38,9 @@ class Tally:
     needing_attention: int = 0
     cleared: int = 0
     """Violations that need no attention."""
+    doubtful: int = 0
+    unchecked: int = 0
+    """Rows on which nothing tested the 2D method."""
     rejected: int = 0
     errors: int = 0
     skipped: int = 0
@@ -69,6 +64,8 @@ class Tally:
             self.flags.update(dict.fromkeys(flags, count))
         violation = rows["usage_violation"].astype(bool)
         self.violations += int(violation.sum())
+        self.doubtful += int(rows["doubtful"].astype(bool).sum())
+        self.unchecked += int(np.equal(rows["usage_violation"].astype(object), np.array(None)).sum())
         pressing = needs_attention(rows)
         self.needing_attention += int(pressing.sum())
         self.cleared += int((violation & ~pressing).sum())

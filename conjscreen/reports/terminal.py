@@ -9,7 +9,16 @@ from rich.text import Text
 
 from conjscreen.formats.files.text import printable
 from conjscreen.reports.tally import RISKS, Tally
-from conjscreen.reports.wording import counted, moment, pair_name, percent, probability, quantity, words
+from conjscreen.reports.wording import (
+    counted,
+    moment,
+    pair_name,
+    percent,
+    probability,
+    quantity,
+    unchecked_sentence,
+    words,
+)
 from conjscreen.rules.declarations import Flag
 from conjscreen.rules.flags import FLAGS
 
@@ -124,10 +133,14 @@ def summary(printer: Printer, tally: Tally, noun: str) -> None:
         wrong = tally.flags["pc_2d_inaccurate"]
         printer.paragraph(
             f"{tally.violations:,} outside a usage boundary (*)"
-            + f", {tally.cleared:,} by V alone and green when checked" * bool(tally.cleared)
+            + f", {tally.cleared:,} of them green and not in doubt" * bool(tally.cleared)
             + f". The usual 2D Pc is wrong on {wrong:,}" * bool(wrong)
             + "."
         )
+    if tally.doubtful:
+        printer.paragraph(f"{tally.doubtful:,} doubtful (?): the probability could belong in a higher colour.")
+    if tally.unchecked:
+        printer.paragraph(unchecked_sentence(tally.unchecked), style="bold")
     if not (rows := tally.leading(SHOWN, max(tally.needing_attention, 3))):
         return
     fields = FIELDS[noun]
@@ -135,7 +148,8 @@ def summary(printer: Printer, tally: Tally, noun: str) -> None:
     printer.line((("risk     " + _aligned(fields, (field.heading for field in fields))).rstrip(), "bold"))
     for row in rows:
         printer.line(
-            (f"{row['risk']:<9}", STYLES.get(row["risk"], "")), _aligned(fields, (field.text(row) for field in fields))
+            (f"{row['risk'] + '?' * bool(row['doubtful']):<9}", STYLES.get(row["risk"], "")),
+            _aligned(fields, (field.text(row) for field in fields)),
         )
         printer.paragraph(f"{pair_name(row)}  in {words(row['source'])}", 9)
         printer.paragraph(", ".join(_notes(row, tally.known)), 9, "dim")

@@ -8,6 +8,7 @@ from conjscreen.formats.arrow import Table
 from conjscreen.formats.files.text import printable
 
 NOTHING = "-"
+IN_DOUBT = " It is doubtful, and could belong in a higher colour: see the flags."
 
 
 def counted(count: int, noun: str) -> str:
@@ -63,6 +64,7 @@ METHODS = {
     "curved": "the 2D method corrected for the curvature of the orbits",
     "nc": "the collision rate integrated over the encounter",
     "mc": "Monte Carlo on two-body motion",
+    "wpc": "shell sampling on two-body motion",
     "one_covariance_max": "the worst case for the covariance that is unknown",
     "provider": "the provider, unchecked",
 }
@@ -72,7 +74,7 @@ def verdict_sentence(row: dict[str, Any]) -> str:
     if np.isnan(row["pc"]):
         return "No probability can be given: see the flags."
     sentence = f"The probability to act on is {probability(row['pc'])}, from {METHODS[row['pc_method']]}."
-    if "pc_2d_inaccurate" in row["flags"]:
+    if "pc_2d_inaccurate" in row["flags"] and row["pc_method"] != "provider":
         low, high = sorted([row["pc"], row["pc_2d"]])
         sense = "low" if row["pc"] > row["pc_2d"] else "high"
         size = (
@@ -83,4 +85,11 @@ def verdict_sentence(row: dict[str, Any]) -> str:
             else percent(abs(row["pc_2d"] / row["pc"] - 1))
         )
         sentence += f" The usual 2D number, {probability(row['pc_2d'])}, is {size} too {sense}."
-    return sentence
+    return sentence + IN_DOUBT * bool(row.get("doubtful"))
+
+
+def unchecked_sentence(count: int) -> str:
+    return (
+        f"Nothing checked the 2D method on {count:,}, so green is not assured there. "
+        "That needs states, and the metric vmetric, nc or mc."
+    )

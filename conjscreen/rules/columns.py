@@ -6,9 +6,17 @@ from conjscreen.formats.arrow import Table
 from conjscreen.metrics.plane import EncounterPlane
 from conjscreen.rules.declarations import Column, moment, number, text
 
-RISK = text("risk", "red, yellow or green by pc; unknown where there is no pc.")
+RISK = text("risk", "red, yellow or green by pc; unknown where there is no pc, or a green one was not earned.")
 JUDGEMENT = [
-    Column("usage_violation", "bool", "", "True when a flag says that the usual number cannot be trusted."),
+    Column(
+        "usage_violation",
+        "bool",
+        "",
+        "True when a flag says that the usual number cannot be trusted; null if no check ran.",
+    ),
+    Column(
+        "doubtful", "bool", "", "True when what the input lost, or what was guessed, could put pc in a higher colour."
+    ),
     Column("flags", "list", "", "Every boundary crossed and fault found."),
 ]
 ORIGIN = [
@@ -47,7 +55,7 @@ WINDOW = [
 BASE_COLUMNS = [
     RISK,
     number("pc", "The collision probability to act on."),
-    text("pc_method", "Which estimate pc is: 2d, curved, nc, mc, one_covariance_max or provider."),
+    text("pc_method", "Which estimate pc is: 2d, curved, nc, mc, wpc, one_covariance_max or provider."),
     *JUDGEMENT,
     *ORIGIN,
     text("message_id", "The message's own identifier."),
@@ -89,7 +97,10 @@ METRIC_COLUMNS = {
     "nc": [
         number("pc_curved", "2D Pc at the most likely collision of the curved orbits; null for a slow encounter."),
         number("p_value_curved", "The p-value there."),
-        number("nc", "Expected number of collisions in the window; null unless the message was escalated."),
+        number(
+            "nc",
+            "Expected number of collisions in the window; null unless the message was escalated, or if that failed.",
+        ),
         number("pc_initial", "Chance that the objects already overlap when the window opens."),
         number("peak_offset_s", "Time of the most likely collision, from TCA.", "s"),
     ],

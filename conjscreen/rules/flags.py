@@ -43,9 +43,14 @@ FLAGS = {
     ),
     "not_converged": Flag(
         True,
-        "An iteration, integral or sampling missed its tolerance, an orbit is unbound, "
+        "An iteration, integral or sampling missed its tolerance or reached its bound, an orbit is unbound, "
         "or the rate is still high at the window's edge.",
-        "Treat pc as rough. Try a wider --window, more mc_max_draws, or the ephemerides.",
+        "What failed did not lower pc. Try a wider --window, more mc_max_draws, or the ephemerides.",
+    ),
+    "window_misses_peak": Flag(
+        True,
+        "The most likely collision lies outside --window, so nc, pc_mc and wpc say little of the event.",
+        "pc is from the automatic window instead. Widen --window past peak_offset_s, or leave it out.",
     ),
     "linearisation_poor": Flag(
         True,
@@ -75,8 +80,18 @@ FLAGS = {
     ),
     "velocity_covariance_missing": Flag(
         False,
-        "The velocity terms of a covariance are absent, zero or impossible, so V and nc are null.",
-        "Nothing has checked pc_2d for curvature. Ask for the 6x6 covariance.",
+        "The velocity terms of a covariance are absent, zero or impossible, and were inferred from its position terms.",
+        "Beside a usage violation, pc can be ten times off. Ask for the 6x6 covariance.",
+    ),
+    "covariance_rounded": Flag(
+        True,
+        "A covariance is printed with too few digits to hold its thinnest direction, and this row may depend on it.",
+        "Ask for ten significant digits or more.",
+    ),
+    "covariance_uncorrelated": Flag(
+        False,
+        "A covariance has no correlation between position and velocity, as if typed in, and this row may depend on it.",
+        "No orbit solution gives such a matrix. Ask for the full one.",
     ),
     "velocity_covariance_repaired": Flag(
         False,
@@ -97,7 +112,7 @@ FLAGS = {
     "inconsistent_message": Flag(
         False,
         "The stated miss distance or speed disagrees with the states.",
-        "The states were used. Check the message's units and frames with its provider.",
+        "The worse of the two verdicts holds. Check the message's units and frames with its provider.",
     ),
     "provider_pc_differs": Flag(
         False,

@@ -2,25 +2,42 @@
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats
+from conjscreen.arrays import Bools, Floats, Ints
 from conjscreen.formats.arrow import Table
 from conjscreen.rules.settings import P_VALUE_COLUMNS, Settings
 
 
+def level_of(pc: Floats, settings: Settings) -> Ints:
+    """A probability's colour as a number; below green where there is no probability."""
+    return np.where(np.isnan(pc), -1, (pc >= settings.yellow).astype(int) + (pc >= settings.red))
+
+
 def risk_of(pc: Floats, settings: Settings) -> np.ndarray:
-    level = np.where(np.isnan(pc), 3, (pc >= settings.yellow).astype(int) + (pc >= settings.red))
-    return np.array(["green", "yellow", "red", "unknown"], object)[level]
+    return np.array(["green", "yellow", "red", "unknown"], object)[level_of(pc, settings)]
+
+
+def in_higher_colour(other: Floats, pc: Floats, settings: Settings) -> Bools:
+    """Where both are known."""
+    return (level_of(other, settings) > level_of(pc, settings)) & ~np.isnan(pc)
+
+
+def earned(pc: Floats, unsettled: Bools, settings: Settings) -> Floats:
+    """Green is earned: where something that could have raised a green row is unsettled, it has no probability."""
+    return np.where(unsettled & (pc < settings.yellow), np.nan, pc)
 
 
 def reaches_fail_level(report: Table, settings: Settings) -> Bools:
-    """Which rows are at `fail_on` or worse: violation, then yellow, then red. Unknown counts as red."""
+    """Which rows are at `fail_on` or worse. Unknown counts as red; doubtful and violation each add to yellow's rows."""
     value = report.get(settings.decide_on, report["pc"])
     if settings.decide_on in P_VALUE_COLUMNS and settings.decide_on in report:
         # A p-value from straight motion cannot clear an encounter that is known not to be straight.
-        straight = ~np.isin(report["pc_method"], ["nc", "mc"]) | (report["pc"] < settings.yellow)
+        straight = ~np.isin(report["pc_method"], ["nc", "mc", "wpc", "provider"]) | (report["pc"] < settings.yellow)
         reached = ~((value < settings.alpha) & ~(report["p_value_curved"] >= settings.alpha) & straight)
     else:
         reached = ~(value < (settings.red if settings.fail_on == "red" else settings.yellow))
     if settings.fail_on == "violation":
         reached |= report["usage_violation"].astype(bool)
+    if settings.fail_on == "doubtful":
+        reached |= report["doubtful"].astype(bool)
+    reached |= report["risk"] == "unknown"
     return reached & (settings.fail_on is not None)

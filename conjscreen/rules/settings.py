@@ -10,6 +10,8 @@ from conjscreen.errors import ConjscreenError
 from conjscreen.rules.settings_file import load_toml
 
 DEFAULT_METRICS = ("pc", "mahalanobis", "pvalue", "vmetric", "nc")
+CHECKING_METRICS = ("vmetric", "nc", "mc", "wpc")
+"""Those that can tell whether the 2D method holds."""
 P_VALUE_COLUMNS = ("p_value", "p_value_exact")
 DECIDING_METRIC = {
     "pc": None,
@@ -75,7 +77,7 @@ class Settings:
         None,
         str,
         "Exit with 3 when a row is at this level or worse.",
-        among=("red", "yellow", "violation"),
+        among=("red", "yellow", "doubtful", "violation"),
         example="red",
     )
     decide_on: str = _setting(

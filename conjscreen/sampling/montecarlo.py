@@ -12,7 +12,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv, stdtrit
 
-from conjscreen.arrays import Floats, Ints, cross, dot, identity, matmul, matvec, norm, solve_positive, take, transpose
+from conjscreen.arrays import (
+    Floats,
+    Ints,
+    dot,
+    identity,
+    matmul,
+    matvec,
+    norm,
+    solve_3x3,
+    solve_positive,
+    take,
+    transpose,
+)
 from conjscreen.metrics.plane import SIGMA_FLOOR
 from conjscreen.orbits.gaussian import OrbitPair, square_root
 from conjscreen.orbits.kepler import Motion
@@ -67,7 +79,9 @@ class _Cells:
     """(3, n): the most likely collision, along those directions."""
 
 
-def _relative(pair: OrbitPair, roots: list[Floats], z: Floats, time: Floats) -> tuple[Floats, Floats, list[Floats]]:
+def relative_motion(
+    pair: OrbitPair, roots: list[Floats], z: Floats, time: Floats
+) -> tuple[Floats, Floats, list[Floats]]:
     """Relative position and velocity, and the position's derivatives by each object's elements."""
     first, second = (
         Motion(orbit.elements + root @ part, orbit.sense, time)
@@ -114,14 +128,6 @@ def _cells(pair: OrbitPair, roots: list[Floats], panels: Panels, half_width: flo
     return _Cells(start, width, measure, chance, take(basis.transpose(1, 2, 0), order), take(centre.T, order))
 
 
-def _solve(matrix: Floats, vector: Floats) -> tuple[Floats, Floats]:
-    """The solutions of 3x3 systems, and their determinants."""
-    a, b, c = transpose(matrix)
-    adjugate = np.array([cross(b, c), cross(c, a), cross(a, b)])
-    determinant = dot(adjugate[0], a)
-    return matvec(adjugate, vector) / determinant, determinant
-
-
 def _weights(
     pair: OrbitPair, roots: list[Floats], cells: _Cells, swarm: Swarm, uniform: Floats, prior: Floats
 ) -> Floats:
@@ -140,14 +146,14 @@ def _weights(
     determinant, speed, active = np.full(count, np.nan), np.zeros(count), np.arange(count)
     for attempt in range(12):
         z = take(free, active) + matvec(take(basis, active), take(y, active))
-        position, velocity, jacobians = _relative(pair, roots, z, time[active])
+        position, velocity, jacobians = relative_motion(pair, roots, z, time[active])
         gain = matmul(jacobians[0], take(levers[0], active)) + matmul(jacobians[1], take(levers[1], active))
         if not attempt:
             cloud = Cloud.from_covariance(
                 position - matvec(gain, y), matmul(gain, transpose(gain)), pair.radius * np.ones(count)
             )
             target, log_density = draw_inside(cloud, uniform[1:])
-        step, volume = _solve(gain, take(target, active) - position)
+        step, volume = solve_3x3(gain, take(target, active) - position)
         y[:, active] += step / np.maximum(norm(step) / 8 * bool(attempt), 1)
         done = (norm(step) < 0.01) & bool(attempt)
         determinant[active[done]], speed[active[done]] = np.abs(volume[done]), norm(velocity)[done]

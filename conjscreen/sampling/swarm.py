@@ -7,10 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from conjscreen.arrays import Bools, Floats, Ints, blocks, dot, matmul, matvec, norm, take, total
+from conjscreen.errors import WorkLimit
 from conjscreen.orbits.gaussian import OrbitPair, square_root
 from conjscreen.orbits.kepler import Motion
 from conjscreen.rates.search import Panels
 from conjscreen.sampling.contacts import TOLERANCE, Contacts, find_contacts
+
+_MOST_STEPS = 200_000
+_MOST_CLOSE_STEPS = 20_000_000  # of all the draws that are followed at once
 
 
 def sampling_grid(panels: Panels, radius: float, longest: float = np.inf) -> tuple[Ints, Floats, Bools]:
@@ -21,6 +25,8 @@ def sampling_grid(panels: Panels, radius: float, longest: float = np.inf) -> tup
     turn_rate = panels.larger("turn_rate")
     step = np.minimum((384 * TOLERANCE * radius / (panels.larger("speed") * turn_rate**3)) ** 0.25, 0.2 / turn_rate)
     cost = panels.width / np.minimum(step, longest)
+    if not cost.sum() <= _MOST_STEPS:
+        raise WorkLimit(f"following the draws would take over {_MOST_STEPS:,} steps")
     apart = (panels.left.time[1:] != panels.right.time[:-1]) | (panels.piece[1:] != panels.piece[:-1])
     pieces, times = [np.empty(0, int)], [np.empty(0)]
     for first, last in pairwise([0, *np.flatnonzero(apart) + 1, len(cost)] if len(cost) else []):
@@ -100,6 +106,8 @@ class Swarm:
                 step, draw = np.nonzero(norm(position[:, :-1] + foot * chord) < allowed)
                 steps.append(step + first)
                 draws.append(draw + block.start)
+            if sum(map(len, steps)) > _MOST_CLOSE_STEPS:
+                raise WorkLimit(f"the draws come close in over {_MOST_CLOSE_STEPS:,} steps")
         return np.concatenate(steps), np.concatenate(draws)
 
     def relative_state(self, node: Ints, z: Floats) -> Floats:

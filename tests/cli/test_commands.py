@@ -3,6 +3,7 @@ import os
 import pty
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ TEXTS = {
     "violation": kvn(
         with_secondary(HARMLESS, covariance=HARMLESS.secondary.covariance + np.pad([[0, 2e4], [2e4, 0]], (0, 4)))
     ),
+    "doubtful": kvn(replace(BLIND, extra={"COLLISION_PROBABILITY": "1e-9"})),
     "unknown": kvn(BLIND),
     "broken": "junk",
 }
@@ -35,6 +37,10 @@ TEXTS = {
         ("yellow", "yellow", 3),
         ("violation", "yellow", 0),
         ("violation", "violation", 3),
+        ("doubtful", "doubtful", 3),
+        ("doubtful", "yellow", 0),
+        ("green", "doubtful", 0),
+        ("yellow", "doubtful", 3),
         ("red", "violation", 3),
         ("unknown", "red", 3),
         ("red broken", "red", 3),

@@ -26,7 +26,7 @@ def report(messages):
 def test_cara_verdicts(cara, report):
     assert_allclose(report.pc_2d, cara.cara_pc_2d, rtol=1e-6)
     assert_allclose(report.pc, cara.cara_nc_3d, rtol=0.025)
-    assert report.usage_violation.tolist() == cara.cara_2d_violation.tolist()
+    assert report.usage_violation.tolist() == cara.cara_2d_violation.tolist() and not report.doubtful.any()
     assert not any({"not_converged", "inconsistent_message", "provider_pc_differs"} & set(x) for x in report["flags"])
 
 
@@ -90,6 +90,6 @@ def test_kelvins(reference):
         for a, b in ("rr", "rt", "tt", "rn", "tn", "nn"):
             table[f"{role}_c{b}_{a}"] = events[f"{role[0]}_c_{a}{b}"] * 1e6
     report = conjscreen.screen(pd.DataFrame(table))
-    assert_allclose(report.pc, events.Pc, rtol=0.004)
+    assert_allclose(report.pc_2d, events.Pc, rtol=0.004)
     assert_allclose(report.mahalanobis**2, events["d_m^2"], rtol=0.004)
     assert all("velocity_covariance_missing" in flags for flags in report["flags"])

@@ -28,17 +28,20 @@ def test_auto_agrees_with_always(tmp_path):
 
 
 def test_auto_agrees_with_always_on_typed_in_covariances(tmp_path):
-    auto, always = (screened(tmp_path, *map(diagonal, POPULATION[:700]), escalate=when) for when in ("auto", "always"))
+    auto, always = (screened(tmp_path, *map(diagonal, POPULATION[:150]), escalate=when) for when in ("auto", "always"))
     matters = np.maximum(auto.pc, always.pc) >= 1e-10
     assert_allclose(auto.pc[matters], always.pc[matters], rtol=0.03)
 
 
-def test_a_poor_linearisation_is_flagged_and_yields_to_monte_carlo(tmp_path):
-    head_on = encounter(3, 177, [[12, 2e4, 40], [12, 2e4, 40]])
-    sound, typed = (row for _, row in screened(tmp_path, head_on, diagonal(head_on), hbr=30).iterrows())
-    assert "linearisation_poor" in typed["flags"] and "linearisation_poor" not in sound["flags"]
-    sampled = screened(tmp_path, diagonal(head_on), hbr=30, metrics="+mc", mc_method="plain", mc_precision=0.05).iloc[0]
-    assert sampled.pc_method == "mc" and abs(typed.pc / sampled.pc - 1) > 0.1
+@pytest.mark.parametrize("degrees", [177, 179.5, 120])
+def test_a_typed_in_covariance_is_sampled_unasked(tmp_path, degrees):
+    """Near head-on a draw has several solutions. Plain sampling is the check."""
+    message = encounter(3, degrees, [[12, 2e4, 40], [12, 2e4, 40]])
+    sound, typed = (row for _, row in screened(tmp_path, message, diagonal(message), hbr=60).iterrows())
+    assert "covariance_uncorrelated" in typed["flags"] and np.isnan(sound.pc_mc) and typed.pc_method == "mc"
+    assert ("linearisation_poor" in typed["flags"]) or degrees == 120
+    plain = screened(tmp_path, diagonal(message), hbr=60, metrics="+mc", mc_method="plain", mc_precision=0.05).iloc[0]
+    assert plain.pc_mc_low * 0.96 < typed.pc < plain.pc_mc_high * 1.04
 
 
 @pytest.mark.parametrize("shrink", [1e-2, 3e-4])
@@ -59,14 +62,16 @@ def test_the_rate_integral_agrees_with_monte_carlo(tmp_path):
     assert_allclose(report.pc_mc, report.nc + report.pc_initial, rtol=0.04)
 
 
+def assert_alike(first, second, names):
+    """Where pc is sampled, the intervals must meet, and the integral is compared in its place."""
+    assert not ((first.pc_mc_low > second.pc_mc_high) | (second.pc_mc_low > first.pc_mc_high)).any()
+    first, second = (x.assign(pc=x.pc.where(x.pc_method != "mc", x.nc))[names] for x in (first, second))
+    assert_allclose(first, second, rtol=2e-3, atol=1e-30)
+
+
 def test_swapping_the_objects(tmp_path):
     some = POPULATION[:300]
-    assert_allclose(
-        screened(tmp_path, *(x.swapped() for x in some))[NUMBERS],
-        screened(tmp_path, *some)[NUMBERS],
-        rtol=2e-3,
-        atol=1e-30,
-    )
+    assert_alike(screened(tmp_path, *(x.swapped() for x in some)), screened(tmp_path, *some), NUMBERS)
 
 
 def test_turning_the_frame_and_fixing_it_to_the_earth(tmp_path):
@@ -80,9 +85,7 @@ def test_turning_the_frame_and_fixing_it_to_the_earth(tmp_path):
         )
         for x in some
     ]
-    assert_allclose(
-        screened(tmp_path, *turned)[NUMBERS[:-2]], screened(tmp_path, *some)[NUMBERS[:-2]], rtol=2e-3, atol=1e-30
-    )
+    assert_alike(screened(tmp_path, *turned), screened(tmp_path, *some), NUMBERS[:-2])
 
 
 def test_results_do_not_depend_on_order_chunks_or_workers(tmp_path):

@@ -56,7 +56,7 @@ def test_a_window_that_cuts_the_encounter_short_says_so(tmp_path):
 def test_faulty_covariances(tmp_path, covariance, method, flag):
     row = screened(tmp_path, with_secondary(FAST, covariance=covariance)).iloc[0]
     assert flag in row["flags"] and row.pc > 0 and method in (None, row.pc_method)
-    assert row.usage_violation == (method != "2d") and np.isnan(row.v_metric) == (method is not None)
+    assert row.usage_violation == (method != "2d") and np.isnan(row.v_metric) == (method == "one_covariance_max")
 
 
 def test_no_covariance_at_all(tmp_path):

@@ -11,11 +11,10 @@ from simulator.ephemerides import collocated_geo, flown, oem, repeating_leo, slo
 from simulator.messages import encounter
 from tests.independent_frames import rewritten
 from tests.sampling.test_monte_carlo import HOVERING
-from tests.support import FAST, HARMLESS, diagonal, screened, screened_pair, written
+from tests.support import CURVED, FAST, HARMLESS, diagonal, screened, screened_pair, written
 
 TIMES = np.arange(-1813, 1800, 60.0)
 PRIMARY, SECONDARY = tables_of(FAST, TIMES)
-CURVED = encounter(6, 12, [[4, 100, 4], [9, 9e3, 8]], kick=(80, 1200, 0), scatter=1.3)
 
 
 @pytest.fixture(scope="module")

@@ -9,6 +9,7 @@ from conjscreen.formats.arrow import Kind, Table, absent, is_present
 from conjscreen.formats.cdm.fields import COVARIANCE, FIELDS, OBJECTS, STATE, Field, columns_of
 from conjscreen.formats.files.text import catalogue_key, quoted
 from conjscreen.orbits.frames import FRAME_NAMES, frame_of, impossible_states, with_earth_rotation
+from conjscreen.orbits.imperfect import is_negative_variance
 
 FAULTY_RADIUS = -1.0
 """Stands for a radius that could not be read; `radius_error` says why."""
@@ -68,8 +69,8 @@ def finish(table: Table) -> Table:
         gaps = np.isnan(covariance[:6])
         reject(table, (gaps.any(axis=0) & ~gaps.all(axis=0)), f"the position covariance {owner} is incomplete")
         reject(table, (np.abs(covariance) > 1e100).any(axis=0), f"the covariance {owner} is impossibly large")
-        for i in (0, 2, 5):
-            reject(table, covariance[i] < 0, f"{COVARIANCE[i].keys[0]} {owner} is negative, which no variance can be")
+        for i, negative in zip((0, 2, 5), is_negative_variance(covariance[[0, 2, 5]]), strict=True):
+            reject(table, negative, f"{COVARIANCE[i].keys[0]} {owner} is negative, which no variance can be")
     impossible = (table["pc_provider"] < 0) | (table["pc_provider"] > 1)
     reject(table, impossible & ~full, "the stated probability is not between 0 and 1")
     table["pc_provider"] = np.where(impossible, np.nan, table["pc_provider"])

@@ -111,7 +111,7 @@ def _draw_plane_panels(panels: list[Axes], row: dict[str, Any], settings: Settin
 def _draw_offsets(axes: Axes, row: dict[str, Any], curve: tuple[Floats, Floats] | None, settings: Settings) -> None:
     axes.set_title(f"2D Pc across the validity interval (V = {quantity(row['v_metric'])})")
     if curve is None:
-        return say(axes, "Needs two 6x6 covariances and a relative speed.")
+        return say(axes, "Needs two covariances and a relative speed.")
     time, values = curve
     floor = probability_axis(axes, np.append(values, row["pc"]), settings, 25)
     axes.plot(time, values, color=BLUE, label="2D Pc from the states at that time")
@@ -132,7 +132,7 @@ def _draw_offsets(axes: Axes, row: dict[str, Any], curve: tuple[Floats, Floats] 
 def _draw_rate(axes: Axes, curve: tuple[Floats, Floats] | None) -> None:
     axes.set_title("Collision rate")
     if curve is None or not curve[1].any():
-        return say(axes, "Needs two 6x6 covariances." if curve is None else "Zero throughout the window.")
+        return say(axes, "Needs two covariances." if curve is None else "Zero throughout the window.")
     time, rate = curve
     axes.fill_between(time, rate, color=BLUE, alpha=0.2, linewidth=0)
     axes.plot(time, rate, color=BLUE)

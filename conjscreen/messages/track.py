@@ -1,0 +1,79 @@
+"""One object of each message: its state, and its covariance made fit for use."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Floats, Ints, congruence, diagonal, symmetric, take
+from conjscreen.metrics.plane import SIGMA_FLOOR
+from conjscreen.orbits.imperfect import completed, covariance_digits, without_round_off
+from conjscreen.orbits.local import rtn_axes, state_rotation
+from conjscreen.orbits.repair import is_indefinite, repair_position
+from conjscreen.rules.settings import Settings
+
+_NONSENSE = 0.1  # an eigenvalue this far below zero, at unit diagonal, is no rounding: the velocity terms are unusable
+
+
+_ENOUGH_DIGITS = 9
+_ROUNDING_REACH = 20.0  # in units of the last digit's place, at unit diagonal
+
+
+@dataclass(frozen=True)
+class Track:
+    """One object of each message. Arrays have the batch as their last axis."""
+
+    state: Floats
+    """Inertial, on the same axes as the other object's."""
+    axes: Floats
+    stated: Floats
+    """The covariance in RTN as given, zero where unusable; then with its position block repaired. In both, velocity
+    terms that the message lacks are filled in."""
+    repaired: Floats
+    missing: Bools
+    default: Bools
+    indefinite: Bools
+    has_velocity: Bools
+
+    @classmethod
+    def from_message(cls, state: Floats, lower: Floats, stand_in: Bools, radius: Floats, settings: Settings) -> Self:
+        """`lower` is the covariance's triangle, NaN where absent. `stand_in` is where the message calls it one."""
+        stated = without_round_off(symmetric(np.where(np.isnan(lower), 0.0, lower)))
+        variances = diagonal(stated)
+        missing = variances[:3].max(axis=0) == 0
+        default = (variances[:3].max(axis=0) >= settings.default_variance_m2) | (stand_in & ~missing)
+        stated *= ~(missing | default)
+        repaired, indefinite = repair_position(stated, (SIGMA_FLOOR * radius) ** 2)
+
+        has_velocity = ~np.isnan(lower).any(axis=0) & variances[3:].any(axis=0)
+        has_velocity &= ~is_indefinite(repaired, _NONSENSE) | indefinite
+        if len(lacking := np.flatnonzero(~has_velocity & ~missing & ~default)):
+            repaired[:, :, lacking] = completed(take(state, lacking), take(repaired[:3, :3], lacking))
+            stated[:, :, lacking] = completed(take(state, lacking), take(stated[:3, :3], lacking))
+        return cls(state, rtn_axes(state), stated, repaired, missing, default, indefinite, has_velocity)
+
+    @cached_property
+    def digits(self) -> Ints:
+        return covariance_digits(self.stated)
+
+    @cached_property
+    def rounded(self) -> Bools:
+        """Whether the covariance's thinnest direction is no wider than the rounding of its printed numbers."""
+        digits = self.digits
+        rounded = np.zeros(len(digits), bool)
+        if len(short := np.flatnonzero((digits < _ENOUGH_DIGITS) & self.usable)):
+            rounded[short] = is_indefinite(take(self.stated, short), -_ROUNDING_REACH * 10.0 ** -digits[short])
+        return rounded & ~self.uncorrelated
+
+    @property
+    def uncorrelated(self) -> Bools:
+        """Whether the position and velocity errors are given as independent, which no orbit solution makes them."""
+        return self.usable & self.has_velocity & ~self.stated[3:, :3].any(axis=(0, 1))
+
+    @property
+    def usable(self) -> Bools:
+        return ~(self.missing | self.default)
+
+    def inertial(self, covariance: Floats) -> Floats:
+        return congruence(state_rotation(self.axes), covariance)

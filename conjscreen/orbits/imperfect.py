@@ -1,0 +1,80 @@
+"""Covariances that have lost something in printing: their velocity terms, their last digits, or an exact zero."""
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Floats, Ints, congruence, cross, diagonal, dot, identity, matmul, norm, outer, take
+from conjscreen.orbits.constants import MU
+
+ROUND_OFF = 1e-12
+"""The share of its block's largest variance below which a variance may be a zero that arithmetic disturbed."""
+FULL_PRECISION = 13
+
+
+def is_negative_variance(variances: Floats) -> Bools:
+    """Which of a block's three variances are below zero by more than round-off."""
+    return variances < -ROUND_OFF * np.maximum(variances.max(axis=0), 0)
+
+
+def without_round_off(covariance: Floats) -> Floats:
+    """Clear the row and column of each variance that is only a disturbed zero.
+
+    At unit diagonal, -1e-26 would look like -1. A tiny positive variance is real if its correlations are possible.
+    """
+    variances = diagonal(covariance)
+    largest = np.repeat([variances[:3].max(axis=0), variances[3:].max(axis=0)], 3, axis=0)
+    tiny = np.abs(variances) < ROUND_OFF * largest
+    if not tiny.any():
+        return covariance
+    impossible = (covariance**2 > 1.01 * np.abs(outer(variances, variances))).any(axis=1)
+    kept = np.where(tiny & ((variances <= 0) | impossible), 0.0, 1.0)
+    return covariance * outer(kept, kept)
+
+
+def significant_digits(values: Floats) -> Ints:
+    """The digits that the longest of the values along the first axis needs, up to FULL_PRECISION.
+
+    It is told from the values, so it survives a change of unit or of format.
+    """
+    size = np.abs(np.where(np.isfinite(values) & (values != 0), values, 1.0))
+    mantissa = size / 10.0 ** np.floor(np.log10(size))
+    digits = np.full(values.shape[1:], FULL_PRECISION)
+    open_columns = np.arange(len(digits))
+    for count in range(FULL_PRECISION - 1, 0, -1):
+        shifted = take(mantissa, open_columns) * 10.0 ** (count - 1)
+        open_columns = open_columns[(np.abs(shifted - np.rint(shifted)) <= 2e-15 * shifted).all(axis=0)]
+        digits[open_columns] = count
+    return digits
+
+
+def covariance_digits(covariance: Floats) -> Ints:
+    """Of the block that has the fewest: with a fixed number of decimals, velocity terms keep fewer than positions."""
+    blocks = covariance[:3, :3], covariance[3:, :3], covariance[3:, 3:]
+    digits = [np.where(x.any(axis=(0, 1)), significant_digits(x.reshape(9, -1)), FULL_PRECISION) for x in blocks]
+    return np.min(digits, axis=0)
+
+
+def completed(state: Floats, position: Floats) -> Floats:
+    """A 6x6 covariance in RTN from its position block alone.
+
+    An error along the track is taken as one of timing, and what is left of it keeps the orbit's energy. The unseen
+    errors of eccentricity and plane add velocity errors as large as the radial and normal ones imply.
+    """
+    distance, zero = norm(state[:3]), np.zeros_like(state[0])
+    radial_speed, along_speed = dot(state[:3], state[3:]) / distance, norm(cross(state[:3], state[3:])) / distance
+    velocity, gravity = np.array([radial_speed, along_speed, zero]), np.array([-MU / distance**2, zero, zero])
+    to_time_shift = np.array([zero, 1 / along_speed, zero])
+    to_remainder = identity(3) - outer(velocity, to_time_shift)
+    keeping_energy = matmul(outer(velocity, gravity), to_remainder) / dot(velocity, velocity)
+    to_velocity = outer(gravity, to_time_shift) + keeping_energy
+
+    covariance = congruence(np.concatenate([np.broadcast_to(identity(3), position.shape), to_velocity]), position)
+    remainder, turn_rate = congruence(to_remainder, position), along_speed / distance
+    covariance[3, 3] += turn_rate**2 * remainder[0, 0]
+    covariance[5, 5] += turn_rate**2 * remainder[2, 2]
+    return covariance
+
+
+def rounding_variances(covariance: Floats, digits: Ints) -> Floats:
+    """The variance of each entry's error, if it was rounded to `digits` significant digits."""
+    last_place = 10.0 ** (np.floor(np.log10(np.abs(covariance))) + 1 - digits)
+    return last_place**2 / 12
