@@ -24,6 +24,7 @@ class Table:
     covariance_frame: str = "EME2000"
     time_system: str = "UTC"
     covariance_stride: int = 1
+    covariance_digits: int = 15
 
     def rows(self, index: slice | np.ndarray) -> "Table":
         covariances = None if self.covariances is None else self.covariances[index]
@@ -41,9 +42,10 @@ class Table:
     def lower_triangles(self) -> list[tuple[str, np.ndarray]]:
         if self.covariances is None:
             return []
-        return list(zip(self.stamps, self.covariances[:, _LOWER[0], _LOWER[1]] / 1e6, strict=True))[
-            :: self.covariance_stride
-        ]
+        lower = self.covariances[:, _LOWER[0], _LOWER[1]] / 1e6
+        if self.covariance_digits < 15:
+            lower = np.char.mod(f"%.{self.covariance_digits - 1}e", lower).astype(float)
+        return list(zip(self.stamps, lower, strict=True))[:: self.covariance_stride]
 
 
 def flown(body: Body, epoch: datetime, times: np.ndarray, oblate: bool = True) -> Table:

@@ -88,3 +88,8 @@ def hard_planes(count, seed):
     )
     depth = np.where((sigmas == 0) & (rng.random(count) < 0.5), rng.choice([0, 0.3, 0.999], count), 1)
     return EncounterPlane(radius * rim * depth + sigmas * outward, sigma, radius)
+
+
+def faults(row):
+    """A pair's flags but for dilution, which is the encounter's and no fault of its tables."""
+    return [flag for flag in row["flags"] if flag != "dilution"]

@@ -56,7 +56,8 @@ EVENT_COLUMNS = [
     ),
     Column("pair_events", "int", "", "How many events this pair has in the reports."),
     number("pair_pc_lower", "Lower bound on the chance of a collision at any of the pair's events up to this one."),
-    number("pair_pc_upper", "Upper bound; null if one of them has no pc."),
+    number("pair_pc_upper", "Upper bound: their sum, at most 1. Null if one of them has no pc."),
+    number("pair_pc_independent", "That chance if the events were independent, which is no bound."),
 ]
 
 
@@ -146,5 +147,6 @@ def _pair_totals(pair: Ints, pc: Floats) -> Table:
     return {
         "pair_events": np.bincount(pair)[pair].astype(float),
         "pair_pc_lower": so_far.lower[back],
-        "pair_pc_upper": so_far.independent[back],
+        "pair_pc_upper": so_far.upper[back],
+        "pair_pc_independent": so_far.independent[back],
     }

@@ -12,11 +12,11 @@ from conjscreen.messages.faults import data_flags, pc_at_stated_miss, pc_if_larg
 from conjscreen.messages.findings import Estimates
 from conjscreen.rules.flags import flag_columns
 from conjscreen.rules.outcomes import Estimate
-from conjscreen.rules.risk import earned, in_higher_colour, risk_of
+from conjscreen.rules.risk import FAR_OFF, earned, in_higher_colour, risk_of
 from conjscreen.rules.settings import Settings
 
 _COLLAPSE = 0.1  # a rate integral this far under the most likely collision's probability has missed that collision
-_FAR_OFF, _NEAR = 10.0, 1.15  # how far off an imperfect covariance leaves pc, with a usage violation and without
+_NEAR = 1.15  # how far off an imperfect covariance leaves pc where there is no usage violation
 
 
 class Verdict:
@@ -98,8 +98,8 @@ def _ceiling(batch: Batch, known: Estimates, pc: Floats, violation: Bools) -> Fl
     unchecked = (known.unanswered & np.isnan(known.curved.value)) | ((batch.covariances == 0) & batch.has_state)
     ceilings = [
         np.where(lost_terms | typed_in, pc * _NEAR, np.nan),
-        np.where(wide_open, np.fmax(pc * _FAR_OFF, others), np.nan),
-        np.where(known.unanswered | known.rate_cut_short, np.fmax(pc * _FAR_OFF, known.rate.number), np.nan),
+        np.where(wide_open, np.fmax(pc * FAR_OFF, others), np.nan),
+        np.where(known.unanswered | known.rate_cut_short, np.fmax(pc * FAR_OFF, known.rate.number), np.nan),
         np.where(unchecked | batch.lacks_orientation, 1.0, np.nan),
         pc_if_larger(batch, pc),
     ]

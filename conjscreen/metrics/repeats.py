@@ -12,13 +12,18 @@ class RunningBounds(NamedTuple):
     """After each encounter. From one with no probability on, only `lower` is known."""
 
     lower: Floats
+    upper: Floats
+    """Their sum, at most 1."""
     independent: Floats
+    """The paper's upper bound, which is none: passes that sweep different slices of one error exclude one another."""
 
 
 def running_bounds(pc: Floats, run: Ints | None = None) -> RunningBounds:
     """`run` numbers the runs, each of whose encounters stand together and in order. By default all are one."""
     pc, run = np.minimum(pc, 1), np.zeros(len(pc), int) if run is None else run
-    return RunningBounds(_running(np.fmax, pc, run), _running(_either, pc, run))
+    return RunningBounds(
+        _running(np.fmax, pc, run), np.minimum(_running(np.add, pc, run), 1), _running(_either, pc, run)
+    )
 
 
 def _either(first: Floats, second: Floats) -> Floats:

@@ -21,10 +21,21 @@ class Segment:
     covariance_instants: Ints
     covariances: Floats
     """(6, 6, m)"""
+    covariance_doubts: Floats | None = None
+    """(3, 3, m): the covariance of what rounding may have done to the position errors."""
+    covariance_states: Floats | None = None
+    """(6, m): the states at the covariances' epochs, which may lie in a neighbouring segment."""
+    covariance_blocks: Ints | None = None
+    """Nothing is interpolated between covariances of different blocks."""
 
 
 @dataclass(frozen=True)
 class Ephemeris:
+    """One object's states and covariances, from `read_ephemeris`.
+
+    `object_id` and `object_name` are as stated. `times` has the UTC timestamps, and `states` a GCRF row for each.
+    """
+
     source: str
     object_id: str | None
     object_name: str | None

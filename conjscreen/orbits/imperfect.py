@@ -2,8 +2,24 @@
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, Ints, congruence, cross, diagonal, dot, identity, matmul, norm, outer, take
+from conjscreen.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    congruence,
+    cross,
+    diagonal,
+    dot,
+    eigen,
+    identity,
+    matmul,
+    norm,
+    outer,
+    take,
+    transpose,
+)
 from conjscreen.orbits.constants import MU
+from conjscreen.orbits.repair import is_indefinite
 
 ROUND_OFF = 1e-12
 """The share of its block's largest variance below which a variance may be a zero that arithmetic disturbed."""
@@ -78,3 +94,20 @@ def rounding_variances(covariance: Floats, digits: Ints) -> Floats:
     """The variance of each entry's error, if it was rounded to `digits` significant digits."""
     last_place = 10.0 ** (np.floor(np.log10(np.abs(covariance))) + 1 - digits)
     return last_place**2 / 12
+
+
+def within_rounding(covariance: Floats, digits: int) -> tuple[Floats, Floats]:
+    """A table's covariances, with what rounding took from their thinnest directions put back; and the doubt left.
+
+    A matrix that is further from possible than rounding can make it is left as it is. The doubt is (3, 3, n).
+    """
+    share = 2 * 10.0 ** -(15 if digits >= FULL_PRECISION else max(digits, 6))
+    variances = np.abs(diagonal(covariance))
+    thin = np.flatnonzero(is_indefinite(covariance + identity(6) * (variances == 0), -share))
+    scale = np.sqrt(take(variances, thin))
+    divisor = np.where(scale > 0, scale, 1.0)
+    values, vectors = eigen(take(covariance, thin) / outer(divisor, divisor))
+    missing = matmul(transpose(vectors) * np.maximum(share - values, 0), vectors) * outer(scale, scale)
+    mended = covariance.copy()
+    mended[:, :, thin] += missing * (values[0] >= -15 * share)
+    return mended, identity(3) * share * variances[:3]

@@ -18,6 +18,8 @@ class Variant(Enum):
     LATER = 4
     """The paper's two interpolants err alike, which hides the error. These two take their points from one side of
     the step, so that one avoids any burn, and their velocity from the slope of the position."""
+    WIDENED = 5
+    """The blend, with the position covariance widened by what the table leaves in doubt."""
 
 
 def later_share(weight: Floats, variant: Variant) -> Floats:
@@ -52,25 +54,26 @@ class Nodes:
 class StateTable:
     def __init__(self, times: Sequence[Floats], states: Sequence[Floats]) -> None:
         self.nodes, self.states = Nodes(times), np.concatenate(states, axis=1)
-        self._stencils = self._choose_stencils()
+        self._stencils = np.empty((4, 5, len(self.nodes.time)), np.int64)
+        self._has_stencil = np.zeros(len(self.nodes.time), bool)
 
-    def _choose_stencils(self) -> Ints:
+    def _choose_stencils(self, start: Ints) -> Ints:
         """For each step the nodes of four interpolants, from the earliest to the latest: (4, 5, n), -1 for none.
 
         Nodes closer together than half the step are passed over: beside a burn tabulated every second, a
         polynomial through them would swing by kilometres in the next long step.
         """
         nodes, time = self.nodes, self.nodes.time
-        start = np.arange(len(time))
-        end = np.minimum(start + 1, nodes.last[nodes.run])
+        run = nodes.run[start]
+        end = np.minimum(start + 1, nodes.last[run])
         apart = 0.45 * (time[end] - time[start])
         chain = [start, end]
         for _ in range(3):
-            earlier = nodes.before(nodes.run, time[chain[0]] - apart)
-            later = nodes.before(nodes.run, time[chain[-1]] + apart) + 1
-            chain.insert(0, np.where((chain[0] >= 0) & (earlier >= nodes.first[nodes.run]), earlier, -1))
-            chain.append(np.where((chain[-1] >= 0) & (later <= nodes.last[nodes.run]), later, -1))
-        links = np.array([*chain, *np.full((3, len(time)), -1)])
+            earlier = nodes.before(run, time[chain[0]] - apart)
+            later = nodes.before(run, time[chain[-1]] + apart) + 1
+            chain.insert(0, np.where((chain[0] >= 0) & (earlier >= nodes.first[run]), earlier, -1))
+            chain.append(np.where((chain[-1] >= 0) & (later <= nodes.last[run]), later, -1))
+        links = np.array([*chain, *np.full((3, len(start)), -1)])
         left, right = (links[:3] >= 0).sum(axis=0), (links[5:] >= 0).sum(axis=0)
         extra = np.minimum(left + right, 3)
         stencils = []
@@ -84,9 +87,11 @@ class StateTable:
 
     def at(self, run: Ints, time: Floats, variant: Variant = Variant.BLENDED) -> Floats:
         node, weight = self.nodes.locate(run, time)
+        if len(new := np.unique(node[~self._has_stencil[node]])):
+            self._stencils[:, :, new], self._has_stencil[new] = self._choose_stencils(new), True
         stencils = take(self._stencils, node)
         share = later_share(weight, variant)
-        if variant is Variant.BLENDED:
+        if variant in (Variant.BLENDED, Variant.WIDENED):
             return (1 - share) * self._through(stencils[1], time) + share * self._through(stencils[2], time)
         if variant in (Variant.CLOSEST, Variant.BRACKETING):
             return self._through(np.where(share > 0, stencils[2], stencils[1]), time)

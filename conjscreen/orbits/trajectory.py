@@ -1,16 +1,17 @@
 """An ephemeris as an uncertain orbit at any time that it covers (Hall 2025, section III)."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from conjscreen.arrays import Floats, Ints, diagonal, matmul, take, transpose
-from conjscreen.orbits.ephemeris import Ephemeris
+from conjscreen.arrays import Bools, Floats, Ints, Stacked, diagonal, matmul, take, transpose
+from conjscreen.orbits.covariance_table import CovarianceTable
+from conjscreen.orbits.ephemeris import Ephemeris, Segment
 from conjscreen.orbits.gaussian import GaussianOrbit
-from conjscreen.orbits.interpolation import Nodes, StateTable, Variant, later_share
-from conjscreen.orbits.local import rigid_covariance, rtn_axes, rtn_rate, state_rotation
-from conjscreen.orbits.repair import repair_position, repaired_orbit
+from conjscreen.orbits.interpolation import Nodes, StateTable, Variant
+from conjscreen.orbits.local import rtn_axes, rtn_rate, state_rotation
 from conjscreen.orbits.timescales import SECOND
 
 
@@ -43,6 +44,40 @@ def common_spans(first: Spans, second: Spans, start: float, stop: float) -> tupl
     return edges[:-1][both], edges[1:][both], first.run[i[both]], second.run[j[both]]
 
 
+@dataclass(frozen=True)
+class _Stated(Stacked):
+    """The covariances of segments."""
+
+    segment: Ints
+    block: Ints
+    instants: Ints
+    covariances: Floats
+    doubts: Floats
+    states: Floats
+    """NaN where the table of states is to give them."""
+
+    @classmethod
+    def of(cls, segment: Segment, number: int) -> Self:
+        count = len(segment.covariance_instants)
+        block, doubts, states = segment.covariance_blocks, segment.covariance_doubts, segment.covariance_states
+        return cls(
+            np.full(count, number),
+            np.zeros(count, int) if block is None else block,
+            segment.covariance_instants,
+            segment.covariances,
+            np.zeros((3, 3, count)) if doubts is None else doubts,
+            np.full((6, count), np.nan) if states is None else states,
+        )
+
+    def runs(self, usable: Bools) -> tuple[Ints, Ints]:
+        """Those that stand in a run of two or more, and where among them each run starts."""
+        breaks = (np.diff(self.segment, prepend=-1) != 0) | (np.diff(self.block, prepend=-1) != 0) | ~usable
+        run = np.cumsum(breaks)
+        length = np.bincount(run[usable], minlength=len(run) + 1)
+        in_run = np.flatnonzero(usable & (length[run] > 1))
+        return in_run, np.flatnonzero(np.diff(run[in_run], prepend=-1))
+
+
 class Trajectory:
     """Times are seconds from the instant `origin`. `assumed` sigmas in RTN stand in for an absent covariance."""
 
@@ -55,37 +90,50 @@ class Trajectory:
         usable_from, usable_to = self.seconds(np.array([[s.start, s.stop] for s in segments]).T)
         self.state_spans = _spans(usable_from, usable_to)
 
-        segment = np.repeat(np.arange(len(segments)), [len(s.covariance_instants) for s in segments])
-        time = self.seconds(np.concatenate([s.covariance_instants for s in segments]))
-        covariance = np.concatenate([s.covariances for s in segments], axis=-1)
-        largest = diagonal(covariance)[:3].max(axis=0)
-        usable = (largest > 0) & (largest < default_variance)
-        # A run of covariances ends with its segment, or at one that is zero or a placeholder.
-        label = (segment + np.cumsum(~usable))[usable]
-        in_run = np.flatnonzero(usable)[np.bincount(label)[label] > 1]
-        starts = np.flatnonzero(np.diff((segment + np.cumsum(~usable))[in_run], prepend=-1))
-        self.covariance_nodes = nodes = Nodes(np.split(time[in_run], starts)[1:])
-        self._segment_of_run = own = segment[in_run][starts]
+        stated = _Stated.join([_Stated.of(segment, number) for number, segment in enumerate(segments)])
+        largest = diagonal(stated.covariances)[:3].max(axis=0)
+        self.has_placeholder = bool((largest >= default_variance).any())
+        in_run, run_starts = stated.runs(usable=(largest > 0) & (largest < default_variance))
+        self._stated = kept = stated.take(in_run)
+        self.covariance_nodes = nodes = Nodes(np.split(self.seconds(kept.instants), run_starts)[1:])
+        self._segment_of_run = own = kept.segment[run_starts]
         self.covariance_spans = _spans(
             np.maximum(nodes.time[nodes.first], usable_from[own]), np.minimum(nodes.time[nodes.last], usable_to[own])
         )
+        self.covariances = CovarianceTable(nodes, kept.covariances, kept.doubts, self._state_at_node)
 
         self.assumed = None if assumed is None or len(in_run) else np.array([*assumed, 0, 0, 0])[:, None]
         if self.assumed is not None:
             self.covariance_spans, self._segment_of_run = self.state_spans, np.arange(len(segments))
-        state, covariance = self.table.at(segment[in_run], nodes.time), take(covariance, in_run)
-        covariance, indefinite = repair_position(covariance, np.full(len(in_run), 1e-6))
-        still = ~diagonal(covariance)[3:].any(axis=0)
-        covariance[:, :, still] = rigid_covariance(take(state, still), take(covariance[:3, :3], still))
-        self._orbits, _, heavy = repaired_orbit(state, covariance)
-        default = bool((largest >= default_variance).any())
-        self.flags = {
-            "covariance_npd": indefinite.any(),
-            "covariance_missing": not len(self.covariance_spans.run) and not default,
-            "covariance_default": default,
+
+    def _state_at_node(self, node: Ints) -> Floats:
+        state = take(self._stated.states, node)
+        if len(unknown := np.flatnonzero(np.isnan(state[0]))):
+            state[:, unknown] = self.table.at(
+                self._stated.segment[node[unknown]], self.covariance_nodes.time[node[unknown]]
+            )
+        return state
+
+    @property
+    def flags(self) -> dict[str, bool]:
+        """Of the whole table."""
+        nodes = self.covariance_nodes
+        starts = np.flatnonzero(np.diff(nodes.run) == 0)
+        return self.flags_at(nodes.run[starts], nodes.time[starts])
+
+    def flags_at(self, run: Ints, time: Floats) -> dict[str, bool]:
+        """With the faults of just the steps that hold these times."""
+        flags = {
+            "covariance_missing": not len(self.covariance_spans.run) and not self.has_placeholder,
+            "covariance_default": self.has_placeholder,
             "covariance_assumed": self.assumed is not None,
-            "velocity_covariance_missing": still.any(),
-            "velocity_covariance_repaired": (heavy & ~indefinite).any(),
+        }
+        asked = slice(None if self.assumed is None else 0)
+        steps = self.covariances.steps_at(run[asked], time[asked])
+        return flags | {
+            "covariance_npd": bool(steps.indefinite.any()),
+            "velocity_covariance_missing": bool(steps.position_only.any()),
+            "velocity_covariance_repaired": bool(steps.velocity_repaired.any()),
         }
 
     def seconds(self, instants: Ints | int) -> Floats:
@@ -104,19 +152,12 @@ class Trajectory:
         return state_rotation(rtn_axes(state), rtn_rate(state)) * self.assumed
 
     def covariance(self, run: Ints, time: Floats, state: Floats, variant: Variant = Variant.BLENDED) -> Floats:
-        """The covariances at both ends of the step, carried here by two-body motion and blended (eq. 19 to 21)."""
         if self.assumed is not None:
             return matmul(self.assumed_root(state), transpose(self.assumed_root(state)))
-        node, weight = self.covariance_nodes.locate(run, time)
-        share = later_share(weight, variant)
-
-        def carried(node: Ints) -> Floats:
-            return self._orbits.take(node).state_covariance(time - self.covariance_nodes.time[node])
-
-        if variant in (Variant.CLOSEST, Variant.BRACKETING):
-            return carried(node + share.astype(int))
-        return (1 - share) * carried(node) + share * carried(node + 1)
+        return self.covariances.orbit(run, time, state, variant).state_covariance()
 
     def orbit(self, run: Ints, time: Floats, variant: Variant = Variant.BLENDED) -> GaussianOrbit:
         state = self.state(run, time, variant)
-        return GaussianOrbit.from_state(state, self.covariance(run, time, state, variant))
+        if self.assumed is not None:
+            return GaussianOrbit.from_state(state, self.covariance(run, time, state))
+        return self.covariances.orbit(run, time, state, variant)

@@ -6,12 +6,13 @@ from itertools import product
 import numpy as np
 
 from conjscreen.arrays import Floats, Ints, matvec, norm
+from conjscreen.metrics.repeats import RunningBounds, running_bounds
 from conjscreen.orbits.interpolation import Variant
 from conjscreen.orbits.trajectory import Trajectory
 from conjscreen.rates.integrate import Integral, SurfaceRate, cloud_at, integrate, panel_rates, through_sphere
 from conjscreen.rates.pair import TrajectoryPair
-from conjscreen.rates.peaks import find_peaks, probability_bounds
-from conjscreen.rates.search import Course, Search, search
+from conjscreen.rates.peaks import find_peaks
+from conjscreen.rates.search import Course, Search, probe, search
 
 _INTEGRATION_ERROR = 3e-4  # what the tolerances of the time and sphere integrals leave
 _UNBLENDED = Variant.CLOSEST, Variant.BRACKETING
@@ -77,17 +78,20 @@ class Interaction:
         return float(_indicator(*self.areas.sum(axis=1)))
 
     @property
+    def totals(self) -> RunningBounds:
+        """After the overlap at the start, and after each segment."""
+        return running_bounds(np.append(self.initial, self.segment_areas[0]))
+
+    @property
     def bounds(self) -> tuple[float, float]:
-        lower, upper = probability_bounds(np.append(self.initial, self.segment_areas[0]))
-        return lower[-1], upper[-1]
+        return self.totals.lower[-1], self.totals.upper[-1]
 
     def cumulative(self) -> Floats:
         """Nc and the two bounds at each point, (3, n)."""
         nc, segment = np.cumsum(self.areas[0]) - self.areas[0], self.segment
-        whole = np.append(self.initial, self.segment_areas[0])
-        lower, upper = (bound[segment] for bound in probability_bounds(whole))
-        running = np.clip(nc - nc[np.append(0, self.valleys)[segment]], 0, 1)
-        return np.array([nc, np.maximum(lower, running), upper + running * (1 - upper)])
+        segment_start = np.append(0, self.valleys)[segment]
+        within_segment = np.clip(nc - nc[segment_start], 0, 1)
+        return np.array([nc, np.maximum(self.totals.lower[segment], within_segment), np.minimum(self.initial + nc, 1)])
 
 
 def interaction(
@@ -149,3 +153,27 @@ def hidden_by_interpolation(pair: TrajectoryPair) -> bool:
     doubt = norm(matvec(cloud.axes, error) / sigma)
     reach = (norm(cloud.mean) - 6 * sigma[2]) / norm(error)
     return bool(np.any((doubt > 3) & (reach < 2)))
+
+
+def times_that_matter(pair: TrajectoryPair, found: Search) -> tuple[Ints, Floats]:
+    """Pieces and times: where the search kept a rate, and the close approaches that are within reach of one."""
+    piece = pair.with_covariance.holding(pair.approaches.time)
+    piece, time = piece[piece >= 0], pair.approaches.time[piece >= 0]
+    course = pair.course()
+    near = probe(course, piece, time).rough < course.always_within
+    middles = found.panels.left.time + found.panels.width / 2
+    return np.concatenate([piece[near], found.panels.piece]), np.concatenate([time[near], middles])
+
+
+def widened_nc(pair: TrajectoryPair, piece: Ints, time: Floats) -> float:
+    """The spheres' Nc with the covariances widened by what is in doubt; NaN if little is, at these times.
+
+    The alternates are evaluated only where a rate was found, and both ends of a step can err alike. This searches anew.
+    """
+    pieces = pair.with_covariance
+    sides = ((pair.primary, pieces.primary), (pair.secondary, pieces.secondary))
+    tabulated = [(each.covariances, runs[piece]) for each, runs in sides if each.assumed is None]
+    if not any(table.steps_at(run, time).in_doubt.any() for table, run in tabulated):
+        return np.nan
+    course = pair.course((Variant.WIDENED, Variant.WIDENED))
+    return float(integrate(course, search_pair(pair, course)).nc[0])

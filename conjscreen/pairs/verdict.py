@@ -6,105 +6,116 @@ from typing import Any
 
 import numpy as np
 
-from conjscreen.arrays import norm
-from conjscreen.formats.arrow import Table
+from conjscreen.arrays import Floats, Ints, norm
+from conjscreen.formats.arrow import Table, select
+from conjscreen.metrics.pc import pc_max
 from conjscreen.orbits.gaussian import OrbitPair
-from conjscreen.pairs.interaction import Interaction, hidden_by_interpolation, interaction, search_pair
+from conjscreen.pairs.gaps import Gaps, find_gaps, jumps_of
+from conjscreen.pairs.interaction import (
+    Interaction,
+    hidden_by_interpolation,
+    interaction,
+    search_pair,
+    times_that_matter,
+    widened_nc,
+)
 from conjscreen.pairs.tables import approach_table, curve_table, segment_table, timestamps
 from conjscreen.rates.bending import linearisation_error
 from conjscreen.rates.integrate import integrate
 from conjscreen.rates.overlap import peak_overlap
 from conjscreen.rates.pair import TrajectoryPair
-from conjscreen.rates.search import Panels, excluded, probe
+from conjscreen.rules.columns import plane_of
 from conjscreen.rules.pace import is_slow
-from conjscreen.rules.risk import risk_of
+from conjscreen.rules.risk import FAR_OFF, earned, in_higher_colour, risk_of
 from conjscreen.rules.settings import Settings
 from conjscreen.rules.setup import Setup
 from conjscreen.rules.shapes import HardBodies
 from conjscreen.rules.shell_settings import shells_of, window_columns
 from conjscreen.sampling.shells import WindowProbability, sample_window
 from conjscreen.sampling.swarm import waveform_times
-from conjscreen.sampling.transport import ephemeris_swarm
+from conjscreen.sampling.transport import ephemeris_swarm, grows_by_dynamics
 
-_SEAM = 0.01  # seconds between two segments that do not count as a gap
+_UNKNOWN_TURN = 5e3  # metres by which an Earth-fixed position may be off, beyond the table of Earth orientation
 
 
 def assess(pair: TrajectoryPair, context: Setup, with_curve: bool) -> tuple[dict[str, Any], list[Table]]:
     """The row's columns and flags; and the segments, the approaches and, if wanted, the curve."""
-    settings = context.settings
+    settings, gaps = context.settings, find_gaps(pair)
+    approaches = approach_table(pair, settings)
+    row = _geometry(pair) | _data_flags(pair, gaps)
+    found = window = None
+    if len(pair.with_covariance):
+        found, measured, highest = _measure(pair, context)
+        row |= measured | {"dilution": _is_diluted(approaches, pair.radius)}
+        row |= _judge(row, highest, gaps, settings)
+        if context.computes("wpc"):
+            window = _window(pair, context, row)
+            row |= window_columns(window) if window else {"wpc_inconsistent": True}
+    segments = segment_table(pair, found, approaches, settings)
+    return row, [segments, approaches, curve_table(pair, found, window) if with_curve else {}]
+
+
+def _geometry(pair: TrajectoryPair) -> dict[str, Any]:
     nearest = pair.approaches.take(np.argmin(pair.approaches.distance, keepdims=True))
-    row = dict(
-        zip(("start", "stop", "tca"), timestamps(pair, np.array([pair.start, pair.stop, nearest.time[0]])), strict=True)
-    )
-    row |= {
+    start, stop, tca = timestamps(pair, np.array([pair.start, pair.stop, nearest.time[0]]))
+    return {
+        "start": start,
+        "stop": stop,
+        "tca": tca,
         "hbr_m": pair.radius,
         "miss_distance_m": nearest.distance[0],
         "relative_speed_mps": norm(nearest.relative[3:])[0],
     }
-    row |= _data_flags(pair)
-    found = window = None
-    if len(pair.with_covariance):
-        found, risk = _risk(pair, context)
-        row |= risk
-        if context.computes("wpc"):
-            window = _window(pair, context)
-            # Sampling is of the spheres, so their nc is its ceiling where the bounds are a hull's.
-            ceiling = row["nc_sphere"] + window.kinematic[2, 0] if "nc_sphere" in row else row["pc_upper"]
-            if window.window[1, -1] > 1.25 * ceiling or window.window[2, -1] < 0.75 * row["pc_lower"]:
-                window, row["wpc_inconsistent"] = None, True
-            else:
-                row |= window_columns(window)
-    approaches = approach_table(pair, settings)
-    return row, [
-        segment_table(pair, found, approaches, settings),
-        approaches,
-        curve_table(pair, found, window) if with_curve else {},
-    ]
 
 
-def _data_flags(pair: TrajectoryPair) -> dict[str, Any]:
-    both = pair.primary.ephemeris, pair.secondary.ephemeris
-    flags = {name: value or pair.secondary.flags[name] for name, value in pair.primary.flags.items()}
-    jumps = pair.primary.seconds(np.concatenate([each.jumps for each in both], axis=1))
-    flags["ephemeris_discontinuity"] = ((jumps[1] > pair.start) & (jumps[0] < pair.stop)).any()
+def _data_flags(pair: TrajectoryPair, gaps: Gaps) -> dict[str, Any]:
+    both, jumps = (pair.primary.ephemeris, pair.secondary.ephemeris), jumps_of(pair)
     mixed = len(both[0].frames | both[1].frames) > 1
-    flags["earth_orientation_missing"] = mixed and any(each.beyond_orientation for each in both)
-
-    has_both = len(pair.primary.covariance_spans.run) and len(pair.secondary.covariance_spans.run)
-    pieces = pair.with_covariance if has_both else pair.with_states
-    opens, closes = np.append(pair.start, pieces.stop), np.append(pieces.start, pair.stop)
-    gaps = closes - opens > _SEAM
-    # The step left out at a jump is no gap in what matters if the objects are then too far apart to touch.
-    i = np.flatnonzero(((opens[1:-1, None] <= jumps[0]) & (closes[1:-1, None] >= jumps[1])).any(axis=1))
-    if len(i) and has_both:
-        course = pair.course()
-        across = Panels(i, probe(course, i, pieces.stop[i]), probe(course, i + 1, pieces.start[i + 1]))
-        gaps[i + 1] &= ~excluded(across, course, np.zeros(1))
-    return flags | {"coverage_gap": gaps.any()}
+    flags = _covariance_flags(pair, np.empty(0, int), np.empty(0))
+    return flags | {
+        "covariance_default": flags["covariance_default"] and (gaps.unscreened or not len(pair.with_covariance)),
+        "ephemeris_discontinuity": ((jumps[1] > pair.start) & (jumps[0] < pair.stop)).any(),
+        "earth_orientation_missing": mixed and any(each.beyond_orientation for each in both),
+        "coverage_gap": gaps.unscreened,
+    }
 
 
-def _risk(pair: TrajectoryPair, context: Setup) -> tuple[Interaction, dict[str, Any]]:
+def _covariance_flags(pair: TrajectoryPair, piece: Ints, time: Floats) -> dict[str, bool]:
+    first = pair.primary.flags_at(pair.with_covariance.primary[piece], time)
+    second = pair.secondary.flags_at(pair.with_covariance.secondary[piece], time)
+    return {name: first[name] or second[name] for name in first}
+
+
+def _measure(pair: TrajectoryPair, context: Setup) -> tuple[Interaction, dict[str, Any], float]:
+    """The rate curve; the columns and flags that come of it; and the highest Nc that any interpolation gives."""
     settings, pieces = context.settings, pair.with_covariance
     for body in context.bodies:
         body.attitude.require(*pair.primary.instants(np.array([pieces.start[0], pieces.stop[-1]])))
     shaped = HardBodies.along(pair.course(), context.bodies, lambda _, time: pair.primary.instants(time))
     initial = shaped.overlap_at(np.zeros(1, int), pieces.start[:1])[0]
-    found = interaction(pair, shaped.course, search_pair(pair, shaped.course), initial, shaped.surface)
-    (nc, _, highest), (lower, upper) = found.areas.sum(axis=1), found.bounds
-    accuracy, matters = found.accuracy, highest >= settings.negligible_pc
-    if hidden_by_interpolation(pair):
-        accuracy, matters = np.fmax(accuracy, 1.0), True
-    row = {"risk": risk_of(np.array([upper]), settings)[0], "pc": upper, "nc": nc, "pc_initial": initial}
-    row |= {
-        "pc_lower": lower,
-        "pc_upper": upper,
+    searched = search_pair(pair, shaped.course)
+    found = interaction(pair, shaped.course, searched, initial, shaped.surface)
+    nc = found.areas[0].sum()
+    nc_sphere = integrate(pair.course(), search_pair(pair, pair.course())).nc[0] if shaped.hull else nc
+
+    piece, time = times_that_matter(pair, searched)
+    accuracy, highest = _accuracy(pair, found, nc_sphere, widened_nc(pair, piece, time), settings)
+    matters, faults = highest >= settings.negligible_pc, _covariance_flags(pair, piece, time)
+    row = {
+        "nc": nc,
+        "pc_initial": initial,
+        "pc_lower": found.totals.lower[-1],
+        "pc_upper": found.totals.upper[-1],
+        "pc_independent": found.totals.independent[-1],
         "accuracy": accuracy,
         "segments": len(found.peaks),
         "not_converged": not found.converged,
-    }
-    row |= {
         "sampling_coarse": matters and accuracy > settings.coarse_accuracy,
         "sampling_inadequate": matters and accuracy > settings.inadequate_accuracy,
+        **{
+            name: faults[name]
+            for name in ("covariance_npd", "velocity_covariance_missing", "velocity_covariance_repaired")
+        },
     }
     if nc > 0:
         peak = found.time[[found.rate.argmax()]]
@@ -112,8 +123,49 @@ def _risk(pair: TrajectoryPair, context: Setup) -> tuple[Interaction, dict[str, 
         bent = _linearisation_error(pair.orbits(pieces.holding(peak), peak), settings)
         row["linearisation_poor"] = matters and bent > settings.linearisation_tolerance
     if context.computes("shape"):
-        row["nc_sphere"] = integrate(pair.course(), search_pair(pair, pair.course())).nc[0] if shaped.hull else nc
-    return found, row
+        row["nc_sphere"] = nc_sphere
+    return found, row, highest
+
+
+def _accuracy(
+    pair: TrajectoryPair, found: Interaction, nc_sphere: float, widened: float, settings: Settings
+) -> tuple[float, float]:
+    """The indicator, and the highest Nc that the tables allow."""
+    accuracy, (nc, _, highest) = found.accuracy, found.areas.sum(axis=1)
+    smaller, larger = np.sort([nc_sphere, widened])
+    if larger >= settings.negligible_pc:
+        accuracy = np.fmax(accuracy, min(larger / smaller - 1, 1e6))
+        highest = max(highest, widened * (nc / nc_sphere if nc > 0 else 1))
+    if hidden_by_interpolation(pair):
+        accuracy, highest = np.fmax(accuracy, 1.0), 1.0
+    return accuracy, highest
+
+
+def _is_diluted(approaches: Table, radius: float) -> bool:
+    """Whether a smaller covariance would make the riskiest close approach riskier."""
+    if "pc_2d" not in approaches:
+        return False
+    known = select(approaches, ~np.isnan(approaches["pc_2d"]))
+    plane = plane_of(known | {"hbr_m": np.full(len(known["pc_2d"]), radius)})
+    return bool(pc_max(plane, known["pc_2d"]).max(initial=0) > known["pc_2d"].max(initial=0) * (1 + 1e-6))
+
+
+def _judge(row: dict[str, Any], highest: float, gaps: Gaps, settings: Settings) -> dict[str, Any]:
+    """As for a message: green is earned, and a row is doubtful if what the tables lost could raise its colour."""
+    bound = np.array([row["pc_upper"]])
+    rough = any(row.get(name) for name in ("covariance_npd", "linearisation_poor", "sampling_inadequate"))
+    unoriented = row["earth_orientation_missing"] and (row["miss_distance_m"] < _UNKNOWN_TURN or highest > 0)
+    ceiling = max(
+        row["pc_initial"] + highest * (FAR_OFF if rough else 1),
+        float(gaps.close or row["not_converged"] or unoriented),
+    )
+    lost_in_tables = row["sampling_inadequate"] and ceiling >= settings.yellow
+    pc = earned(bound, np.array([gaps.close or row["not_converged"] or lost_in_tables]), settings)
+    return {
+        "pc": pc[0],
+        "risk": risk_of(pc, settings)[0],
+        "doubtful": bool(in_higher_colour(np.array([ceiling]), pc, settings)[0]),
+    }
 
 
 def _linearisation_error(orbits: OrbitPair, settings: Settings) -> float:
@@ -122,11 +174,18 @@ def _linearisation_error(orbits: OrbitPair, settings: Settings) -> float:
     return float(linearisation_error(orbits, overlap, free_time=fast)[0])
 
 
-def _window(pair: TrajectoryPair, context: Setup) -> WindowProbability:
+def _window(pair: TrajectoryPair, context: Setup, row: dict[str, Any]) -> WindowProbability | None:
+    """None where one draw for each object cannot stand for its table."""
     swarm = ephemeris_swarm(pair, search_pair(pair, replace(pair.course(), solid=True)).panels)
+    if not grows_by_dynamics(swarm):
+        return None
     content = b"".join(
         each.ephemeris.segments[0].states[:, 0].astype("<f4").tobytes() for each in (pair.primary, pair.secondary)
     )
     rng = np.random.default_rng([context.settings.seed, int(hashlib.sha256(content).hexdigest()[:32], 16)])
     times = waveform_times(swarm.time, swarm.joined, pair.start, pair.stop)
-    return sample_window(swarm.contacts, 12, times, shells_of(context.settings), rng)
+    window = sample_window(swarm.contacts, 12, times, shells_of(context.settings), rng)
+    # Sampling is of the spheres, so their nc is its ceiling where the bounds are a hull's.
+    ceiling = row["nc_sphere"] + window.kinematic[2, 0] if "nc_sphere" in row else row["pc_upper"]
+    _, low, high = window.window[:, -1]
+    return None if low > 1.25 * ceiling or high < 0.75 * row["pc_lower"] else window

@@ -54,6 +54,6 @@ def find_peaks(rate: Floats, variance: Floats, joined: Bools) -> tuple[Ints, Int
 
 
 def probability_bounds(parts: Floats) -> tuple[Floats, Floats]:
-    """Eq. 10, after each of a run of encounters: fully dependent, and independent."""
+    """The least and the most, after each of a run of encounters."""
     bounds = running_bounds(parts)
-    return bounds.lower, bounds.independent
+    return bounds.lower, bounds.upper

@@ -70,12 +70,12 @@ FLAGS = {
     ),
     "sampling_inadequate": Flag(
         True,
-        "The ephemeris steps are too long: the accuracy indicator is above 20%.",
-        "Get tables with shorter steps before acting on pc.",
+        "The ephemeris has too few steps or digits: the accuracy indicator is above 20%.",
+        "Get tables with shorter steps and ten digits before acting on pc.",
     ),
     "coverage_gap": Flag(
         True,
-        "Part of the interval has no states or no covariance, and was not screened.",
+        "Part of the interval has no states or no covariance, and cannot be shown to be harmless.",
         "Get tables that cover it, or narrow --start and --stop.",
     ),
     "velocity_covariance_missing": Flag(
@@ -129,8 +129,8 @@ FLAGS = {
     ),
     "wpc_inconsistent": Flag(
         False,
-        "Sampling contradicts the bounds, as when a covariance grows by process noise and not by dynamics. "
-        "wpc is null.",
+        "A covariance grows by uncertain drag or process noise, which draws cannot follow, or sampling contradicts the "
+        "bounds. wpc is null.",
         "Use pc_lower and pc_upper.",
     ),
     "sampling_coarse": Flag(False, "The accuracy indicator is above 5%.", "Prefer tables with shorter steps."),

@@ -6,6 +6,9 @@ from conjscreen.arrays import Bools, Floats, Ints
 from conjscreen.formats.arrow import Table
 from conjscreen.rules.settings import P_VALUE_COLUMNS, Settings
 
+FAR_OFF = 10.0
+"""How many times too low a probability may be, when its covariance is imperfect and the usual method fails."""
+
 
 def level_of(pc: Floats, settings: Settings) -> Ints:
     """A probability's colour as a number; below green where there is no probability."""

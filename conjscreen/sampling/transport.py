@@ -4,8 +4,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from conjscreen.arrays import Floats, Ints, blocks, matmul, norm, ragged_range, transpose
+from conjscreen.arrays import Floats, Ints, blocks, matmul, norm, ragged_range, take, transpose
+from conjscreen.orbits.carrying import Coordinates, Way, moved
 from conjscreen.orbits.gaussian import GaussianOrbit, OrbitPair, square_root
+from conjscreen.orbits.interpolation import Variant
 from conjscreen.orbits.kepler import Motion, sense_of, to_elements
 from conjscreen.orbits.trajectory import Trajectory
 from conjscreen.orbits.transition import transition
@@ -14,6 +16,7 @@ from conjscreen.rates.search import Panels
 from conjscreen.sampling.swarm import Swarm, sampling_grid
 
 _STEP = 0.03  # radians of orbit in one step of the transition matrix
+_MOST_GROWTH = np.log(1.5)
 
 
 def ephemeris_swarm(pair: TrajectoryPair, panels: Panels) -> Swarm:
@@ -35,8 +38,8 @@ def ephemeris_swarm(pair: TrajectoryPair, panels: Panels) -> Swarm:
     return Swarm(time, joined, OrbitPair(orbits[0], orbits[1], np.full(len(time), pair.radius)), np.array(roots))
 
 
-def _transitions(trajectory: Trajectory, run: Ints, start: Floats, stop: Floats, oblate: bool) -> Floats:
-    """From each start to its stop, as (n, 6, 6)."""
+def _under_j2(trajectory: Trajectory, run: Ints, start: Floats, stop: Floats) -> Floats:
+    """The transition matrices along the table's own path."""
     state = trajectory.state(run, start)
     steps = 1 + (np.abs(stop - start) * norm(state[3:]) / norm(state[:3]) / _STEP).astype(int)
     owner, place = ragged_range(steps)
@@ -45,41 +48,77 @@ def _transitions(trajectory: Trajectory, run: Ints, start: Floats, stop: Floats,
         positions = [
             trajectory.state(run[owner[s]], start[owner[s]] + (place[s] + share) * step[s])[:3] for share in (0, 0.5, 1)
         ]
-        matrices[s] = transition(positions, step[s], oblate).transpose(2, 0, 1)
+        matrices[s] = transition(positions, step[s], oblate=True).transpose(2, 0, 1)
     result = matrices[place == 0]
     for number in range(1, steps.max(initial=0)):
         result[steps > number] = matrices[place == number] @ result[steps > number]
-    return result
+    return result.transpose(1, 2, 0)
+
+
+def _transitions(trajectory: Trajectory, node: Ints, start: Floats, stop: Floats) -> Floats:
+    """Within the steps that begin at `node`, each in the way that the interpolation chose for it.
+
+    The interpolation follows J2 along the track alone. That keeps a covariance, but not a draw's place on its thin
+    axes, so here J2 is integrated in full.
+    """
+    run, step = trajectory.covariance_nodes.run[node], trajectory.covariances.steps(node)
+    early, late = (Coordinates(trajectory.state(run, time), step.sense) for time in (start, stop))
+    matrices = matmul(late.to_state(step.way), moved(early.from_state(step.way), step.way, stop - start))
+    if len(i := np.flatnonzero(step.way == Way.OBLATE)):
+        matrices[:, :, i] = _under_j2(trajectory, run[i], start[i], stop[i])
+    return matrices
 
 
 def _carried_roots(trajectory: Trajectory, run: Ints, time: Floats) -> Floats:
     """L at each time, with L L^T the covariance of the state.
 
-    L is carried from each tabulated covariance to the next, then changed as little as restores that one: by the
-    orthogonal Procrustes rotation in whitened coordinates. The carrying includes J2 where that fits the table
-    better. Without it, the thin axes of a low orbit's covariance are lost within a step, and draws wander.
+    L is carried from each tabulated covariance to the next, and then changed as little as restores that one:
+    by the orthogonal Procrustes rotation, when whitened.
     """
-    nodes = trajectory.covariance_nodes
-    state = trajectory.state(nodes.run, nodes.time)
-    roots = square_root(trajectory.covariance(nodes.run, nodes.time, state))[0].transpose(2, 0, 1)
-    scale = np.maximum(np.linalg.norm(roots[1:], axis=2, keepdims=True), 1e-300)
-    whiten = np.linalg.pinv(roots[1:] / scale, 1e-8)
-    within, sense = np.flatnonzero(np.diff(nodes.run) == 0), sense_of(state[:, :-1])
-    elements = to_elements(state[:, :-1], sense)
-    # From one run to the next there is no path to follow but the two-body one.
-    carry = matmul(
-        Motion(elements, sense, np.diff(nodes.time)).jacobian, Motion(elements, sense).inverse_jacobian
-    ).transpose(2, 0, 1)
-    fits = []
-    for oblate in (False, True):
-        carry[within] = _transitions(trajectory, nodes.run[within], nodes.time[within], nodes.time[within + 1], oblate)
-        left, stretch, right = np.linalg.svd(whiten @ (carry @ roots[:-1] / scale))
-        fits.append((np.mean(np.abs(np.log(stretch[within, 0]))), oblate, left @ right))
-    _, oblate, turns = min(fits, key=lambda fit: fit[0])
-    roots = roots @ np.array(list(accumulate(turns, lambda so_far, turn: turn @ so_far, initial=np.eye(6))))
+    table = trajectory.covariances
+    node, weight = table.nodes.locate(run, time)
+    if not len(node):
+        return np.empty((6, 6, 0))
+    first = node.min()
+    roots = _roots_at_nodes(trajectory, np.arange(first, node.max() + 2))
 
-    node, weight = nodes.locate(run, time)
-    early, late = (
-        _transitions(trajectory, run, nodes.time[end], time, oblate) @ roots[end] for end in (node, node + 1)
-    )
-    return (1 - weight) * early.transpose(1, 2, 0) + weight * late.transpose(1, 2, 0)
+    def from_end(end: Ints) -> Floats:
+        return matmul(_transitions(trajectory, node, table.nodes.time[end], time), take(roots, end - first))
+
+    return (1 - weight) * from_end(node) + weight * from_end(node + 1)
+
+
+def _roots_at_nodes(trajectory: Trajectory, node: Ints) -> Floats:
+    """For consecutive nodes."""
+    table = trajectory.covariances
+    run, time, state = table.nodes.run[node], table.nodes.time[node], table.state_at(node)
+    roots = square_root(table.orbit(run, time, state, Variant.BLENDED).state_covariance())[0]
+
+    # From one run to the next there is no step to follow, so the motion is taken as two-body.
+    before = Coordinates(state[:, :-1], sense_of(state[:, :-1]))
+    carry = matmul(Motion(before.elements, before.sense, np.diff(time)).jacobian, before.inverse_jacobian)
+    within = np.flatnonzero(np.diff(run) == 0)
+    carry[:, :, within] = _transitions(trajectory, node[within], time[within], time[within + 1])
+    onward = matmul(carry, roots[:, :, :-1])
+
+    roots, onward = roots.transpose(2, 0, 1), onward.transpose(2, 0, 1)
+    scale = np.maximum(np.linalg.norm(roots[1:], axis=2, keepdims=True), 1e-300)
+    left, _, right = np.linalg.svd(np.linalg.pinv(roots[1:] / scale, 1e-8) @ (onward / scale))
+    turns = np.array(list(accumulate(left @ right, lambda so_far, turn: turn @ so_far, initial=np.eye(6))))
+    return np.ascontiguousarray((roots @ turns).transpose(1, 2, 0))
+
+
+def grows_by_dynamics(swarm: Swarm) -> bool:
+    """Whether both covariances keep their volume while contact is possible, as gravity alone does (Liouville).
+
+    Uncertain drag or process noise adds errors that no one draw of six numbers can follow.
+    """
+    for orbit in (swarm.pair.primary, swarm.pair.secondary):
+        covariance = orbit.covariance.transpose(2, 0, 1)
+        scale = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+        values = np.linalg.eigvalsh(np.nan_to_num(covariance / scale[:, None] / scale[:, :, None]))
+        full_rank = values[:, 0] > 1e-12
+        log_volume = (np.log(values).sum(axis=1) / 2 + np.log(scale).sum(axis=1))[full_rank]
+        if len(log_volume) and np.ptp(np.quantile(log_volume, [0.05, 0.95])) > _MOST_GROWTH:
+            return False
+    return True

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,9 @@ from numpy.testing import assert_allclose
 
 import conjscreen
 from conjscreen.formats.ephemeris.aem import read_attitude
+from conjscreen.orbits.ephemeris import Segment
 from conjscreen.orbits.trajectory import Trajectory
+from tests.support import faults
 
 
 @pytest.mark.parametrize("index", range(7))
@@ -16,7 +20,7 @@ def test_against_brute_force(reference, index):
     row, curve = tables.report.iloc[0], tables.curve
     assert case.nc_lo * 0.985 <= row.nc <= case.nc_hi * 1.015
     assert row.pc_lower * 0.985 <= case.pc_hi and case.pc_lo <= row.pc_upper * 1.015
-    assert row.accuracy < 0.05 and row["flags"] == []
+    assert row.accuracy < 0.05 and faults(row) == [] and not row.doubtful
     assert row.pc_initial == pytest.approx(case.p_initial_overlap, rel=0.02, abs=1e-5)
     for k in "1234":
         so_far = np.interp(0, (curve.time - pd.Timestamp(case[f"t{k}"], tz="UTC")).dt.total_seconds(), curve.nc)
@@ -37,6 +41,22 @@ def test_starlink(read):
     ephemeris = read("MEME_44714_*")
     assert (len(ephemeris), ephemeris.object_id, ephemeris.object_name) == (4321, "44714", "STARLINK-1008")
     assert_allclose((ephemeris.jumps - ephemeris.start) / 3600e9, [[48.6], [48.6]], atol=0.06)
+
+
+def test_starlinks_covariances_come_back_from_every_second_one(read):
+    whole = read("MEME_44714_*")
+    thinned = [
+        Segment(s.instants, s.states, s.start, s.stop, s.covariance_instants[::2], s.covariances[:, :, ::2])
+        for s in whole.segments
+    ]
+    trajectory, count = Trajectory(replace(whole, segments=tuple(thinned)), whole.start, 4e15, None), 0
+    for run, segment in enumerate(whole.segments):
+        left_out = slice(1, len(segment.instants) - 1, 2)
+        time, truth = trajectory.seconds(segment.instants[left_out]), segment.covariances[:3, :3, left_out].T
+        found = trajectory.orbit(np.full(len(time), run), time).state_covariance()[:3, :3].T
+        assert_allclose(np.sqrt(np.linalg.eigvals(np.linalg.solve(truth, found)).real), 1, rtol=0.02)
+        count += len(time)
+    assert count == 2159
 
 
 def test_iss(read):

@@ -49,8 +49,9 @@ def test_events_across_reports(tmp_path):
     ]
     assert pair.pc_peak.tolist() == [pc] * 3
     assert pair.pair_pc_lower.tolist() == pytest.approx([0, pc, pc]) and pair.pair_pc_upper.tolist() == pytest.approx(
-        [0, pc, 1 - (1 - pc) ** 2]
+        [0, pc, 2 * pc]
     )
+    assert pair.pair_pc_independent.tolist() == pytest.approx([0, pc, 1 - (1 - pc) ** 2])
 
 
 def test_calibration_of_carpenters_example():

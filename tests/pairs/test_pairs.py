@@ -11,7 +11,7 @@ from simulator.ephemerides import collocated_geo, flown, oem, repeating_leo, slo
 from simulator.messages import encounter
 from tests.independent_frames import rewritten
 from tests.sampling.test_monte_carlo import HOVERING
-from tests.support import CURVED, FAST, HARMLESS, diagonal, screened, screened_pair, written
+from tests.support import CURVED, FAST, HARMLESS, diagonal, faults, screened, screened_pair, written
 
 TIMES = np.arange(-1813, 1800, 60.0)
 PRIMARY, SECONDARY = tables_of(FAST, TIMES)
@@ -34,7 +34,7 @@ def test_a_fast_encounter_agrees_with_its_message(tmp_path, message):
         tmp_path, tables_of(message, TIMES, oblate)[0], tables_of(message, uneven, oblate)[1], hbr=10, details=True
     )
     row, segment, stated = tables.report.iloc[0], tables.segments.iloc[0], screened(tmp_path, message, hbr=10).iloc[0]
-    assert (row.segments, row["flags"]) == (1, []) and row.nc == pytest.approx(stated.pc, rel=0.005)
+    assert (row.segments, faults(row)) == (1, []) and row.nc == pytest.approx(stated.pc, rel=0.005)
     assert abs(row.tca - stated.tca) < timedelta(milliseconds=1)
     for name in ("miss_distance_m", "sigma_minor_m", "mahalanobis", "pc_curved"):
         assert segment[name] == pytest.approx(stated[name], rel=0.005)
@@ -53,8 +53,8 @@ def test_segments_curve_and_bounds_agree(tmp_path):
     row = report.iloc[0]
     assert row.segments == len(segments) == len(approaches) == 8
     assert_allclose(segments.nc, segments.pc_2d, rtol=0.005)
-    assert [row.nc, row.pc_lower, row.pc] == pytest.approx(
-        [segments.nc.sum(), segments.nc.max(), 1 - np.prod(1 - segments.nc)]
+    assert [row.nc, row.pc_lower, row.pc, row.pc_independent] == pytest.approx(
+        [segments.nc.sum(), segments.nc.max(), segments.nc.sum(), 1 - np.prod(1 - segments.nc)]
     )
     assert [*segments.start, row.stop] == [row.start, *segments.stop]
     assert curve.iloc[-1][["nc", "pc_lower", "pc_upper"]].tolist() == pytest.approx(
@@ -94,10 +94,10 @@ def test_thinning_raises_the_indicator_and_then_the_flags(tmp_path, make, stride
         for n in strides
     ]
     accuracy = [min(row.accuracy, 1) for row in rows]
-    assert accuracy == sorted(accuracy) and rows[0]["flags"] == []
+    assert accuracy == sorted(accuracy) and faults(rows[0]) == []
     assert {"sampling_coarse", "sampling_inadequate"} <= set(rows[-1]["flags"]) and rows[-1].usage_violation
     for row in rows[1:]:
-        assert row.accuracy >= abs(row.nc / rows[0].nc - 1) or "not_converged" in row["flags"]
+        assert row.accuracy >= abs(row.nc / rows[0].nc - 1) or "not_converged" in faults(row)
 
 
 def test_noise_is_merged_and_real_peaks_are_kept():
@@ -117,7 +117,7 @@ def before_a_burn(when, kick):
 def test_nothing_is_interpolated_across_a_burn(tmp_path, whole):
     after = flown(FAST.secondary, FAST.tca, np.arange(-20, 900, 60.0))
     row = screened_pair(tmp_path, PRIMARY, oem(before_a_burn(-20.0, [0, 0, 0, 30, 0, 0]), after), hbr=10)
-    assert row.nc == pytest.approx(whole.nc, rel=1e-3) and row["flags"] == []
+    assert row.nc == pytest.approx(whole.nc, rel=1e-3) and faults(row) == []
 
 
 @pytest.mark.parametrize(
@@ -127,14 +127,14 @@ def test_a_jump_inside_a_segment(tmp_path, whole, first_moved, flags):
     states = SECONDARY.states.copy()
     states[first_moved:, 0] += 2000
     row = screened_pair(tmp_path, PRIMARY, replace(SECONDARY, states=states), hbr=10)
-    assert row["flags"] == flags and row.nc == pytest.approx(whole.nc * (len(flags) == 1), rel=1e-3, abs=1e-12)
+    assert faults(row) == flags and row.nc == pytest.approx(whole.nc * (len(flags) == 1), rel=1e-3, abs=1e-12)
 
 
 def test_gaps_are_flagged_and_never_bridged(tmp_path, whole):
     holed = screened_pair(tmp_path, PRIMARY, oem(SECONDARY.rows(slice(29)), SECONDARY.rows(slice(33, None))), hbr=10)
-    assert holed["flags"] == ["coverage_gap"] and holed.nc == 0
+    assert faults(holed) == ["coverage_gap"] and holed.nc == 0 and holed.risk == "unknown"
     sparse = screened_pair(tmp_path, PRIMARY, replace(SECONDARY, covariance_stride=7), hbr=10)
-    assert sparse["flags"] == ["coverage_gap"] and sparse.nc == pytest.approx(whole.nc, rel=0.005)
+    assert faults(sparse) == [] and sparse.nc == pytest.approx(whole.nc, rel=0.005)
     cut = oem(SECONDARY.rows(slice(20))).replace(
         f"STOP_TIME = {SECONDARY.stamps[19]}", f"STOP_TIME = {SECONDARY.stamps[-1]}"
     )
@@ -148,14 +148,14 @@ def test_states_outside_the_usable_times_only_support(tmp_path):
         oem(SECONDARY).replace("META_STOP", f"USEABLE_STOP_TIME = {SECONDARY.stamps[30]}\nMETA_STOP"),
         hbr=10,
     )
-    assert row.nc == 0 and row.stop == row.tca and row["flags"] == []
+    assert row.nc == 0 and row.stop == row.tca and faults(row) == []
 
 
 def test_no_covariance(tmp_path):
     bare = replace(SECONDARY, covariances=None)
     report, segments, *_ = screened_pair(tmp_path, PRIMARY, bare, hbr=10, details=True)
     row = report.iloc[0]
-    assert (row.risk, row["flags"]) == ("unknown", ["covariance_missing"]) and row[["pc", "nc"]].isna().all()
+    assert (row.risk, faults(row)) == ("unknown", ["covariance_missing"]) and row[["pc", "nc"]].isna().all()
     assert (
         row.miss_distance_m
         == segments.miss_distance_m.min()
@@ -163,7 +163,7 @@ def test_no_covariance(tmp_path):
     )
     assumed = screened_pair(tmp_path, PRIMARY, bare, hbr=10, secondary_sigma_m="30,500,40", metrics="+wpc")
     stated = replace(FAST, secondary=replace(FAST.secondary, covariance=np.diag([30.0, 500, 40]) ** 2))
-    assert assumed.pc == pytest.approx(screened(tmp_path, stated, hbr=10).pc[0], rel=0.005) and assumed["flags"] == [
+    assert assumed.pc == pytest.approx(screened(tmp_path, stated, hbr=10).pc[0], rel=0.005) and faults(assumed) == [
         "covariance_assumed"
     ]
     assert assumed.wpc == pytest.approx(assumed.pc, rel=0.15)

@@ -15,7 +15,7 @@ from simulator.ephemerides import aem, tables_of
 from simulator.messages import encounter
 from tests.brute_force import entries
 from tests.sampling.test_monte_carlo import HOVERING
-from tests.support import FAST, screened, screened_pair, written
+from tests.support import FAST, faults, screened, screened_pair, written
 
 TIMES = np.arange(-313, 300, 60.0)
 BROAD = encounter(1, 80, [[200, 400, 200], [300, 600, 300]], offset=(100, 100, 40))
@@ -70,7 +70,7 @@ def test_a_faceted_sphere_is_a_sphere(tmp_path, message):
         tmp_path / "ball.obj", 8 * np.column_stack([ring * np.cos(angle), ring * np.sin(angle), 1 - i / 750])
     )
     row = screened_pair(tmp_path, *tables_of(message, TIMES), primary_shape=ball, secondary_shape="sphere:2")
-    assert row.hbr_m == pytest.approx(10) and row.nc == pytest.approx(row.nc_sphere, rel=0.01) and row["flags"] == []
+    assert row.hbr_m == pytest.approx(10) and row.nc == pytest.approx(row.nc_sphere, rel=0.01) and faults(row) == []
     assert row.nc_sphere == pytest.approx(screened(tmp_path, message, hbr=10).pc[0], rel=0.005)
 
 

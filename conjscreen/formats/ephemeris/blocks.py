@@ -19,6 +19,7 @@ from conjscreen.orbits.frames import (
     local_frame_of,
     state_to_gcrf,
 )
+from conjscreen.orbits.imperfect import significant_digits, within_rounding
 from conjscreen.orbits.interpolation import StateTable
 from conjscreen.orbits.jumps import find_jumps
 from conjscreen.orbits.kepler import sense_of, to_elements
@@ -78,9 +79,11 @@ def build_ephemeris(source: str, blocks: list[Block], orientation: EarthOrientat
             times, part = instants[first:last], states[:, first:last]
             within = np.flatnonzero((stated[0] >= times[0]) & (stated[0] <= times[-1]) & (len(times) > 1))
             epochs, matrices, kinds = (take(x, within) for x in stated)
+            matrices, doubts = within_rounding(matrices, int(significant_digits(matrices.reshape(-1, 1))[0]))
             covariances = _in_gcrf(times, part, epochs, matrices, kinds, orientation)
+            doubts = _in_gcrf(times, part, epochs, np.pad(doubts, ((0, 3), (0, 3), (0, 0))), kinds, orientation)[:3, :3]
             segments.append(
-                Segment(times, part, max(start, int(times[0])), min(stop, int(times[-1])), epochs, covariances)
+                Segment(times, part, max(start, int(times[0])), min(stop, int(times[-1])), epochs, covariances, doubts)
             )
         claimed.append(_claimed_stop(block.metadata, clock, instants, stop))
     if not any(segment.stop > segment.start for segment in segments):

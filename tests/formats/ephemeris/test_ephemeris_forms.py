@@ -15,7 +15,7 @@ from simulator.dynamics import turned, twice
 from simulator.ephemerides import itc, ocm, oem, oem_xml, tables_of
 from tests.formats.cdm.test_bad_messages import IN_ANY_FOLDER, damaged
 from tests.independent_frames import rewritten
-from tests.support import FAST, screened_pair, written
+from tests.support import FAST, faults, screened_pair, written
 
 PRIMARY, SECONDARY = tables_of(FAST, np.arange(-613, 700, 60.0))
 OEM = oem(SECONDARY)
@@ -68,7 +68,7 @@ def expected(tmp_path_factory):
 def test_every_form_gives_the_same_answer(tmp_path, expected, form):
     paths = written(tmp_path / "a", oem(PRIMARY)), written(tmp_path / "b", FORMS[form]())
     row = conjscreen.screen_ephemerides(*paths, hbr=10).iloc[0]
-    assert row["flags"] == [] and row.nc == pytest.approx(expected.nc, rel=1e-3) and expected.nc > 1e-4
+    assert faults(row) == [] and row.nc == pytest.approx(expected.nc, rel=1e-3) and expected.nc > 1e-4
     assert abs(row.tca - expected.tca) < timedelta(microseconds=20)
 
 

@@ -1,0 +1,132 @@
+"""A table of covariances, interpolated (Hall 2025, eq. 19 to 21). A step is worked out when it is first asked for.
+
+The two ends of a step are carried to the time and blended. The paper carries them by two-body motion, which fails on
+a sparse table and on one that is constant in RTN. Here each step takes the way that best predicts its own far end.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from conjscreen.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Stacked,
+    blocks,
+    congruence,
+    diagonal,
+    eigen,
+    identity,
+    matmul,
+    take,
+    transpose,
+)
+from conjscreen.orbits.carrying import Coordinates, Way, carried, moved
+from conjscreen.orbits.gaussian import GaussianOrbit
+from conjscreen.orbits.interpolation import Nodes, Variant, later_share
+from conjscreen.orbits.kepler import sense_of
+from conjscreen.orbits.local import rigid_covariance
+from conjscreen.orbits.repair import is_indefinite, repair_position, repaired_orbit
+
+_FLOOR = 1.0  # m^2 added to the position variances that are compared
+_POOR_FIT = np.log(2)
+
+
+@dataclass(frozen=True)
+class Steps(Stacked):
+    way: Ints
+    sense: Floats
+    ends: Floats
+    """(2, 6, 6, n), in the way's coordinates."""
+    misfit_doubt: Floats
+    """In m^2, across the covariance's longest axis: how far the carried covariance misses the tabulated one."""
+    rounding_doubt: Floats
+    least_variance: Floats
+    indefinite: Bools
+    position_only: Bools
+    velocity_repaired: Bools
+
+    @property
+    def in_doubt(self) -> Bools:
+        return self.misfit_doubt + self.rounding_doubt > 0.05 * self.least_variance
+
+
+class _End(NamedTuple):
+    coordinates: Coordinates
+    covariance: Floats
+    faults: Bools
+    """As the last three fields of `Steps`."""
+
+
+class CovarianceTable:
+    """`state_at` gives the states at nodes."""
+
+    def __init__(self, nodes: Nodes, covariances: Floats, doubts: Floats, state_at: Callable[[Ints], Floats]) -> None:
+        self.nodes, self._covariances, self._doubts, self.state_at = nodes, covariances, doubts, state_at
+        self._place = np.full(len(nodes.time), -1)
+        self._known = self._work_out(np.empty(0, int))
+
+    def steps(self, node: Ints) -> Steps:
+        """Those that start at these nodes."""
+        if len(new := np.unique(node[self._place[node] < 0])):
+            self._place[new] = len(self._known.way) + np.arange(len(new))
+            self._known = Steps.join([self._known, *(self._work_out(new[s]) for s in blocks(len(new), 16))])
+        return self._known.take(self._place[node])
+
+    def steps_at(self, run: Ints, time: Floats) -> Steps:
+        return self.steps(self.nodes.locate(run, time)[0])
+
+    def orbit(self, run: Ints, time: Floats, state: Floats, variant: Variant) -> GaussianOrbit:
+        node, weight = self.nodes.locate(run, time)
+        step, share = self.steps(node), later_share(weight, variant)
+        early, late = (carried(step.ends[end], step.way, time - self.nodes.time[node + end]) for end in (0, 1))
+        here = Coordinates(state, step.sense)
+        covariance = congruence(here.to_elements(step.way), (1 - share) * early + share * late)
+        if variant is Variant.WIDENED:
+            doubt = 4 * weight * (1 - weight) * step.misfit_doubt + 3 * step.rounding_doubt
+            covariance += congruence(here.inverse_jacobian[:, :3], identity(3) * doubt)
+        return GaussianOrbit(here.elements, step.sense, covariance)
+
+    def _work_out(self, node: Ints) -> Steps:
+        sense = sense_of(self.state_at(node))
+        early, late = self._end(node, sense), self._end(node + 1, sense)
+        duration = self.nodes.time[node + 1] - self.nodes.time[node]
+        variances, axes = eigen(late.covariance[:3, :3])
+        sigmas = np.sqrt(np.maximum(variances, 0) + _FLOOR)
+
+        def mismatch(way: Ints | int) -> tuple[Floats, Floats]:
+            """The eigenvalues and vectors of the carried position covariance, whitened by the tabulated one."""
+            onward = matmul(late.coordinates.to_state(way)[:3], moved(early.coordinates.from_state(way), way, duration))
+            predicted = congruence(onward, early.covariance) + _FLOOR * identity(3)
+            return eigen(congruence(axes / sigmas[:, None], predicted))
+
+        ratios, directions = (np.array(each) for each in zip(*map(mismatch, Way), strict=True))
+        misfits = np.nan_to_num(np.abs(np.log(ratios)).max(axis=1), nan=np.inf)
+        way = misfits.argmin(axis=0)
+        ratio, direction = (np.choose(way, each) for each in (ratios, directions))
+        error = congruence(transpose(direction) * sigmas[:, None], identity(3) * np.abs(ratio - 1))
+        rounding = congruence(axes, take(self._doubts, node + 1))
+        ends = [congruence(end.coordinates.from_state(way), end.covariance) for end in (early, late)]
+        misfit_doubt = np.where(misfits.min(axis=0) > _POOR_FIT, _widest_across(error), 0.0)
+        faults = early.faults | late.faults
+        return Steps(way, sense, np.array(ends), misfit_doubt, _widest_across(rounding), variances[0], *faults)
+
+    def _end(self, node: Ints, sense: Floats) -> _End:
+        state = self.state_at(node)
+        covariance, indefinite = repair_position(take(self._covariances, node), np.full(len(node), 1e-6))
+        still = ~diagonal(covariance)[3:].any(axis=0)
+        covariance[:, :, still] = rigid_covariance(take(state, still), take(covariance[:3, :3], still))
+        heavy = np.zeros(len(node), bool)
+        if (broken := is_indefinite(covariance) & ~still).any():
+            orbit, _, heavy[broken] = repaired_orbit(take(state, broken), take(covariance, broken))
+            covariance[:, :, broken] = orbit.state_covariance()
+        return _End(Coordinates(state, sense), covariance, np.array([indefinite, still, heavy & ~indefinite]))
+
+
+def _widest_across(covariance: Floats) -> Floats:
+    """The largest variance in the plane of the first two axes."""
+    a, b, c = covariance[0, 0], covariance[0, 1], covariance[1, 1]
+    return (a + c) / 2 + np.hypot((a - c) / 2, b)
