@@ -38,7 +38,7 @@ ALIASES = {
     "formats.dates": "formats.files.dates",
     "formats.delimited": "formats.files.delimited",
     "formats.ephemeris": "formats.ephemeris.reading",
-    "formats.ephemeris_blocks": "formats.ephemeris.blocks",
+    "formats.ephemeris_blocks": "formats.ephemeris.blocks formats.ephemeris.building",
     "formats.itc": "formats.ephemeris.itc",
     "formats.limits": "formats.files.limits",
     "formats.ocm": "formats.ephemeris.ocm",

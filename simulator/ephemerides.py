@@ -204,6 +204,35 @@ def ocm(table: Table, ordering: str = "LTM", relative: bool = False) -> str:
     )
 
 
+def ocm_xml(table: Table) -> str:
+    lines, block = ['<ocm id="CCSDS_OCM_VERS" version="3.0"><body><segment>'], ""
+    for line in ocm(table).splitlines()[1:]:
+        key, _, value = line.partition(" = ")
+        if line.endswith(("_START", "_STOP")):
+            block = {"META": "metadata"}.get(line.split("_")[0], line.split("_")[0].lower())
+            lines.append(f"<{block}>" if line.endswith("START") else f"</{block}>")
+        else:
+            lines.append(f"<{key}>{value}</{key}>" if value else f"<{block}Line>{line}</{block}Line>")
+    return "\n".join([*lines, "</segment></body></ocm>\n"])
+
+
+def stk(table: Table, size: int = 6, **keys: str) -> str:
+    """In metres, with each covariance over several lines."""
+    assert table.covariances is not None
+    stated = {"ScenarioEpoch": table.epoch.strftime("%d %b %Y %H:%M:%S.%f"), "CoordinateSystem": "J2000"}
+    stated |= {"NumberOfEphemerisPoints": str(len(table.times))} | keys
+    lines = [
+        "stk.v.12.0",
+        "BEGIN Ephemeris",
+        *(f"{key} {value}" for key, value in stated.items()),
+        "EphemerisTimePosVel",
+    ]
+    lines += [*_timed(zip(map(str, table.times), table.states, strict=True)), "CovarianceTimePos" + "Vel" * (size == 6)]
+    for time, covariance in zip(table.times, table.covariances, strict=True):
+        lines += [str(time), *(" ".join(_numbers(covariance[row, : row + 1])) for row in range(size))]
+    return "\n".join([*lines, "END Ephemeris\n"])
+
+
 def aem(epoch: datetime, times: np.ndarray, quaternions: np.ndarray, **metadata: str) -> str:
     """Quaternions are written as given; `metadata` overrides the usual keys."""
     keys = {"REF_FRAME_A": "EME2000", "REF_FRAME_B": "SC_BODY_1", "ATTITUDE_DIR": "A2B", "TIME_SYSTEM": "UTC"}

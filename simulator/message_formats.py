@@ -117,6 +117,11 @@ def flat_json(*messages: Message) -> str:
     return json.dumps([flat(message) for message in messages], indent=1) + "\n"
 
 
+def flat_xml(message: Message) -> str:
+    """As TraCSS lays it out, with no root."""
+    return "".join(f"<{key}>{escape(value)}</{key}>\n" for key, value in sorted(flat(message).items()))
+
+
 def flat_csv(*messages: Message, separator: str = ",") -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, list(flat(messages[0])), delimiter=separator, lineterminator="\n")

@@ -11,6 +11,14 @@ from skyfield.data import iers
 
 from simulator.dynamics import EARTH_RATE, turned, twice
 
+_FRAMES = {
+    "ITRF": framelib.itrs,
+    "TDR": framelib.tirs,
+    "TEME": sgp4lib.TEME,
+    "MOD": framelib.mean_equator_and_equinox_of_date,
+    "TOD": framelib.true_equator_and_equinox_of_date,
+}
+
 
 def clock(epoch, seconds):
     with open(IERS_A_FILE, "rb") as file:
@@ -27,9 +35,9 @@ def from_eme2000(frame, epoch, seconds):
     time = clock(epoch, seconds)
     if frame == "GCRF":
         return twice(np.tile(framelib.ICRS_to_J2000.T, (len(seconds), 1, 1)))
-    rotation = {"ITRF": framelib.itrs, "TEME": sgp4lib.TEME}[frame].rotation_at(time).transpose(2, 0, 1)
+    rotation = _FRAMES[frame].rotation_at(time).transpose(2, 0, 1)
     matrix = twice(rotation @ framelib.ICRS_to_J2000.T)
-    if frame == "ITRF":
+    if frame in ("ITRF", "TDR"):
         pole = np.einsum("nij,jn->ni", rotation, time.M[2])
         matrix[:, 3:, :3] = -np.cross(EARTH_RATE * pole[:, :, None], matrix[:, :3, :3], axis=1)
     return matrix

@@ -103,7 +103,7 @@ def values_of(array: pa.Array, dtype: type) -> np.ndarray:
     )
 
 
-def _between_nulls(data: bytes, start: np.ndarray, stop: np.ndarray) -> pa.Array:
+def between_nulls(data: bytes, start: np.ndarray, stop: np.ndarray) -> pa.Array:
     """`data[start:stop]`, for ascending ranges, as every second string of an array that copies nothing."""
     offsets = np.zeros(2 * len(start) + 1, np.int32)
     offsets[1::2], offsets[2::2] = start, stop
@@ -115,12 +115,12 @@ def trimmed_slices(data: bytes, start: np.ndarray, stop: np.ndarray) -> pa.Array
     """`data[start:stop]` as strings without the blanks round them."""
     import pyarrow.compute as pc
 
-    _, offsets, text = pc.ascii_trim_whitespace(_between_nulls(data, start, stop)).buffers()
+    _, offsets, text = pc.ascii_trim_whitespace(between_nulls(data, start, stop)).buffers()
     kept = np.frombuffer(offsets, np.int32, 2 * len(start) + 1)[::2].copy()  # the nulls now have no length
     return pa.Array.from_buffers(pa.string(), len(start), [None, pa.py_buffer(kept), text])
 
 
 def distinct_slices(data: bytes, start: np.ndarray, stop: np.ndarray) -> tuple[list[str], np.ndarray]:
     """The distinct strings among `data[start:stop]`, and which each slice is."""
-    encoded = _between_nulls(data, start, stop).dictionary_encode()
+    encoded = between_nulls(data, start, stop).dictionary_encode()
     return encoded.dictionary.to_pylist(), values_of(encoded.indices, np.int32)[1::2].astype(np.intp)

@@ -8,8 +8,8 @@ from conjscreen.errors import InputError
 from conjscreen.formats.files.archives import read_text
 from conjscreen.formats.files.delimited import find_header, rows
 from conjscreen.formats.files.paths import PathLike
-from conjscreen.formats.files.text import has_decimal_comma, lines_of, parse_number
-from conjscreen.orbits.earth import UNIX_MJD, EarthOrientation, from_finals
+from conjscreen.formats.files.text import has_decimal_comma, key_name, lines_of, parse_number
+from conjscreen.orbits.earth import EarthOrientation, from_finals, orientation_from
 
 _FINALS = re.compile(r"[ \d]{6} \d{5}\.\d\d [IP]")
 _SPACED = re.compile(r"\s*\d{4}\s+\d\d?\s+\d\d?\s+(?:\d\d?\s+)?(\d{5}(?:\.\d*)?)\s+(\S+)\s+(\S+)\s+(\S+)\s")
@@ -23,11 +23,11 @@ def read_eop(path: PathLike) -> EarthOrientation:
         if finals := [line for line in lines if _FINALS.match(line)]:
             table = from_finals(finals)
         else:
-            cells = [list(match.groups()) for line in lines if (match := _SPACED.match(line))] or _from_csv(lines)
+            cells, predicted = _from_spaced(lines) if any(map(_SPACED.match, lines)) else _from_csv(lines)
             commas = any(has_decimal_comma(cell) for row in cells for cell in row)
             values = np.array([[parse_number(cell, commas) for cell in row] for row in cells]).reshape(-1, 4)
-            values = values[np.isfinite(values).all(axis=1)].T
-            table = EarthOrientation(values[0] - UNIX_MJD, values[1:3], values[3])
+            whole = np.isfinite(values).all(axis=1)
+            table = orientation_from(values[whole].T, np.array(predicted, bool)[whole])
         if not len(table.day):
             raise ValueError("no Earth orientation found; give an IERS finals or C04 file, or CelesTrak's")
         if table.day[0] < -8000 or np.any((np.diff(table.day) <= 0) | (np.diff(table.day) > 31)):
@@ -39,14 +39,23 @@ def read_eop(path: PathLike) -> EarthOrientation:
     return table
 
 
-def _from_csv(lines: list[str]) -> list[list[str]]:
+def _from_spaced(lines: list[str]) -> tuple[list[list[str]], list[bool]]:
+    """The cells of each row, and whether it is a prediction."""
+    heading = next((i for i, line in enumerate(lines) if key_name(line) == "BEGIN_PREDICTED"), len(lines))
+    found = [(list(match.groups()), i > heading) for i, line in enumerate(lines) if (match := _SPACED.match(line))]
+    return [cells for cells, _ in found], [predicted for _, predicted in found]
+
+
+def _from_csv(lines: list[str]) -> tuple[list[list[str]], list[bool]]:
     header = find_header(lines, lambda names: all(set(names) & set(spellings) for spellings in _COLUMNS))
     if header is None:
-        return []
+        return [], []
     places = [next(header.names.index(name) for name in spellings if name in header.names) for spellings in _COLUMNS]
-    cells = []
+    kinds = [i for i, name in enumerate(header.names) if name in ("TYPE", "DATA_TYPE")]
+    cells, predicted = [], []
     for row in rows(lines, header):
         if row.error:
             raise ValueError(row.error)
         cells.append([row.cells[place] for place in places])
-    return cells
+        predicted.append(any(row.cells[i].upper() in ("P", "PREDICTION", "PREDICTED") for i in kinds))
+    return cells, predicted

@@ -11,13 +11,13 @@ from conjscreen.arrays import Bools, Floats, Ints, congruence, diagonal, dot, no
 from conjscreen.formats.arrow import Table, select
 from conjscreen.formats.cdm.fields import COVARIANCE, OBJECTS, STATE
 from conjscreen.formats.cdm.table import frames_of, stacked
-from conjscreen.messages.track import Track
+from conjscreen.messages.track import Track, xyz_in_rtn
 from conjscreen.metrics.duration import validity_half_width
 from conjscreen.metrics.pc import pc_2d
 from conjscreen.metrics.plane import Encounter, EncounterPlane
 from conjscreen.orbits.constants import MU
 from conjscreen.orbits.earth import installed_orientation
-from conjscreen.orbits.frames import state_to_gcrf, with_earth_rotation
+from conjscreen.orbits.frames import EARTH_FIXED, state_to_gcrf, with_earth_rotation
 from conjscreen.orbits.gaussian import OrbitPair
 from conjscreen.orbits.repair import repaired_orbit
 from conjscreen.orbits.timescales import DAY, from_utc
@@ -76,7 +76,7 @@ class Batch:
         states = []
         for role, frames in zip(OBJECTS, self.frames, strict=True):
             stated = stacked(self.messages, role, STATE)
-            states.append(with_earth_rotation(stated, frames == "ITRF"))
+            states.append(with_earth_rotation(stated, np.isin(frames, EARTH_FIXED)))
             for frame in set(frames[rows].tolist()):
                 i = rows & (frames == frame)
                 states[-1][:, i] = state_to_gcrf(
@@ -84,14 +84,21 @@ class Batch:
                 )
         return np.array(states)
 
+    @cached_property
+    def _orientation_faults(self) -> Bools:
+        needed = (self.frames[0] != self.frames[1]) & np.isin(self.frames, EARTH_FIXED).any(axis=0)
+        if not needed.any():
+            return np.array([needed, needed])
+        table, day = self.context.orientation or installed_orientation(), from_utc(self.messages["tca"]) / DAY
+        return needed & np.array([~table.covers(day), table.is_stale(day)])
+
     @property
     def lacks_orientation(self) -> Bools:
-        needed = (self.frames[0] != self.frames[1]) & (self.frames == "ITRF").any(axis=0)
-        if not needed.any():
-            return needed
-        return needed & ~(self.context.orientation or installed_orientation()).covers(
-            from_utc(self.messages["tca"]) / DAY
-        )
+        return self._orientation_faults[0]
+
+    @property
+    def has_stale_orientation(self) -> Bools:
+        return self._orientation_faults[1]
 
     @cached_property
     def tracks(self) -> tuple[Track, Track]:
@@ -99,7 +106,12 @@ class Batch:
         return self._track("primary", states[0]), self._track("secondary", states[1])
 
     def _track(self, role: str, state: Floats) -> Track:
-        lower, stand_in = stacked(self.messages, role, COVARIANCE), np.zeros(len(self), bool)
+        lower = stacked(self.messages, role, COVARIANCE)
+        if len(rows := np.flatnonzero(np.isnan(lower[0]) & ~np.isnan(self.messages[f"{role}_cx_x"]))):
+            lower[:, rows] = xyz_in_rtn(select(self.messages, rows), role, self.context.orientation)
+        methods = self.messages[f"{role}_covariance_method"].tolist()
+        stand_ins = [name for name in set(methods) if name and name.upper() == "DEFAULT"]
+        stand_in = np.array([name in stand_ins for name in methods], bool) if stand_ins else np.zeros(len(self), bool)
         return Track.from_message(state, lower, stand_in, self.radius, self.settings)
 
     def either(self, trait: str) -> Bools:

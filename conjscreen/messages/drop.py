@@ -10,6 +10,7 @@ from conjscreen.formats.files import limits
 from conjscreen.formats.files.paths import Found
 from conjscreen.messages.context import Context
 from conjscreen.messages.pipeline import screen_chunk, without_seen
+from conjscreen.messages.registry import BUILT_IN, SHAPE
 from conjscreen.workers.tasks import run_tasks
 
 _MESSAGE_BYTES = 16_384  # a generous size for one message, by which bytes count towards a chunk
@@ -40,17 +41,18 @@ def _grouped(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
         yield group
 
 
-def message_tables(items: Iterable[Found | Piece], chunk_size: int) -> Iterator[Table]:
+def message_tables(items: Iterable[Found | Piece], chunk_size: int, whole: bool = True) -> Iterator[Table]:
     """At least one table, even of nothing."""
     pieces = (piece for item in items for piece in (pieces_of(item) if isinstance(item, Found) else [item]))
     groups = _grouped(pieces, chunk_size)
-    yield tabulate(next(groups, []))
-    yield from map(tabulate, groups)
+    yield tabulate(next(groups, []), whole)
+    yield from (tabulate(group, whole) for group in groups)
 
 
 def _work(context: Context, task: tuple[list[Found | Piece], int]) -> Screened:
     reports, skipped = [], 0
-    for messages in message_tables(task[0], context.settings.chunk_size):
+    whole = any(metric not in [*BUILT_IN, SHAPE] for metric in context.metrics)
+    for messages in message_tables(task[0], context.settings.chunk_size, whole):
         reports.append(screen_chunk(without_seen(messages, context.seen), context))
         skipped += len(messages["source"]) - len(reports[-1]["source"])
     return Screened(concatenate(reports), skipped, task[1])

@@ -17,11 +17,17 @@ _LARGER = 3.0  # how many times its default an object's radius may well be
 
 def data_flags(batch: Batch) -> dict[str, Bools]:
     messages = batch.messages
+    first_is_whole = ~np.isnan(messages["primary_cndot_ndot"])
+    ends_after_position = (
+        first_is_whole & ~np.isnan(messages["secondary_cn_n"]) & np.isnan(messages["secondary_cndot_ndot"])
+    )
     return {
         "covariance_npd": batch.either("indefinite"),
         "covariance_missing": batch.either("missing") & batch.has_state,
         "covariance_default": batch.either("default"),
         "earth_orientation_missing": batch.lacks_orientation,
+        "earth_orientation_stale": batch.has_stale_orientation & batch.within_reach,
+        "message_cut_short": ends_after_position,
         "velocity_covariance_missing": np.any([track.usable & ~track.has_velocity for track in batch.tracks], axis=0),
         "hbr_assumed": batch.hard_body.assumed & batch.has_state,
         "inconsistent_message": _contradicts_miss(batch, messages["stated_miss_distance_m"])

@@ -18,6 +18,7 @@ from conjscreen.rules.declarations import Metric
 from conjscreen.rules.flags import flag_columns
 from conjscreen.rules.hard_body import HardBody, hard_body
 from conjscreen.rules.outcomes import Outcome
+from conjscreen.rules.providers import as_reported
 from conjscreen.rules.settings import CHECKING_METRICS
 
 
@@ -36,6 +37,7 @@ def sound_batch(messages: Table, context: Context) -> tuple[Batch, np.ndarray]:
         cause = messages["radius_error"][row] or f"the hard-body radius (HBR) is not between 0 and {LARGEST_RADIUS:g} m"
         errors[row] = f"{cause}; mend it, or pass --hbr"
     sound = np.flatnonzero(~is_present(errors))
+    messages = messages | {"pc_provider": as_reported(messages)["pc_provider"]}
     return Batch(select(messages, sound), HardBody(*(take(x, sound) for x in body)), context), errors
 
 
@@ -46,6 +48,7 @@ def screen_chunk(messages: Table, context: Context) -> Table:
         batch, errors = sound_batch(messages, context)
         sound = ~is_present(errors)
         report |= {name: messages[name].copy() for name in report if name in messages} | flag_columns({}, size)
+        report |= {name: values.copy() for name, values in as_reported(messages).items()}
         report["usage_violation"], report["doubtful"] = np.full((2, size), False, object)
         report["error"], report["status"] = errors, np.array(["rejected", "ok"], object)[sound.astype(int)]
         report["risk"][:], report["digest"][~sound], report["pc_provider"][~sound] = "unknown", None, np.nan

@@ -6,11 +6,17 @@ from typing import Self
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, Ints, congruence, diagonal, symmetric, take
+from conjscreen.arrays import Bools, Floats, Ints, congruence, diagonal, symmetric, take, transpose
+from conjscreen.formats.arrow import Table
+from conjscreen.formats.cdm.fields import STATE, XYZ_COVARIANCE
+from conjscreen.formats.cdm.table import frames_of, stacked
 from conjscreen.metrics.plane import SIGMA_FLOOR
+from conjscreen.orbits.earth import EarthOrientation
+from conjscreen.orbits.frames import covariance_to_gcrf, frame_of, state_to_gcrf
 from conjscreen.orbits.imperfect import completed, covariance_digits, without_round_off
 from conjscreen.orbits.local import rtn_axes, state_rotation
 from conjscreen.orbits.repair import is_indefinite, repair_position
+from conjscreen.orbits.timescales import from_utc
 from conjscreen.rules.settings import Settings
 
 _NONSENSE = 0.1  # an eigenvalue this far below zero, at unit diagonal, is no rounding: the velocity terms are unusable
@@ -77,3 +83,23 @@ class Track:
 
     def inertial(self, covariance: Floats) -> Floats:
         return congruence(state_rotation(self.axes), covariance)
+
+
+def xyz_in_rtn(messages: Table, role: str, orientation: EarthOrientation | None) -> Floats:
+    """The lower triangles in RTN of covariances that are given on the axes of ALT_COV_REF_FRAME."""
+    lower, state, instants = (
+        stacked(messages, role, XYZ_COVARIANCE),
+        stacked(messages, role, STATE),
+        from_utc(messages["tca"]),
+    )
+    covariance = symmetric(np.nan_to_num(lower))
+    frames = np.array([frame_of(name) for name in messages[f"{role}_other_covariance_frame"]])
+    for frame in set(frames.tolist()):
+        i = frames == frame
+        covariance[:, :, i] = covariance_to_gcrf(frame, instants[i], take(covariance, i), orientation)
+    for frame in set((state_frames := frames_of(messages, role)).tolist()):
+        i = state_frames == frame
+        state[:, i] = state_to_gcrf(frame, instants[i], take(state, i), orientation)
+    in_rtn = congruence(transpose(state_rotation(rtn_axes(state))), covariance)[np.tril_indices(6)]
+    in_rtn[6:, np.isnan(lower).any(axis=0)] = np.nan
+    return in_rtn

@@ -83,6 +83,8 @@ def judge(batch: Batch, found: Table, raised: Mapping[str, Bools]) -> tuple[Tabl
     in_whole_window = found.get("whole_total", np.full(len(batch), np.nan))
     ceiling = np.fmax.reduce([_ceiling(batch, known, pc, violation), if_summary_holds, greatest, in_whole_window])
     doubtful = in_higher_colour(ceiling, pc, settings)
+    pc = earned(pc, doubtful & flags["message_cut_short"], settings)
+    doubtful &= ~np.isnan(pc)
     flags["covariance_rounded"] |= batch.either("rounded") & (violation | doubtful)
     flags["covariance_uncorrelated"] = batch.either("uncorrelated") & (violation | doubtful)
     method = np.where(np.isnan(pc), np.array(None), verdict.method)
@@ -100,6 +102,7 @@ def _ceiling(batch: Batch, known: Estimates, pc: Floats, violation: Bools) -> Fl
         np.where(lost_terms | typed_in, pc * _NEAR, np.nan),
         np.where(wide_open, np.fmax(pc * FAR_OFF, others), np.nan),
         np.where(known.unanswered | known.rate_cut_short, np.fmax(pc * FAR_OFF, known.rate.number), np.nan),
+        np.where(batch.has_stale_orientation, pc * FAR_OFF, np.nan),
         np.where(unchecked | batch.lacks_orientation, 1.0, np.nan),
         pc_if_larger(batch, pc),
     ]

@@ -8,14 +8,14 @@ from conjscreen.arrays import Floats, Ints, matmul, matvec, take
 from conjscreen.errors import InputError
 from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.orbits.frames import rotation_to_gcrf
-from conjscreen.orbits.local import rtn_axes, rtn_rate
+from conjscreen.orbits.local import lvlh_axes, rtn_axes, rtn_rate
 from conjscreen.orbits.timescales import SECOND, to_utc
 
 
 @dataclass(frozen=True)
 class AttitudeSegment:
     frame: str
-    """RTN, or one of `frame_of`'s."""
+    """RTN, LVLH, or one of `frame_of`'s."""
     instants: Ints
     quaternions: Floats
     """(n, 4), scalar last: each rotation takes body coordinates to the frame's."""
@@ -77,9 +77,7 @@ class Attitude:
         return axes, spin
 
     def _frame(self, frame: str, instants: Ints, state: Floats) -> tuple[Floats, Floats]:
-        axes, spin = (
-            (rtn_axes(state), rtn_rate(state))
-            if frame == "RTN"
-            else rotation_to_gcrf(frame, instants, self.orientation)
-        )
+        if frame in ("RTN", "LVLH"):
+            return (rtn_axes if frame == "RTN" else lvlh_axes)(state), rtn_rate(state)
+        axes, spin = rotation_to_gcrf(frame, instants, self.orientation)
         return axes, np.zeros_like(state[:3]) if spin is None else spin

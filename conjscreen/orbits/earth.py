@@ -9,6 +9,7 @@ import numpy as np
 from conjscreen.arrays import Floats, Ints
 
 UNIX_MJD = 40587
+_FRESH_DAYS = 55  # IERS Bulletin A puts the error of UT1 at 0.25 ms x days^0.75: by then 5 ms, or 2.5 m in low orbit
 
 
 @cache
@@ -32,9 +33,15 @@ class EarthOrientation:
     day: Floats
     pole: Floats
     ut1_minus_utc: Floats
+    last_measured: float = np.inf
+    """The day after which the values are predictions."""
 
     def covers(self, day: Floats) -> np.ndarray:
         return (day >= self.day[0]) & (day <= self.day[-1])
+
+    def is_stale(self, day: Floats) -> np.ndarray:
+        """Where UT1 is a prediction made so long before that it may be metres off."""
+        return (day > self.last_measured + _FRESH_DAYS) & self.covers(day)
 
     def at(self, day: Floats) -> tuple[Floats, Floats]:
         """The pole in radians, and UT1 - TAI. Beyond the table its end values hold."""
@@ -44,10 +51,16 @@ class EarthOrientation:
 
 def from_finals(lines: list[str]) -> EarthOrientation:
     """From the fixed columns of the IERS `finals` files."""
-    values = (
-        np.array([(x[7:15], x[18:27], x[37:46], x[58:68]) for x in lines if x[58:68].strip()], float).reshape(-1, 4).T
-    )
-    return EarthOrientation(values[0] - UNIX_MJD, values[1:3], values[3])
+    filled = [line for line in lines if line[58:68].strip()]
+    values = np.array([(x[7:15], x[18:27], x[37:46], x[58:68]) for x in filled], float).reshape(-1, 4).T
+    return orientation_from(values, np.array([line[57] == "P" for line in filled], bool))
+
+
+def orientation_from(values: Floats, predicted: np.ndarray) -> EarthOrientation:
+    """From rows of the MJD, the pole's x and y, and UT1 - UTC."""
+    day = values[0] - UNIX_MJD
+    last_measured = day[~predicted].max(initial=day.min(initial=np.inf)) if predicted.any() else np.inf
+    return EarthOrientation(day, values[1:3], values[3], float(last_measured))
 
 
 @cache

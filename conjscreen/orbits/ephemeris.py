@@ -1,6 +1,7 @@
 """An ephemeris as the methods take it: GCRF states and covariances at TAI instants, in SI units."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +49,10 @@ class Ephemeris:
     """Those that the file used, and UT1 if its times are in that."""
     beyond_orientation: bool
     """Whether reading it needed Earth orientation from outside the table."""
+    stale_orientation: bool = False
+    """Whether it needed old predictions of Earth orientation."""
+    created: int | None = None
+    object_type: str | None = None
 
     @property
     def start(self) -> int:
@@ -70,3 +75,16 @@ class Ephemeris:
         return (
             f"<Ephemeris of {self.object_name or self.object_id}: {len(self)} states in {len(self.segments)} segments>"
         )
+
+
+def outside(segments: Iterable[Segment], above: Sequence[Segment]) -> list[Segment]:
+    """The segments, usable only for the times that those `above` them leave out."""
+    pieces = list(segments)
+    for taken in (segment for segment in above if segment.stop > segment.start):
+        pieces = [
+            replace(piece, start=start, stop=stop)
+            for piece in pieces
+            for start, stop in ((piece.start, min(piece.stop, taken.start)), (max(piece.start, taken.stop), piece.stop))
+            if stop > start
+        ]
+    return pieces

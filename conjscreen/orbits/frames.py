@@ -1,6 +1,7 @@
 """Reference frames, and their rotations to the GCRF (IAU 2006/2000A, through ERFA)."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,18 +11,23 @@ from conjscreen.orbits.earth import EarthOrientation, installed_orientation
 from conjscreen.orbits.local import state_rotation
 from conjscreen.orbits.timescales import DAY, TT_MINUS_TAI, UNIX_JD
 
-FRAME_NAMES = "EME2000, J2000, GCRF, ICRF, TEME or ITRF"
+FRAME_NAMES = "EME2000, J2000, GCRF, ICRF, TEME, MOD, TOD, TDR or ITRF"
+OF_DATE = ("TEME", "MOD", "TOD")
+EARTH_FIXED = ("ITRF", "TDR")
 _NAMES = {
     "EME2000": r"EME2000|J2000|MEME2000|EMEJ2000",
     "GCRF": r"GCRF\d*|ICRF\d*",
     "TEME": r"TEME(OFDATE)?",
+    "MOD": r"MOD(EARTH)?|MEANOFDATE",
+    "TOD": r"TOD(EARTH)?|TRUEOFDATE",
+    "TDR": r"TDR|EFG|GTOD|PEF",
     "ITRF": r"ITRF\d*",
 }
 _FARTHEST = 2e9  # metres: beyond the Earth's Hill sphere
 
 
 def frame_of(name: str) -> str | None:
-    """EME2000, GCRF, TEME or ITRF. Realisations of one frame differ by centimetres, and are taken as one."""
+    """The frame's usual name. Realisations of one frame differ by centimetres, and are taken as one."""
     plain = re.sub(r"[\s_-]", "", name.upper())
     return next((frame for frame, pattern in _NAMES.items() if re.fullmatch(pattern, plain)), None)
 
@@ -53,6 +59,14 @@ def _matrices(stack: Floats) -> Floats:
     return np.ascontiguousarray(stack.transpose(2, 1, 0))
 
 
+@lru_cache(maxsize=1 << 14)
+def _pole_at(day: float) -> tuple[float, float, float]:
+    """The files of a fleet all ask for the same hours."""
+    import erfa
+
+    return erfa.xys06a(UNIX_JD, day + TT_MINUS_TAI / 86400)
+
+
 def rotation_to_gcrf(
     frame: str, instants: Ints, orientation: EarthOrientation | None = None
 ) -> tuple[Floats, Floats | None]:
@@ -63,11 +77,16 @@ def rotation_to_gcrf(
 
     if frame == "EME2000":
         return np.repeat(erfa.bp06(2451545.0, 0.0)[0].T[:, :, None], len(instants), axis=2), None
+    if not len(instants):
+        return np.empty((3, 3, 0)), None
     whole, part = np.divmod(instants, DAY)
     day = instants / DAY
     # The pole's path is slow, and its series costly: evaluate it each hour and interpolate.
     hours = np.unique(np.floor(day * 24)[:, None] + [0, 1]) / 24
-    pole_path = (np.interp(day, hours, x) for x in erfa.xys06a(UNIX_JD, hours + TT_MINUS_TAI / 86400))
+    if frame in ("MOD", "TOD"):
+        hourly = (erfa.pmat06 if frame == "MOD" else erfa.pnm06a)(UNIX_JD, hours + TT_MINUS_TAI / 86400)
+        return np.array([[np.interp(day, hours, entry) for entry in row] for row in _matrices(hourly)]), None
+    pole_path = (np.interp(day, hours, x) for x in np.transpose([_pole_at(hour) for hour in hours.tolist()]))
     intermediate = _matrices(erfa.c2ixys(*pole_path))
     pole, ut1_minus_tai = (orientation or installed_orientation()).at(day)
     ut1 = UNIX_JD + whole, part / DAY + ut1_minus_tai / 86400
@@ -75,11 +94,15 @@ def rotation_to_gcrf(
     axes = matmul(intermediate, _matrices(erfa.rz(angle, np.eye(3))))
     if frame == "TEME":
         return axes, None
-    return matmul(axes, _matrices(erfa.pom00(*pole, erfa.sp00(UNIX_JD, day)))), ROTATION_RATE * intermediate[:, 2]
+    if frame == "ITRF":
+        axes = matmul(axes, _matrices(erfa.pom00(*pole, erfa.sp00(UNIX_JD, day))))
+    return axes, ROTATION_RATE * intermediate[:, 2]
 
 
 def state_to_gcrf(frame: str, instants: Ints, state: Floats, orientation: EarthOrientation | None = None) -> Floats:
-    return matvec(state_rotation(*rotation_to_gcrf(frame, instants, orientation)), state)
+    axes, spin = rotation_to_gcrf(frame, instants, orientation)
+    position, velocity = matvec(axes, state[:3]), matvec(axes, state[3:])
+    return np.concatenate([position, velocity if spin is None else velocity + cross(spin, position)])
 
 
 def covariance_to_gcrf(

@@ -27,12 +27,15 @@ def find_jumps(time: Floats, states: Floats) -> Ints:
     turn = step * norm(early.velocity) / norm(early.position)
 
     gap = norm(late.position - early.position)
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(gap, 5, mode="reflect"), 11)
-    usual = np.median(np.delete(around, 5, axis=1), axis=1) if len(gap) > 3 else 0.0
-    jumps = gap > np.maximum(_LEAST_JUMP + force * turn * step**2, 10 * usual)
+    jumps = gap > _LEAST_JUMP + force * turn * step**2
+    if jumps.any() and len(gap) > 3:
+        around = np.lib.stride_tricks.sliding_window_view(np.pad(gap, 5, mode="reflect"), 11)[jumps]
+        jumps[jumps] = gap[jumps] > 10 * np.median(np.delete(around, 5, axis=1), axis=1)
 
     thrust = norm((late.velocity - early.velocity) / step - pull)
     beside = np.pad(thrust, 1)
-    alone = thrust > 5 * np.maximum(beside[2:], beside[:-2])
+    alone = (thrust > 5 * np.maximum(beside[2:], beside[:-2])) & (
+        len(thrust) > 1
+    )  # a segment of one step is a burn's own
     kinks = alone & ((thrust - force * turn**2 - 2e-4) * step**2 / 8 > _LEAST_KINK)
     return np.flatnonzero(jumps | kinks)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from conjscreen.arrays import Floats, congruence, cross, dot, identity, unit
+from conjscreen.arrays import Floats, congruence, cross, dot, identity, norm, unit
+from conjscreen.orbits.constants import MU
 
 
 def rtn_axes(state: Floats) -> Floats:
@@ -35,3 +36,14 @@ def rigid_covariance(state: Floats, position_covariance: Floats) -> Floats:
     """A 6x6 covariance for an inertial position error that keeps its place in the RTN axes."""
     axes = np.broadcast_to(identity(3), position_covariance.shape)
     return congruence(state_rotation(axes, rtn_rate(state))[:, :3], position_covariance)
+
+
+def tnw_rate(state: Floats) -> Floats:
+    """The angular velocity of the TNW axes, under central gravity."""
+    gravity = -MU * state[:3] / norm(state[:3]) ** 3
+    return cross(state[3:], gravity) / dot(state[3:], state[3:])
+
+
+def lvlh_axes(state: Floats) -> Floats:
+    """Columns as CCSDS has them: transverse, against the orbit's normal, and towards the Earth."""
+    return rtn_axes(state)[:, [1, 2, 0]] * np.array([1, -1, -1])[:, None]

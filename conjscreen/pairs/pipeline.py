@@ -8,10 +8,11 @@ import numpy as np
 
 from conjscreen.errors import ConjscreenError, InputError
 from conjscreen.formats.arrow import Table, absent
-from conjscreen.formats.ephemeris.reading import parse_ephemeris
-from conjscreen.formats.files.archives import documents, hold
+from conjscreen.formats.ephemeris.building import build_ephemeris
+from conjscreen.formats.ephemeris.reading import Sent, contents, objects_of
 from conjscreen.formats.files.paths import STDIN, Found, is_same_file
 from conjscreen.formats.files.text import catalogue_key
+from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.timescales import to_utc
 from conjscreen.orbits.trajectory import Trajectory
@@ -29,13 +30,6 @@ class PairTables(NamedTuple):
     segments: Table
     approaches: Table
     curve: Table
-
-
-class _Sent(NamedTuple):
-    """A file's content, for a worker that may have no way to read it."""
-
-    source: str
-    data: bytes | InputError
 
 
 @dataclass(frozen=True)
@@ -63,7 +57,7 @@ class Job:
 def screen_pairs(
     job: Job, secondaries: Iterable[Found | Ephemeris], jobs: int, scheduler: str | None = None
 ) -> Iterator[PairTables]:
-    def tasks() -> Iterator[Found | Ephemeris | _Sent]:
+    def tasks() -> Iterator[Found | Ephemeris | Sent]:
         for secondary in secondaries:
             if (
                 isinstance(secondary, Found)
@@ -72,44 +66,51 @@ def screen_pairs(
             ):
                 continue  # the primary, met again in the directory of secondaries
             if isinstance(secondary, Found) and (scheduler or secondary.path == STDIN):
-                yield from _contents(secondary)
+                yield from contents(secondary)
             else:
                 yield secondary
 
     return (tables for done in run_tasks(_work, job, tasks(), jobs, scheduler) for tables in done)
 
 
-def _contents(found: Found) -> Iterator[_Sent]:
-    for source, chunks in documents(found):
-        try:
-            yield _Sent(source, hold(chunks))
-        except InputError as error:
-            yield _Sent(source, error)
+def _work(job: Job, task: Found | Ephemeris | Sent) -> list[PairTables]:
+    items = contents(task) if isinstance(task, Found) else [task]
+    with np.errstate(all="ignore"):
+        return [_screened(job, *each) for item in items for each in _secondaries(item, job.context.orientation)]
 
 
-def _work(job: Job, task: Found | Ephemeris | _Sent) -> list[PairTables]:
-    results = []
-    for item in _contents(task) if isinstance(task, Found) else [task]:
-        row: dict[str, Any] = {"source": item.source, "status": "rejected", "risk": "unknown", "doubtful": False}
-        row |= {"primary_id": job.primary.ephemeris.object_id, "primary_name": job.primary.ephemeris.object_name}
-        details: Sequence[Table] = [{}, {}, {}]
+def _secondaries(
+    item: Ephemeris | Sent, orientation: EarthOrientation | None
+) -> Iterator[tuple[str, Ephemeris | InputError]]:
+    """Each object that a file holds, with its source; or what is wrong with it."""
+    if isinstance(item, Ephemeris):
+        yield item.source, item
+        return
+    for source, blocks in objects_of(item, orientation).items():
         try:
-            if isinstance(item, _Sent):
-                if isinstance(item.data, InputError):
-                    raise item.data
-                item = parse_ephemeris(item.source, item.data, job.context.orientation)
-            row |= {"secondary_id": item.object_id, "secondary_name": item.object_name}
-            with np.errstate(all="ignore"):
-                found, details = assess(_paired(job, item), job.context, job.with_curve)
-            row |= found | {"status": "ok"}
+            yield source, blocks if isinstance(blocks, InputError) else build_ephemeris(source, blocks, orientation)
         except InputError as error:
-            row["error"] = str(error)
-        except (ArithmeticError, ValueError, MemoryError) as error:
-            row["error"] = f"the computation failed: {type(error).__name__}: {error}"
-        flags = flag_columns({name: np.array([value]) for name, value in row.items() if name in FLAGS}, 1)
-        names = {name: row.get(name) for name in ("primary_id", "secondary_id", "source")}
-        results.append(PairTables(*map(_filled, PAIR_TABLES.values(), [row, names, names, names], [flags, *details])))
-    return results
+            yield source, error
+
+
+def _screened(job: Job, source: str, secondary: Ephemeris | InputError) -> PairTables:
+    primary = job.primary.ephemeris
+    row: dict[str, Any] = {"source": source, "status": "rejected", "risk": "unknown", "doubtful": False}
+    row |= {"primary_id": primary.object_id, "primary_name": primary.object_name}
+    details: Sequence[Table] = [{}, {}, {}]
+    try:
+        if isinstance(secondary, InputError):
+            raise secondary
+        row |= {"secondary_id": secondary.object_id, "secondary_name": secondary.object_name}
+        found, details = assess(_paired(job, secondary), job.context, job.with_curve)
+        row |= found | {"status": "ok"}
+    except InputError as error:
+        row["error"] = str(error)
+    except (ArithmeticError, ValueError, MemoryError) as error:
+        row["error"] = f"the computation failed: {type(error).__name__}: {error}"
+    flags = flag_columns({name: np.array([value]) for name, value in row.items() if name in FLAGS}, 1)
+    names = {name: row.get(name) for name in ("primary_id", "secondary_id", "source")}
+    return PairTables(*map(_filled, PAIR_TABLES.values(), [row, names, names, names], [flags, *details]))
 
 
 def _filled(columns: Sequence[Column], constants: dict[str, Any], table: Table) -> Table:

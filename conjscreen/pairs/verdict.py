@@ -47,6 +47,7 @@ def assess(pair: TrajectoryPair, context: Setup, with_curve: bool) -> tuple[dict
     if len(pair.with_covariance):
         found, measured, highest = _measure(pair, context)
         row |= measured | {"dilution": _is_diluted(approaches, pair.radius)}
+        row["earth_orientation_stale"] &= highest > 0 or row["miss_distance_m"] < _UNKNOWN_TURN
         row |= _judge(row, highest, gaps, settings)
         if context.computes("wpc"):
             window = _window(pair, context, row)
@@ -76,6 +77,7 @@ def _data_flags(pair: TrajectoryPair, gaps: Gaps) -> dict[str, Any]:
         "covariance_default": flags["covariance_default"] and (gaps.unscreened or not len(pair.with_covariance)),
         "ephemeris_discontinuity": ((jumps[1] > pair.start) & (jumps[0] < pair.stop)).any(),
         "earth_orientation_missing": mixed and any(each.beyond_orientation for each in both),
+        "earth_orientation_stale": mixed and any(each.stale_orientation for each in both),
         "coverage_gap": gaps.unscreened,
     }
 
@@ -153,7 +155,9 @@ def _is_diluted(approaches: Table, radius: float) -> bool:
 def _judge(row: dict[str, Any], highest: float, gaps: Gaps, settings: Settings) -> dict[str, Any]:
     """As for a message: green is earned, and a row is doubtful if what the tables lost could raise its colour."""
     bound = np.array([row["pc_upper"]])
-    rough = any(row.get(name) for name in ("covariance_npd", "linearisation_poor", "sampling_inadequate"))
+    rough = any(
+        map(row.get, ("covariance_npd", "linearisation_poor", "sampling_inadequate", "earth_orientation_stale"))
+    )
     unoriented = row["earth_orientation_missing"] and (row["miss_distance_m"] < _UNKNOWN_TURN or highest > 0)
     ceiling = max(
         row["pc_initial"] + highest * (FAR_OFF if rough else 1),

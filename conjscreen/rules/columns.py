@@ -25,7 +25,7 @@ ORIGIN = [
     text("error", "Why the input was rejected, or why a metric failed."),
 ]
 NAMES = [
-    text("primary_id", "The first object's designator, as stated."),
+    text("primary_id", "The first object's designator; LeoLabs's give way to the catalogue's number."),
     text("primary_name", "Its name."),
     text("secondary_id", "The second object's designator."),
     text("secondary_name", "Its name."),
@@ -42,7 +42,10 @@ GEOMETRY = [
     number("miss_distance_m", "Distance between the states; the stated one where there are no states.", "m"),
     SPEED,
     RADIUS,
-    text("hbr_source", "option or comment; or for each object sizes, hbr_key, operator, exclusion or default."),
+    text(
+        "hbr_source",
+        "option or comment; or for each object sizes, hbr_key, operator, exclusion, object_radius, area or default.",
+    ),
     *PLANE,
 ]
 WINDOW = [

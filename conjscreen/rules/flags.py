@@ -63,6 +63,11 @@ FLAGS = {
         "Mixed frames needed Earth orientation beyond the table. One second of UT1 is 500 m.",
         "Pass a current file with --eop, or upgrade astropy-iers-data.",
     ),
+    "earth_orientation_stale": Flag(
+        True,
+        "Mixed frames needed Earth orientation that was predicted over 55 days ahead, and may be metres off.",
+        "Pass a current file with --eop, or upgrade astropy-iers-data.",
+    ),
     "metric_failed": Flag(
         True,
         "A metric could not be computed for this row; `error` says which and why.",
@@ -82,6 +87,11 @@ FLAGS = {
         False,
         "The velocity terms of a covariance are absent, zero or impossible, and were inferred from its position terms.",
         "Beside a usage violation, pc can be ten times off. Ask for the 6x6 covariance.",
+    ),
+    "message_cut_short": Flag(
+        False,
+        "The first object has its whole covariance and the second does not, as when a file is cut short.",
+        "Fetch the message again. Until then a green that is in doubt is unknown.",
     ),
     "covariance_rounded": Flag(
         True,

@@ -10,9 +10,10 @@ from conjscreen.formats.arrow import Table
 from conjscreen.formats.cdm.fields import OBJECTS
 from conjscreen.formats.files.text import catalogue_key, key_name
 from conjscreen.formats.sizes import LARGEST_RADIUS
+from conjscreen.rules.providers import catalogue_number, has_quirk
 from conjscreen.rules.settings import Settings
 
-_SOURCES = ["sizes", "hbr_key", "operator", "exclusion", "default"]
+_SOURCES = ["sizes", "hbr_key", "operator", "exclusion", "object_radius", "area", "default"]
 _NAMES = np.array([[a if a == b else f"{a}+{b}" for b in _SOURCES] for a in _SOURCES], object)
 
 
@@ -35,17 +36,27 @@ def _sound(radius: Floats) -> Floats:
     return np.where((radius > 0) & (radius <= LARGEST_RADIUS), radius, np.nan)
 
 
+def listed_for(messages: Table, role: str, table: Mapping[str, float]) -> Floats:
+    """Each object's value in a table by `catalogue_key`: under its catalogue number, or else its stated designator."""
+    if not table:
+        return np.full(len(messages["source"]), np.nan)
+    names = zip(catalogue_number(messages, role).tolist(), messages[f"{role}_id"].tolist(), strict=True)
+    return np.array(
+        [table.get(catalogue_key(a or ""), table.get(catalogue_key(b or ""), np.nan)) for a, b in names], float
+    )
+
+
 def hard_body(messages: Table, settings: Settings, sizes: Mapping[str, float], combined: float | None) -> HardBody:
     size = len(messages["source"])
-    parts, choices = [], []
+    parts, choices, area_is_size = [], [], has_quirk(messages, "area_is_size")
     for role in OBJECTS:
-        listed = (
-            [sizes.get(catalogue_key(name or ""), np.nan) for name in messages[f"{role}_id"]]
-            if sizes
-            else np.full(size, np.nan)
-        )
-        stated = [messages[f"{role}_{column}"] for column in ("hbr_m", "operator_radius_m", "exclusion_radius_m")]
-        candidates = np.array([listed, *stated, _by_type(messages[f"{role}_type"], settings)])
+        listed = listed_for(messages, role, sizes)
+        stated = [
+            messages[f"{role}_{name}_m"] for name in ("hbr", "operator_radius", "exclusion_radius", "object_radius")
+        ]
+        area = np.where(area_is_size, messages[f"{role}_area_m2"], np.nan)
+        from_area = np.copysign(np.sqrt(np.abs(area) / np.pi), area)
+        candidates = np.array([listed, *stated, from_area, _by_type(messages[f"{role}_type"], settings)])
         choices.append(np.argmax(np.abs(candidates) > 0, axis=0))  # a radius of zero is a blank left unfilled
         parts.append(_sound(candidates[choices[-1], np.arange(size)]))
     if combined is not None:

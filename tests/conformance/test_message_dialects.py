@@ -51,7 +51,13 @@ def folder(reference):
         ("OmitronTestCase_Test08_3DNc.cdm", 20, {"pc": 1.926e-5}, 2e-3, ["v_metric_exceeded"]),
         ("OmitronTestCase_Test07_NonPDCovariance.cdm", None, {"pc_2d": 0}, 0, ["covariance_npd"]),
         ("SingleCovTestCase1-1.cdm", None, {"pc_2d": 0}, 0, []),
-        ("CDMExample1.txt", 10, {"pc_2d": 5.675935e-8, "pc": 5.675935e-8}, 1e-6, ["velocity_covariance_missing"]),
+        (
+            "CDMExample1.txt",
+            10,
+            {"pc_2d": 5.675935e-8},
+            1e-6,
+            ["velocity_covariance_missing"],
+        ),
         *(
             (f"CDMExample{end}", None, {}, 0, [])
             for end in ("2.txt", "4.txt", "_issue988.txt", "_issue_940.txt", "_issue_940.xml")

@@ -1,18 +1,23 @@
 """From the entries of a chunk of messages to their table, with the first fault of each message named."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from conjscreen.arrays import Bools, Ints
 from conjscreen.formats.arrow import Table, is_present
 from conjscreen.formats.cdm.fields import (
-    CENTRE,
+    CONTENT,
     COVARIANCE,
     FIELDS,
     FRAME,
+    FRAME_EPOCH,
+    MEDIAN,
     OBJECT,
     OBJECTS,
+    ONLY_VALUES,
+    PERCENTILES,
     PROBABILITY,
     STATE,
     SUMMARY,
@@ -24,7 +29,8 @@ from conjscreen.formats.cdm.kvn import tokenise
 from conjscreen.formats.cdm.split import Piece
 from conjscreen.formats.cdm.table import FAULTY_RADIUS, blank_table
 from conjscreen.formats.cdm.values import Faults, numbers, texts, times, vectors
-from conjscreen.formats.files.text import MAY_BE_CUT, key_name, may_be_cut, quoted
+from conjscreen.formats.files.text import MAY_BE_CUT, key_name, may_be_cut, parse_number, quoted
+from conjscreen.orbits.frames import OF_DATE, frame_of
 
 _KIND = np.array([field.kind for field in FIELDS])
 _PER_OBJECT = np.array([field.per_object for field in FIELDS])
@@ -34,13 +40,14 @@ _SIDES = {"OBJECT1": 0, "OBJECT2": 1}
 _CUT_KEYS = [key for field in COVARIANCE for key in field.keys]
 
 
-def assemble(pieces: Sequence[Piece]) -> Table:
-    return _Assembly(pieces).table
+def assemble(pieces: Sequence[Piece], whole: bool = True) -> Table:
+    """Unless `whole`, the fields that are read on demand stay absent."""
+    return _Assembly(pieces, whole).table
 
 
 class _Assembly:
-    def __init__(self, pieces: Sequence[Piece]) -> None:
-        self.pieces, self.entries = pieces, tokenise([piece.text for piece in pieces])
+    def __init__(self, pieces: Sequence[Piece], whole: bool) -> None:
+        self.pieces, self.entries = pieces, tokenise([piece.text for piece in pieces], whole)
         self.table = blank_table(len(pieces))
         self.table["source"][:] = [piece.source for piece in pieces]
         self.table["error"][:] = [piece.error for piece in pieces]
@@ -55,6 +62,7 @@ class _Assembly:
         self._check_repeats(used, self.slots[place])
         self._check_ends()
         self._fill_columns()
+        self._read_medians()
         self._report_faults()
         self._check_complete()
 
@@ -159,10 +167,24 @@ class _Assembly:
             field = FIELDS[self.entries.field[entry]]
             if field.kind != "text":
                 self.values[field.kind][..., entry] = FAULTY_RADIUS if field.on_fault == "defer" else None
-        for field, slots in zip(FIELDS[:-3], self.slots, strict=False):
+        for number in np.flatnonzero((self.slots[: len(CONTENT)] >= 0).any(axis=(1, 2))):
+            field, slots = CONTENT[number], self.slots[number]
             for role, entries in zip(OBJECTS if field.per_object else [""], slots, strict=False):
                 values = self.values[field.kind][..., entries]
                 self.table.update(zip(columns_of(field, role), np.atleast_2d(values), strict=True))
+
+    def _read_medians(self) -> None:
+        """With percentiles, the probability is a list. Take the 50th, or else the nearest above it."""
+        percentiles, probabilities = (self.slots[_NUMBER[field], 0] for field in (PERCENTILES, PROBABILITY))
+        for message in np.flatnonzero((percentiles >= 0) & (probabilities >= 0) & np.isnan(self.table["pc_provider"])):
+            with contextlib.suppress(ValueError):
+                levels, values = (
+                    map(parse_number, self.entries.text(entry[message]).partition("[")[0].split())
+                    for entry in (percentiles, probabilities)
+                )
+                listed = sorted(zip(levels, values, strict=True))
+                median = next((value for level, value in listed if level >= 50), listed[-1][1] if listed else np.nan)
+                self.table[MEDIAN.column][message] = median if 0 <= median <= 1 else np.nan
 
     def _report_faults(self) -> None:
         summary = self.slots[_NUMBER[SUMMARY], 0] >= 0
@@ -184,7 +206,7 @@ class _Assembly:
             for field, absent in zip(STATE, self._absent(STATE, side), strict=True):
                 self._require(field, side, has_states & absent)
             self._check_covariance(side)
-            self._check_centre(side)
+            self._check_meanings(side)
 
     def _absent(self, fields: Sequence[Field], side: int) -> Bools:
         return np.isnan(self.values["number"][self.slots[[_NUMBER[field] for field in fields], side]])
@@ -203,13 +225,23 @@ class _Assembly:
         for field, there in zip(velocity, listed[:, side], strict=True):
             self._require(field, side, ~there & begun & (objects_differ | ~whole_rows))
 
-    def _check_centre(self, side: int) -> None:
-        entries = self.slots[_NUMBER[CENTRE], side]
-        centres = self.values["text"][entries]
-        for message in np.flatnonzero(is_present(centres)).tolist():
-            if centres[message].upper() != "EARTH":
-                fault = f"ORBIT_CENTER is {quoted(centres[message])}, not the Earth"
-                self._reject(message, f"line {self._line(entries[message])}: {fault}")
+    def _check_meanings(self, side: int) -> None:
+        for field, (allowed, complaint) in ONLY_VALUES.items():
+            for message, entry, value in self._stated(field, side):
+                if value.upper() not in allowed:
+                    self._reject(message, f"line {self._line(entry)}: {field.keys[0]} is {quoted(value)}, {complaint}")
+        for message, entry, _ in self._stated(FRAME_EPOCH, side):
+            if frame_of(self.table[f"{OBJECTS[side]}_frame"][message] or "") in (*OF_DATE, "TDR"):
+                self._reject(
+                    message,
+                    f"line {self._line(entry)}: REF_FRAME_EPOCH is not read in a CDM, whose axes are those of TCA",
+                )
+
+    def _stated(self, field: Field, side: int) -> Iterator[tuple[int, int, str]]:
+        """The message, entry and text wherever the key has a value."""
+        entries = self.slots[_NUMBER[field], side]
+        texts = self.values["text"][entries]
+        return ((message, entries[message], texts[message]) for message in np.flatnonzero(is_present(texts)).tolist())
 
     def _require(self, field: Field, side: int, missing: Bools) -> None:
         name = f"OBJECT{side + 1}" if field is OBJECT else field.keys[0] + f" of OBJECT{side + 1}" * field.per_object

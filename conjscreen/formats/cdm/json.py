@@ -8,10 +8,11 @@ from typing import Any
 from conjscreen.errors import InputError
 from conjscreen.formats.cdm.flat import flat_message
 from conjscreen.formats.cdm.split import TOO_LONG, Piece
+from conjscreen.formats.cdm.xml import split_xml
 from conjscreen.formats.files import limits
 
 START = re.compile(r'^\s*(\[\s*[\[\]{]|\[\s*\Z|\{\s*["}]|\{\s*\Z)', re.MULTILINE)
-_MESSAGE_KEY = re.compile(r'"\s*(TCA|SAT_?[12]_\w+)\s*"\s*:', re.IGNORECASE)
+_MESSAGE_KEY = re.compile(r'"\s*(TCA|SAT_?[12]_\w+|cdmAsXml)\s*"\s*:', re.IGNORECASE)
 _LIST_OF_RECORDS = re.compile(r'"\s*:\s*\[\s*(?=[{\]])')
 _NEXT_RECORD = re.compile(r'[,}\n]\s*(?=\{\s*")')
 _DECODER = json.JSONDecoder(object_pairs_hook=tuple, parse_float=str, parse_int=str, parse_constant=str, strict=False)
@@ -98,9 +99,24 @@ def _complaint(cursor: _Cursor, error: Exception) -> str:
 def _message(record: Any, line: int, line_breaks: int) -> Piece:
     if not isinstance(record, tuple) or not any(_MESSAGE_KEY.match(f'"{key}":') for key, _ in record):
         return Piece(error=f"line {line}: this JSON is not a conjunction message: it has no TCA or SAT1_ keys")
+    for whole in (value for key, value in record if key.lower() == "cdmasxml" and isinstance(value, str)):
+        return _from_xml(whole, line)
     values = [value if isinstance(value, str) else _as_text(value) for _, value in record]
     lines = range(line + 1, line + 1 + len(record)) if line_breaks == len(record) + 1 else [line] * len(record)
     return flat_message([key for key, _ in record], values, lines)
+
+
+def _from_xml(text: str, line: int) -> Piece:
+    """EU SST's record holds the standard's XML as a string."""
+    try:
+        pieces = list(split_xml([text]))
+    except InputError as error:
+        pieces = [Piece(error=str(error))]
+    if len(pieces) != 1:
+        return Piece(error=f"line {line}: cdmAsXml holds {len(pieces)} messages, not one")
+    if pieces[0].error:
+        return Piece(error=f"line {line}: in cdmAsXml: {pieces[0].error}")
+    return pieces[0]._replace(lines=[line] * pieces[0].text.count(b"\n"))
 
 
 def _as_text(value: Any) -> str:

@@ -10,14 +10,17 @@ import pyarrow as pa
 
 from conjscreen.arrays import Bools, Ints
 from conjscreen.formats.arrow import distinct_slices, trimmed_slices
-from conjscreen.formats.cdm.fields import BARE_COMMENT, field_number
+from conjscreen.formats.cdm.fields import BARE_COMMENT, FIELDS, field_number
 from conjscreen.formats.cdm.split import Piece, cut_before
+from conjscreen.formats.files import limits
 
 HEADER = re.compile(r"(CCSDS_CDM_VERS)[^\S\n]*=", re.IGNORECASE)
 BODY = re.compile(r"^[^\S\n]*(TCA|OBJECT)[^\S\n]*=", re.IGNORECASE | re.MULTILINE)
 _LANDMARK = re.compile(r"\n[^\S\n]*(CREATION_DATE|MESSAGE_ID|TCA|OBJECT)[^\S\n]*=[^\n]*", re.IGNORECASE)
 _PLAIN_START = re.compile(rb"CCSDS_CDM_VERS *=")
 _BLOCK = 1 << 18
+_ON_DEMAND = np.array([field.on_demand for field in FIELDS])
+_ENDS_IN_COMMENT = re.compile(r"[^\S\n]*COMMENT", re.IGNORECASE)
 
 
 def is_plain_message(data: bytes) -> bool:
@@ -32,11 +35,26 @@ def is_plain_message(data: bytes) -> bool:
 
 
 def split_kvn(chunks: Iterable[str]) -> Iterator[Piece]:
-    for line, text in cut_before(chunks, HEADER):
+    for line, text in _joined_at_comments(cut_before(chunks, HEADER)):
         if not (HEADER.match(text) or BODY.search(text)):
             continue
         for start, stop in pairwise([0, *_lost_starts(text), len(text)]):
             yield Piece(text=text[start:stop].encode(errors="replace"), lines=line + text.count("\n", 0, start))
+
+
+def _joined_at_comments(parts: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """A version key in a comment is free text, and starts no message."""
+    first_line, held = 1, ""
+    for line, text in parts:
+        if held and len(held) < limits.MESSAGE_CHARACTERS:
+            line, text = first_line, held + text
+        elif held:
+            yield first_line, held
+        first_line, held = line, text if _ENDS_IN_COMMENT.match(text, text.rfind("\n") + 1) else ""
+        if not held:
+            yield line, text
+    if held:
+        yield first_line, held
 
 
 def _lost_starts(text: str) -> Iterator[int]:
@@ -77,7 +95,7 @@ class Entries:
         return self.data[self.start[entry] : self.stop[entry]].decode(errors="replace")
 
 
-def tokenise(texts: Sequence[bytes]) -> Entries:
+def tokenise(texts: Sequence[bytes], whole: bool = True) -> Entries:
     data = b"\n".join([*texts, b""])
     buffer = np.frombuffer(data, np.uint8)
     # One ordered list of every line end, equals sign and bracket: a line's marks are then neighbours in it.
@@ -97,7 +115,7 @@ def tokenise(texts: Sequence[bytes]) -> Entries:
     equals[again] += 1
     field[again], in_comment[again] = _fields(data, line_start[line[again]], marks[equals[again]])
 
-    known = field >= 0
+    known = (field >= 0) & (whole | ~_ON_DEMAND[field])
     line, equals = line[known], equals[known]
     stop = marks[ends[line]]
     bracket = np.where(kind[equals + 1] == ord("["), marks[equals + 1], stop)

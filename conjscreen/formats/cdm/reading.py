@@ -9,7 +9,7 @@ import numpy as np
 from conjscreen.arrays import ranks
 from conjscreen.errors import InputError
 from conjscreen.formats.arrow import Table, concatenate, is_present, select
-from conjscreen.formats.cdm import json, kvn, xml
+from conjscreen.formats.cdm import flat_xml, json, kvn, xml
 from conjscreen.formats.cdm.assemble import assemble
 from conjscreen.formats.cdm.flat import is_flat_header, split_csv
 from conjscreen.formats.cdm.saved import is_table_header, split_parquet, split_table_csv
@@ -18,11 +18,11 @@ from conjscreen.formats.cdm.table import finish
 from conjscreen.formats.files import limits
 from conjscreen.formats.files.archives import Document, documents, hold
 from conjscreen.formats.files.delimited import find_header
+from conjscreen.formats.files.kinds import what_it_is
 from conjscreen.formats.files.paths import Found, read_small
 from conjscreen.formats.files.text import decode, lines_of
 from conjscreen.formats.files.xml_events import NO_DTD, has_dtd
 
-_OTHER_KIND = re.compile(r"CCSDS_(\w\wM)_VERS", re.IGNORECASE)
 _NDM = re.compile(r"<(\w+:)?ndm[\s>/]", re.IGNORECASE)
 
 
@@ -74,32 +74,37 @@ def _split(chunks: Iterator[bytes]) -> Iterator[Piece]:
     start, name = min(starts, default=(len(head), ""))
     if header and (header.line <= head.count("\n", 0, start) or not name):
         return (split_csv if is_flat_header(header.names) else split_table_csv)(lines_of(text), header)
+    if name in ("", "xml") and flat_xml.START.search(head):
+        return flat_xml.split_flat_xml(text)
+    if (
+        name == "xml"
+        and not any(match.lastindex for match in xml.START.finditer(head))
+        and (other := what_it_is(data, head, "message"))
+        and len(data) < limits.MIB
+    ):
+        raise InputError(other)
     if name:
         return {"xml": xml.split_xml, "kvn": kvn.split_kvn, "json": json.split_json}[name](text)
     if len(data) < limits.MESSAGE_CHARACTERS:
         hold(chunks)
-    raise InputError(_why_unknown(head))
+    raise InputError(what_it_is(data, head, "message") or _why_unknown(head))
 
 
 def _why_unknown(head: str) -> str:
-    if not head.strip():
-        return "the file is empty"
     if has_dtd(head):
         return NO_DTD
-    if (other := _OTHER_KIND.search(head)) and other[1].upper() != "CDM":
-        hint = "; screen ephemerides with `conjscreen eph`" * (other[1].upper() in ("OEM", "OCM"))
-        return f"this is an {other[1].upper()}, not a conjunction message{hint}"
-    if "\0" in head or not head[:2000].replace("\n", "").replace("\t", "").isprintable():
-        return "this is a binary file, not a conjunction message"
     if len(head.partition("\n")[0]) >= limits.MESSAGE_CHARACTERS:
         return f"line 1 is over the limit of {limits.MESSAGE_CHARACTERS:,} characters"
-    return "not a conjunction message: no CCSDS_CDM_VERS, <cdm> element, or header with TCA and SAT1_ keys"
+    return (
+        "not a conjunction message: no CCSDS_CDM_VERS, <cdm> element, or header with TCA and SAT1_ keys; "
+        "move it away, or leave it out with --exclude"
+    )
 
 
-def tabulate(pieces: Sequence[Piece]) -> Table:
-    """One row for each message or fault, in order."""
+def tabulate(pieces: Sequence[Piece], whole: bool = True) -> Table:
+    """One row for each message or fault, in order. Unless `whole`, the fields that are read on demand stay absent."""
     with np.errstate(all="ignore"):
-        table = assemble([piece for piece in pieces if piece.table is None])
+        table = assemble([piece for piece in pieces if piece.table is None], whole)
         if saved := [piece.table for piece in pieces if piece.table is not None]:
             is_saved = np.repeat([piece.table is not None for piece in pieces], [piece.rows for piece in pieces])
             table = select(concatenate([table, *saved]), ranks(is_saved))

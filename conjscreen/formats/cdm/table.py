@@ -4,11 +4,11 @@ import hashlib
 
 import numpy as np
 
-from conjscreen.arrays import Floats, cross, norm
+from conjscreen.arrays import Bools, Floats, cross, norm
 from conjscreen.formats.arrow import Kind, Table, absent, is_present
-from conjscreen.formats.cdm.fields import COVARIANCE, FIELDS, OBJECTS, STATE, Field, columns_of
+from conjscreen.formats.cdm.fields import CONTENT, COVARIANCE, OBJECTS, STATE, XYZ_COVARIANCE, Field, columns_of
 from conjscreen.formats.files.text import catalogue_key, quoted
-from conjscreen.orbits.frames import FRAME_NAMES, frame_of, impossible_states, with_earth_rotation
+from conjscreen.orbits.frames import EARTH_FIXED, FRAME_NAMES, frame_of, impossible_states, with_earth_rotation
 from conjscreen.orbits.imperfect import is_negative_variance
 
 FAULTY_RADIUS = -1.0
@@ -18,7 +18,7 @@ _KINDS: dict[str, Kind] = {"number": "float", "vector": "float", "text": "text",
 _CONTENT: dict[str, Kind] = {
     column: _KINDS[field.kind]
     for role in ("", *OBJECTS)
-    for field in FIELDS[:-3]
+    for field in CONTENT
     if field.per_object == bool(role)
     for column in columns_of(field, role)
 }
@@ -46,6 +46,28 @@ def reject(table: Table, rows: np.ndarray | np.bool_, error: str) -> None:
     table["error"][rows & ~is_present(table["error"])] = error
 
 
+def _check_other_covariance(table: Table, role: str, owner: str, needed: Bools) -> None:
+    """Where an object has no RTN terms, version 2 may give its covariance in another form."""
+    kinds, frames = table[f"{role}_other_covariance_type"], table[f"{role}_other_covariance_frame"]
+    for row in np.flatnonzero(needed & (is_present(kinds) | is_present(table[f"{role}_cx_x"]))):
+        terms = np.array([table[f"{role}_{field.column}"][row] for field in XYZ_COVARIANCE])
+        if (kinds[row] or "XYZ").upper() != "XYZ":
+            fault = f"ALT_COV_TYPE {owner} is {quoted(kinds[row])}; give the covariance in RTN or XYZ"
+        elif frame_of(frames[row] or "") is None:
+            fault = (
+                f"ALT_COV_REF_FRAME {owner} is {quoted(frames[row] or '')}, and ALT_COV_TYPE needs one of {FRAME_NAMES}"
+            )
+        elif (
+            not (np.abs(terms[:6]) < 1e100).all()
+            or (np.abs(terms) > 1e100).any()
+            or is_negative_variance(terms[[0, 2, 5]]).any()
+        ):
+            fault = f"the covariance {owner} under ALT_COV_TYPE (CX_X to CZ_Z) is incomplete or impossible"
+        else:
+            continue
+        table["error"][row] = table["error"][row] or fault
+
+
 def finish(table: Table) -> Table:
     """Reject what is impossible, and set each row's status and digest."""
     states = [stacked(table, role, STATE) for role in OBJECTS]
@@ -57,7 +79,7 @@ def finish(table: Table) -> Table:
             rows = full & np.equal(table[f"{role}_frame"], np.array(name, object))
             reject(table, rows, f"REF_FRAME {owner} is {quoted(name or '')}, not one of {FRAME_NAMES}")
         reject(table, full & ~np.isfinite(state).all(axis=0), f"the state {owner} is incomplete")
-        inertial = with_earth_rotation(state, frames == "ITRF")
+        inertial = with_earth_rotation(state, np.isin(frames, EARTH_FIXED))
         for rows, fault in impossible_states(inertial):
             reject(table, rows, f"the state (X to Z_DOT) {owner} {fault}")
         reject(
@@ -66,6 +88,7 @@ def finish(table: Table) -> Table:
             f"the state {owner} has no orbital plane, so no RTN axes",
         )
         covariance = stacked(table, role, COVARIANCE)
+        _check_other_covariance(table, role, owner, np.asarray(np.isnan(covariance).all(axis=0)))
         gaps = np.isnan(covariance[:6])
         reject(table, (gaps.any(axis=0) & ~gaps.all(axis=0)), f"the position covariance {owner} is incomplete")
         reject(table, (np.abs(covariance) > 1e100).any(axis=0), f"the covariance {owner} is impossibly large")

@@ -72,7 +72,7 @@ def numbers(entries: Entries, index: Ints, faults: Faults) -> Floats:
 
 def vectors(entries: Entries, index: Ints) -> Floats:
     """Three numbers an entry, or NaN."""
-    parts = pc.ascii_split_whitespace(entries.values(index))
+    parts = pc.utf8_split_whitespace(pc.utf8_trim_whitespace(entries.values(index)))
     flat, offsets = parts.flatten(), values_of(parts.offsets, np.int32)
     values, odd = _floats(flat)
     for i, text in zip(odd, flat.take(to_array(odd, "int")).to_pylist(), strict=True):

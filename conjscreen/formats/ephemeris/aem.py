@@ -5,32 +5,41 @@ import re
 import numpy as np
 
 from conjscreen.errors import InputError
+from conjscreen.formats.ephemeris.blocks import check_centre, check_one_object, without_repeats
+from conjscreen.formats.ephemeris.keys import AEM_KEYS, check_keys
 from conjscreen.formats.ephemeris.oem import add_record
 from conjscreen.formats.ephemeris.timed_rows import Metadata, Rows, keyed_blocks, timed_cells
 from conjscreen.formats.ephemeris.xml_segments import segments_of
 from conjscreen.formats.files.archives import read_text
 from conjscreen.formats.files.paths import PathLike
-from conjscreen.formats.files.text import quoted
+from conjscreen.formats.files.text import key_name, quoted
 from conjscreen.orbits.attitude import Attitude, AttitudeSegment
 from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.orbits.frames import FRAME_NAMES, frame_of, local_frame_of
+from conjscreen.orbits.timescales import SECOND
 
+_OF_SPACECRAFT = re.compile(
+    "BODY|BUS|SAT|CRAFT|^(SC|ACC|ACTUATOR|AST|CSS|DSS|ESA|GYRO|IMU|INSTRUMENT|MTA|RW|SA|SENSOR|STARTRACKER|TAM)(_|$)"
+)
+_ONE_OF_EACH = f"one must be the body's, such as SC_BODY_1, and the other RTN, LVLH, {FRAME_NAMES}"
 _WIDTHS = {"QUATERNION": 4, "QUATERNION/DERIVATIVE": 8, "QUATERNION/RATE": 7, "QUATERNION/ANGVEL": 7}
 
 
 def read_attitude(path: PathLike, orientation: EarthOrientation | None = None) -> Attitude:
     text = read_text(path)
     try:
-        if not re.search("CCSDS_AEM_VERS", text[: 1 << 16], re.IGNORECASE):
+        if not re.search("CCSDS_AEM_VERS", text, re.IGNORECASE):
             raise InputError("this is not an attitude ephemeris message (AEM)")
-        segments, refused = [], []
-        for metadata, rows in (
-            _from_xml(text) if re.search(r"<([\w.-]+:)?aem[\s>]", text, re.IGNORECASE) else _from_kvn(text)
-        ):
+        stated = _from_xml(text) if re.search(r"<([\w.-]+:)?aem[\s>]", text, re.IGNORECASE) else _from_kvn(text)
+        check_one_object([metadata for metadata, _ in stated])
+        segments, refused = list[AttitudeSegment](), []
+        for metadata, rows in stated:
+            check_keys(metadata, AEM_KEYS)
             if _width(metadata) is None:
                 refused.append(str(metadata.refuse("ATTITUDE_TYPE", "only quaternions are read")))
             elif len(rows.lines) > 1:
                 segments.append(_segment(metadata, rows, orientation))
+                _check_overlap(metadata, segments)
         if not segments:
             raise InputError("; ".join(refused) or "no segment has two quaternions to interpolate between")
     except InputError as error:
@@ -71,13 +80,29 @@ def _from_xml(text: str) -> list[tuple[Metadata, Rows]]:
     return segments
 
 
+def _check_overlap(metadata: Metadata, segments: list[AttitudeSegment]) -> None:
+    *earlier, last = segments
+    if any(min(last.stop, other.stop) - max(last.start, other.start) > SECOND for other in earlier):
+        raise metadata.refuse("START_TIME", "this segment overlaps another; say which is true with USEABLE_START_TIME")
+
+
+def _outer_frame(metadata: Metadata, key: str) -> str | None:
+    """None for a frame that is fixed to the spacecraft."""
+    name = key_name(metadata.value(key))
+    orbital = name.removesuffix("_ROTATING")
+    if outer := frame_of(name) or ("RTN" if local_frame_of(orbital) == "RTN" else "LVLH" * (orbital == "LVLH")):
+        return outer
+    if not _OF_SPACECRAFT.search(name):
+        raise metadata.refuse(key, f"of the two frames, {_ONE_OF_EACH}")
+    return None
+
+
 def _segment(metadata: Metadata, rows: Rows, orientation: EarthOrientation | None) -> AttitudeSegment:
-    a, b = (metadata.value(key) for key in ("REF_FRAME_A", "REF_FRAME_B"))
-    frame_a, frame_b = (frame_of(name) or ("RTN" if local_frame_of(name) == "RTN" else None) for name in (a, b))
+    frame_a, frame_b = (_outer_frame(metadata, key) for key in ("REF_FRAME_A", "REF_FRAME_B"))
     if bool(frame_a) == bool(frame_b):
-        raise metadata.refuse(
-            "REF_FRAME_A", f"of it and {quoted(b)}, one must be the body's and the other RTN, {FRAME_NAMES}"
-        )
+        raise metadata.refuse("REF_FRAME_A", f"of it and {quoted(metadata.value('REF_FRAME_B'))}, {_ONE_OF_EACH}")
+    if (frame_a or frame_b) in ("RTN", "LVLH") and "CENTER_NAME" in metadata:
+        check_centre(metadata)
     if (direction := metadata.value("ATTITUDE_DIR", "A2B").upper()) not in ("A2B", "B2A"):
         raise metadata.refuse("ATTITUDE_DIR", "it must be A2B or B2A")
     quaternions = rows.numbers(4).T
@@ -89,4 +114,8 @@ def _segment(metadata: Metadata, rows: Rows, orientation: EarthOrientation | Non
         quaternions = quaternions * [-1, -1, -1, 1]
     clock = metadata.clock(orientation)
     instants = rows.instants(clock)
+    kept = without_repeats(instants, quaternions.T, np.array(rows.lines))
+    instants, quaternions = instants[kept], quaternions[kept]
+    if len(instants) < 2:
+        raise InputError(f"line {rows.lines[0]}: the segment has no two epochs to interpolate between")
     return AttitudeSegment(frame_a or frame_b or "", instants, quaternions, *clock.usable(metadata, instants))

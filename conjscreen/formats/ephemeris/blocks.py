@@ -1,40 +1,106 @@
-"""Blocks of states and covariances as a file gives them, and the ephemeris that they make."""
+"""Blocks of states and covariances as a file gives them, before any frame is turned."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from conjscreen.arrays import Floats, Ints, congruence, diagonal, symmetric, take
+from conjscreen.arrays import Bools, Floats, Ints, total
 from conjscreen.errors import InputError
-from conjscreen.formats.ephemeris.timed_rows import Clock, Metadata, Rows
-from conjscreen.formats.files.text import catalogue_key, quoted
-from conjscreen.orbits.earth import EarthOrientation, installed_orientation
-from conjscreen.orbits.ephemeris import Ephemeris, Segment
-from conjscreen.orbits.frames import (
-    FRAME_NAMES,
-    covariance_to_gcrf,
-    frame_of,
-    impossible_states,
-    local_frame_of,
-    state_to_gcrf,
-)
-from conjscreen.orbits.imperfect import significant_digits, within_rounding
-from conjscreen.orbits.interpolation import StateTable
-from conjscreen.orbits.jumps import find_jumps
-from conjscreen.orbits.kepler import sense_of, to_elements
-from conjscreen.orbits.local import rtn_axes, state_rotation, tnw_axes
-from conjscreen.orbits.timescales import DAY, SECOND
+from conjscreen.formats.ephemeris.records import Records
+from conjscreen.formats.ephemeris.timed_rows import Clock, Metadata
+from conjscreen.formats.files.dates import parse_instant
+from conjscreen.formats.files.text import catalogue_key, key_name, quoted
+from conjscreen.orbits.earth import EarthOrientation
+from conjscreen.orbits.frames import FRAME_NAMES, OF_DATE, frame_of, local_frame_of, rotation_to_gcrf
+from conjscreen.orbits.local import rtn_axes, rtn_rate, state_rotation, tnw_axes, tnw_rate
+
+_NO_IDENTITY = {"", "UNKNOWN", "UNK", "TBD", "TBA", "UNASSIGNED", "0"}
+_OF_EPOCH = {"TEMEOFEPOCH": "TEME", "MEANOFEPOCH": "MOD", "MOEEARTH": "MOD", "TRUEOFEPOCH": "TOD", "TOEEARTH": "TOD"}
 
 
-@dataclass
+def triangle_places(size: int, ordering: str) -> Ints:
+    """Where each entry of a matrix's 6x6 lower triangle stands in a record; -1 for one that it lacks."""
+    rows, columns = np.divmod(np.arange(size * size), size)
+    listed = {"LTM": np.tril_indices(size), "UTM": np.triu_indices(size)}.get(ordering, (rows, columns))
+    place = np.full((max(size, 6), max(size, 6)), -1)
+    place[listed] = np.arange(len(listed[0]))
+    return (place.T if ordering in ("UTM", "UTMWCC") else place)[np.tril_indices(6)]
+
+
+@dataclass(frozen=True)
+class Frame:
+    name: str
+    """One of `frame_of`'s, or RTN or TNW."""
+    epoch: int | None = None
+    """The instant at which the axes of a frame of date are fixed."""
+    rotating: bool = False
+    """Whether velocity errors are relative to the turning RTN or TNW axes."""
+
+    @classmethod
+    def stated(cls, metadata: Metadata, key: str, epoch_key: str, clock: Clock, may_be_local: bool = False) -> Self:
+        plain = re.sub(r"[\s_-]", "", metadata.value(key).upper())
+        if may_be_local and (local := local_frame_of(plain.removesuffix("ROTATING"))):
+            return cls(local, rotating=plain.endswith("ROTATING"))
+        name = _OF_EPOCH.get(plain) or frame_of(plain)
+        if name is None:
+            raise metadata.refuse(key, f"only {'RTN, TNW, ' * may_be_local}{FRAME_NAMES} are read; convert it to one")
+        if plain in _OF_EPOCH and epoch_key not in metadata:
+            raise metadata.refuse(key, f"it needs {epoch_key}")
+        if name == "TDR" and epoch_key in metadata:
+            raise metadata.refuse(epoch_key, "a frame that turns with the Earth cannot be fixed at an epoch")
+        return cls(name, clock.instant(metadata, epoch_key, 0) if name in OF_DATE and epoch_key in metadata else None)
+
+    def to_gcrf(self, instants: Ints, state: Floats, orientation: EarthOrientation | None) -> Floats:
+        """6x6 matrices. Only a local frame needs the states, which are in the GCRF."""
+        if self.name in ("RTN", "TNW"):
+            axes, rate = (rtn_axes, rtn_rate) if self.name == "RTN" else (tnw_axes, tnw_rate)
+            return state_rotation(axes(state), rate(state) if self.rotating else None)
+        return state_rotation(*rotation_to_gcrf(self.name, self.axes_instants(instants), orientation))
+
+    def axes_instants(self, instants: Ints) -> Ints:
+        return instants if self.epoch is None else np.full_like(instants, self.epoch)
+
+
+@dataclass(eq=False)
 class Covariances:
-    rows: Rows = field(default_factory=Rows)
-    """Lower triangles of 21 numbers."""
-    frames: list[tuple[int, str] | None] = field(default_factory=list)
-    """Each row's frame and the line that names it; None for the states' frame."""
-    scale: Floats = field(default_factory=lambda: np.full((6, 1), 1e3))
-    """Of each state component, to SI."""
+    """A table of them, from one to the next of which they may be interpolated."""
+
+    records: Records
+    clock: Clock
+    frames: Sequence[Frame]
+    which_frame: Ints | None = None
+    """For each record; None if there is one frame."""
+    places: Ints = field(default_factory=lambda: np.arange(21))
+    """As `triangle_places` gives them."""
+    scale: float = 1e3
+    """The metres in a unit of length."""
+    is_apart: bool = False
+    """Whether it marks a discontinuity from the segment's other tables."""
+    displaced: list[tuple[int, int]] = field(default_factory=list)
+    """Spans within which another table is the true one."""
+
+    @cached_property
+    def instants(self) -> Ints:
+        instants = self.records.instants(self.clock)
+        check_order(self.records, instants)
+        return instants
+
+    def lower_triangles(self, records: Ints) -> Floats:
+        """In the file's own unit."""
+        values = self.records.numbers(records)[0]
+        return np.concatenate([values, np.zeros((1, len(records)))])[
+            np.where(self.places < len(values), self.places, -1)
+        ]
+
+    def largest_sigma(self, placeholder: float) -> float:
+        """The largest root of a position block's trace, in metres, among those under a placeholder's variance."""
+        places = self.places[[0, 2, 5]]
+        variances = np.abs(self.records.leading(int(places.max()) + 1)[places]) * self.scale**2
+        return float(np.sqrt(total(variances)[variances.max(axis=0) < placeholder].max(initial=0)))
 
 
 @dataclass
@@ -42,113 +108,63 @@ class Block:
     """A segment as read, with its metadata under the keys of an OEM."""
 
     metadata: Metadata
-    states: Rows = field(default_factory=Rows)
+    states: Records
+    clock: Clock
+    frame: Frame
     covariances: list[Covariances] = field(default_factory=list)
-    scale: Floats = field(default_factory=lambda: np.full((6, 1), 1e3))
+    """Blocks with the same list share its tables, whose steps may then span the join between them."""
+    scale: float = 1e3
+    standing: tuple[int, ...] = ()
+    """Of overlapping blocks of one message, that with the higher standing is the true one."""
+    family: object = None
+    """Of overlapping blocks of one family, the top-most is."""
+    ambiguous_key: str = "START_TIME"
+    """What an error names when nothing settles an overlap."""
+
+    @property
+    def created(self) -> int | None:
+        try:
+            return parse_instant(self.metadata.value("CREATION_DATE"))
+        except InputError:
+            return None
 
 
-def build_ephemeris(source: str, blocks: list[Block], orientation: EarthOrientation | None) -> Ephemeris:
-    for block in blocks:
-        if block.metadata.value("CENTER_NAME").upper() != "EARTH":
-            raise block.metadata.refuse("CENTER_NAME", "only orbits about the Earth can be screened")
-        if catalogue_key(block.metadata.value("OBJECT_ID", "")) != catalogue_key(
-            blocks[0].metadata.value("OBJECT_ID", "")
-        ):
-            raise block.metadata.refuse(
-                "OBJECT_ID", "the first segment is of another object; give each a file of its own"
-            )
-    segments, jumps, frames, claimed = [], [], set[str](), []
-    for block in (block for block in blocks if block.states.lines):
-        clock = block.metadata.clock(orientation)
-        instants = block.states.instants(clock)
-        if (frame := frame_of(block.metadata.value("REF_FRAME"))) is None:
-            raise block.metadata.refuse("REF_FRAME", f"only {FRAME_NAMES} are read")
-        frames |= {frame} | {clock.system} & {"UT1"}
-        states = state_to_gcrf(frame, instants, block.states.numbers(6) * block.scale, orientation)
-        unbound = np.isnan(to_elements(states, sense_of(states))).any(axis=0)
-        for rows, fault in [*impossible_states(states), (unbound, "is not on a closed orbit about the Earth")]:
-            if rows.any():
-                raise InputError(f"line {block.states.lines[int(rows.argmax())]}: the state {fault}")
-
-        start, stop = clock.usable(block.metadata, instants)
-        cuts = find_jumps((instants - instants[0]) / SECOND, states)
-        jumps += [instants[[cut, cut + 1]] for cut in cuts]
-        stated = _read_covariances(block, clock, frame)
-        frames |= set(stated[2].tolist()) - {"RTN", "TNW"}
-        for first, last in pairwise([0, *cuts + 1, len(instants)]):
-            times, part = instants[first:last], states[:, first:last]
-            within = np.flatnonzero((stated[0] >= times[0]) & (stated[0] <= times[-1]) & (len(times) > 1))
-            epochs, matrices, kinds = (take(x, within) for x in stated)
-            matrices, doubts = within_rounding(matrices, int(significant_digits(matrices.reshape(-1, 1))[0]))
-            covariances = _in_gcrf(times, part, epochs, matrices, kinds, orientation)
-            doubts = _in_gcrf(times, part, epochs, np.pad(doubts, ((0, 3), (0, 3), (0, 0))), kinds, orientation)[:3, :3]
-            segments.append(
-                Segment(times, part, max(start, int(times[0])), min(stop, int(times[-1])), epochs, covariances, doubts)
-            )
-        claimed.append(_claimed_stop(block.metadata, clock, instants, stop))
-    if not any(segment.stop > segment.start for segment in segments):
-        raise InputError("the ephemeris has no two usable states to interpolate between")
-    ends = np.array([(segment.instants[0], segment.instants[-1]) for segment in segments]) / DAY
-    beyond = bool(frames & {"ITRF", "UT1"}) and not (orientation or installed_orientation()).covers(ends).all()
-    object_id, name = (blocks[0].metadata.value(key, "") or None for key in ("OBJECT_ID", "OBJECT_NAME"))
-    return Ephemeris(
-        source,
-        object_id,
-        name,
-        tuple(segments),
-        np.array(jumps, np.int64).reshape(-1, 2).T,
-        max(claimed),
-        frozenset(frames),
-        beyond,
-    )
+def object_key(identifier: str | None, name: str | None) -> str:
+    """What tells one object from another. Before cataloguing, only the name does. Empty if nothing does."""
+    if (key := catalogue_key(identifier or "")) not in _NO_IDENTITY:
+        return key
+    return "" if (named := key_name(name or "")) in _NO_IDENTITY else f"named {named}"
 
 
-def _claimed_stop(metadata: Metadata, clock: Clock, instants: Ints, stop: int) -> int:
-    """The stated end if the states stop well short of it, as in a file cut at a line's end."""
-    try:
-        stated = clock.instant(metadata, "USEABLE_STOP_TIME", clock.instant(metadata, "STOP_TIME", stop))
-    except InputError:
-        return stop
-    return stated if stated > stop + 2 * np.diff(instants).max(initial=0) else stop
+def key_of(metadata: Metadata) -> str:
+    return object_key(metadata.value("OBJECT_ID", ""), metadata.value("OBJECT_NAME", ""))
 
 
-def _read_covariances(block: Block, clock: Clock, state_frame: str) -> tuple[Ints, Floats, np.ndarray]:
-    instants, matrices, frames = [np.empty(0, np.int64)], [np.empty((6, 6, 0))], []
-    for stated in block.covariances:
-        instants.append(stated.rows.instants(clock))
-        matrices.append(symmetric(stated.rows.numbers(21)) * (stated.scale * stated.scale[:, None]))
-        for i in np.flatnonzero(
-            (diagonal(matrices[-1])[:3] < 0).any(axis=0) | (np.abs(matrices[-1]) > 1e100).any(axis=(0, 1))
-        )[:1]:
-            raise InputError(f"line {stated.rows.lines[i]}: the covariance has a negative or impossibly large variance")
-        known: dict[str, str | None] = {}
-        for line, name in (frame or (0, state_frame) for frame in stated.frames):
-            if name not in known:
-                known[name] = frame_of(name) or local_frame_of(name)
-            if known[name] is None:
-                raise InputError(f"line {line}: COV_REF_FRAME is {quoted(name)}: only RTN, TNW, {FRAME_NAMES} are read")
-            frames.append(known[name])
-    times, first = np.unique(np.concatenate(instants), return_index=True)
-    return times, take(np.concatenate(matrices, axis=-1), first), np.array(frames, "U8")[first]
+def check_order(records: Records, instants: Ints) -> None:
+    for i in np.flatnonzero(np.diff(instants) < 0)[:1]:
+        epoch = quoted(records.time_text(i + 1))
+        raise InputError(
+            f"line {records.lines[i + 1]}: the epoch {epoch} is out of order, before that of line {records.lines[i]}"
+        )
 
 
-def _in_gcrf(
-    times: Ints,
-    states: Floats,
-    instants: Ints,
-    covariances: Floats,
-    frames: np.ndarray,
-    orientation: EarthOrientation | None,
-) -> Floats:
-    for frame in set(frames.tolist()):
-        i = np.flatnonzero(frames == frame)
-        if frame in ("RTN", "TNW"):
-            state = StateTable([(times - times[0]) / SECOND], [states]).at(
-                np.zeros_like(i), (instants[i] - times[0]) / SECOND
-            )
-            covariances[:, :, i] = congruence(
-                state_rotation((rtn_axes if frame == "RTN" else tnw_axes)(state)), take(covariances, i)
-            )
-        else:
-            covariances[:, :, i] = covariance_to_gcrf(frame, instants[i], take(covariances, i), orientation)
-    return covariances
+def without_repeats(instants: Ints, values: Floats, lines: Ints) -> Bools:
+    """Which records to keep, in order of time. An exact repeat says nothing new; any other is a conflict."""
+    again = np.flatnonzero(np.diff(instants) == 0)
+    for i in again[(values[:, again] != values[:, again + 1]).any(axis=0)][:1]:
+        raise InputError(
+            f"line {lines[i + 1]}: the epoch repeats that of line {lines[i]}, with other numbers; remove one"
+        )
+    return np.diff(instants, prepend=instants[:1] - 1) != 0
+
+
+def check_centre(metadata: Metadata, key: str = "CENTER_NAME") -> None:
+    if metadata.value(key).upper() != "EARTH":
+        raise metadata.refuse(key, "only orbits about the Earth can be screened")
+
+
+def check_one_object(segments: Sequence[Metadata]) -> None:
+    for metadata in segments:
+        if key_of(metadata) != key_of(segments[0]):
+            key = "OBJECT_ID" if object_key(metadata.value("OBJECT_ID", ""), None) else "OBJECT_NAME"
+            raise metadata.refuse(key, "the first segment is of another object; give each a file of its own")

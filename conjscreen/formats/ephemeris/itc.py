@@ -1,41 +1,101 @@
-"""Modified ITC ephemerides, as Starlink publishes them."""
+"""The Space Force's formats: modified ITC, as Starlink publishes it, and NASA's, which has only the states."""
 
 import re
+from itertools import pairwise
 
+import numpy as np
+
+from conjscreen.arrays import Bools
 from conjscreen.errors import InputError
-from conjscreen.formats.ephemeris.blocks import Block, Covariances
-from conjscreen.formats.ephemeris.timed_rows import Metadata, cells_of, check_ending, content_lines
+from conjscreen.formats.ephemeris.blocks import Block, Covariances, Frame
+from conjscreen.formats.ephemeris.lines import Lines
+from conjscreen.formats.ephemeris.records import Records, timed_lines
+from conjscreen.formats.ephemeris.timed_rows import Metadata
 from conjscreen.formats.files.text import quoted
+from conjscreen.orbits.earth import EarthOrientation
+from conjscreen.orbits.frames import frame_of
 
 START = re.compile(r"^[^\S\n]*(\w+)\s*\n[^\S\n]*\d{13}([.,]\d*)?[\s,;]", re.MULTILINE)
 """The covariance's frame, and below it the first record's time."""
+NASA_START = re.compile(r"^[^\S\n]*\d{11}[.,]\d+([\s,;]+[-+.,\deE]+){6}[^\S\n]*$", re.MULTILINE)
+_RECORD = re.compile(r"\d{11}(\d\d)?([.,]\d*)?[\s,;]")
+_NAMED = re.compile(
+    r"(?:^|[^A-Z])(MEME|TEME|ITRF|J2000|EME2000|GCRF|TOD|MOD)_(?:([A-Z]*\d[A-Z\d]*)_([^_]+))?", re.IGNORECASE
+)
+_ANY_TYPE = re.compile(r"([A-Z\d]+)_([A-Z\d]+)_([^_]+)_\d{7}_", re.IGNORECASE)
+_HEADER_TIMES = {"STOP_TIME": r"ephemeris_stop:\s*(\S+ [\d:.]+)", "CREATION_DATE": r"created:\s*(\S+ [\d:.]+)"}
 
 
-def read_itc(text: str, source: str) -> list[Block]:
-    start = START.search(text)
-    assert start
-    first = text.count("\n", 0, start.start()) + 1
-    metadata = Metadata(first)
-    stated = {"CENTER_NAME": "EARTH", "REF_FRAME": "EME2000", "TIME_SYSTEM": "UTC"}
-    if name := re.search(r"MEME_(\d+)_([^_/\\!]+)[^/\\!]*$", source, re.IGNORECASE):
-        stated |= {"OBJECT_ID": name[1], "OBJECT_NAME": name[2]}
-    if stop := re.search(r"ephemeris_stop:\s*(\S+ [\d:.]+)", text[: start.start()], re.IGNORECASE):
-        stated["STOP_TIME"] = stop[1]
-    metadata.update({key: (first, value) for key, value in stated.items()})
+def read_itc(text: Lines | str, source: str, orientation: EarthOrientation | None = None) -> list[Block]:
+    """Files that were joined give a block each."""
+    lines = Lines.of(text)
+    in_header = lines.begin_with_letter & ~_is_between_records(lines)
+    first_record = next(i for i in range(len(lines)) if _RECORD.match(lines.text(i)))
+    in_header[:first_record] = True
+    starts = np.flatnonzero(np.diff(in_header, prepend=False) & in_header).tolist()
+    parts = [slice(start, stop) for start, stop in pairwise(sorted({0, *starts, len(lines)}))]
+    return [_block(lines[part][in_header[part]], lines[part][~in_header[part]], source, orientation) for part in parts]
 
-    block = Block(metadata, covariances=[covariances := Covariances()])
-    rows = [row for row in content_lines(text) if row[0] > first]
-    for place, (number, line) in enumerate(rows):
-        if len(cells := cells_of(line)) != 7:
-            raise InputError(f"line {number}: 7 values are needed, not {quoted(line)}")
-        if place % 4 == 0:
-            block.states.start(number, cells[0])
-            block.states.extend(number, cells[1:])
-            covariances.rows.start(number, cells[0])
-            covariances.frames.append((first, start[1]))
-        else:
-            covariances.rows.extend(number, cells)
-    if len(rows) % 4:
-        raise InputError(f"line {rows[-1][0]}: the file ends inside a record, or a line is missing: each has 4")
-    check_ending(text, covariances.rows, 21)
-    return [block]
+
+def _is_between_records(lines: Lines) -> Bools:
+    """A word alone among numbers, such as NaN, is a fault there and no header."""
+    letter = np.pad(lines.begin_with_letter, 1)
+    return ~letter[:-2] & ~letter[2:]
+
+
+def _from_name(source: str) -> dict[str, str]:
+    """The name, <data type>_<number>_<name>_..., is the only statement of the object and of the states' frame."""
+    name = re.split(r"[/\\!]", source)[-1]
+    if not (match := _NAMED.search(name) or _ANY_TYPE.match(name)):
+        return {"REF_FRAME": "EME2000"}
+    frame = "EME2000" if match[1].upper() == "MEME" else match[1]
+    if frame_of(frame) is None:
+        raise InputError(
+            f"the file's name gives the states' frame as {quoted(frame)}; only MEME, TEME and ITRF are read"
+        )
+    return {"REF_FRAME": frame} | ({"OBJECT_ID": match[2], "OBJECT_NAME": match[3]} if match[2] else {})
+
+
+def _block(header: Lines, lines: Lines, source: str, orientation: EarthOrientation | None) -> Block:
+    if not len(lines):
+        raise InputError(f"line {header.last_of_file}: the file ends before its first record")
+    stated = {"TIME_SYSTEM": "UTC"} | _from_name(source)
+    for key, pattern in _HEADER_TIMES.items():
+        if match := re.search(pattern, "\n".join(text for _, text in header), re.IGNORECASE):
+            stated[key] = match[1]
+    line = int((header if len(header) else lines).number[-1 if len(header) else 0])
+    metadata = Metadata(line).with_keys({key: (line, value) for key, value in stated.items()})
+    clock = metadata.clock(orientation)
+    frame = Frame.stated(metadata, "REF_FRAME", "", clock)
+
+    has_covariance = len(lines) > 1 and len(header) > 0 and not _RECORD.match(lines.text(1))
+    states = timed_lines(lines[:: 4 if has_covariance else 1], (6,), "a record", compact=True)
+    if not has_covariance:
+        states.check_ending()
+        return Block(metadata, states, clock, frame)
+    if len(lines) % 4:
+        raise InputError(
+            f"line {_first_out_of_step(lines)}: the file ends inside a record, or a line is missing: each has 4"
+        )
+    rest, bounds = lines[np.arange(len(lines)) % 4 > 0], 3 * np.arange(len(states) + 1)
+    records = Records(
+        states.timed,
+        (21,),
+        lambda count, _: f"this record's covariance has {count} numbers, not 21",
+        rest,
+        bounds,
+        True,
+    )
+    records.check_ending()
+    metadata["COV_REF_FRAME"] = line, re.sub("^MEME$", "EME2000", header.text(-1).upper())
+    return Block(
+        metadata,
+        states,
+        clock,
+        frame,
+        [Covariances(records, clock, [Frame.stated(metadata, "COV_REF_FRAME", "", clock, True)])],
+    )
+
+
+def _first_out_of_step(lines: Lines) -> int:
+    return next((number for number, text in lines[::4] if not _RECORD.match(text)), int(lines.number[-1]))

@@ -1,90 +1,190 @@
-"""Orbit comprehensive messages, version 3, in KVN: their Cartesian trajectory and covariance blocks."""
+"""Orbit comprehensive messages, version 3, in KVN and XML: their Cartesian trajectory and covariance blocks."""
 
+import itertools
 import re
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from conjscreen.arrays import Floats
+from conjscreen.arrays import norm
 from conjscreen.errors import InputError
-from conjscreen.formats.ephemeris.blocks import Block, Covariances
-from conjscreen.formats.ephemeris.timed_rows import KeyedBlock, Metadata, keyed_blocks, timed_cells
+from conjscreen.formats.ephemeris.blocks import Block, Covariances, Frame, check_centre, object_key, triangle_places
+from conjscreen.formats.ephemeris.keys import OCM_INFORMATIVE_BLOCKS, OCM_KEYS, check_keys
+from conjscreen.formats.ephemeris.lines import Lines
+from conjscreen.formats.ephemeris.records import timed_lines
+from conjscreen.formats.ephemeris.sections import Message, messages_of, metadata_of, of_kind
+from conjscreen.formats.ephemeris.timed_rows import Clock, Metadata
+from conjscreen.formats.ephemeris.xml_segments import messages_in
 from conjscreen.formats.files.text import quoted
-from conjscreen.formats.files.units import unit_scale
+from conjscreen.orbits.earth import EarthOrientation
 
-_SIZES = {"CARTPV": 6, "CARTPVA": 9}
-
-
-def read_ocm(text: str) -> list[Block]:
-    found = keyed_blocks(text)
-    shared = Metadata()
-    shared["TIME_SYSTEM"] = 1, "UTC"
-    for block in (block for block in found if block.name == "META"):
-        shared.update(block.metadata)
-    for key in ("OBJECT_DESIGNATOR", "INTERNATIONAL_DESIGNATOR"):
-        if key in shared:
-            shared.setdefault("OBJECT_ID", shared[key])
-    shared.pop("STOP_TIME", None)  # of the whole message, which may hold more than its trajectory
-    covariances = [_covariances(block) for block in found if block.name == "COV"]
-    return [_trajectory(block, shared, covariances) for block in found if block.name == "TRAJ"]
+_STATE_SIZES = {"CARTPV": 6, "CARTPVA": 9}
+_COVARIANCE_SIZES = {"CARTP": 3, **_STATE_SIZES}
+_ORDERINGS = ("LTM", "UTM", "FULL", "LTMWCC", "UTMWCC")
+_DEFAULTS = {
+    "TIME_SYSTEM": "UTC",
+    "CENTER_NAME": "EARTH",
+    "TRAJ_REF_FRAME": "ICRF3",
+    "TRAJ_TYPE": "CARTPV",
+    "COV_REF_FRAME": "TNW_INERTIAL",
+    "COV_TYPE": "CARTPV",
+    "COV_ORDERING": "LTM",
+}
 
 
-def _size(metadata: Metadata, key: str) -> int:
-    if (name := metadata.value(key, "CARTPV").upper()) not in _SIZES:
-        raise metadata.refuse(key, "only CARTPV and CARTPVA are read")
-    return _SIZES[name]
+class _Stated(NamedTuple):
+    """A TRAJ or COV block."""
+
+    kind: str
+    metadata: Metadata
+    rows: Lines
+
+    def value(self, name: str) -> str:
+        return self.metadata.value(f"{self.kind}_{name}", "").upper()
+
+    @property
+    def standing(self) -> int:
+        """What was measured stands above what was predicted, and that above a study."""
+        return (
+            -1
+            if self.value("BASIS").startswith("SIMULAT")
+            else int(self.value("BASIS").startswith(("DETERM", "TELEM")))
+        )
+
+    @property
+    def is_cartesian(self) -> bool:
+        return self.value("TYPE") in (_STATE_SIZES if self.kind == "TRAJ" else _COVARIANCE_SIZES)
+
+    def span(self, clock: Clock) -> tuple[int, int]:
+        instants = timed_lines(self.rows[np.array([0, -1])], (), "").instants(clock)
+        return int(instants[0]), int(instants[1])
 
 
-def _scale(metadata: Metadata, key: str) -> Floats:
-    stated = re.split(r"\s*,\s*", metadata.value(key, "km,km,km,km/s,km/s,km/s").strip("[] "))
-    if key == "COV_UNITS" and stated[0].endswith("2"):  # those of the variances, or of every entry
-        stated = [stated[i] for i in (0, 2, 5, 9, 14, 20)] if len(stated) == 21 else stated
-        stated = [re.sub(r"(\*\*|\^)?2", "", unit) for unit in stated]
-    scale = np.array([unit_scale(unit, "km/s" if i > 2 else "km") for i, unit in enumerate(stated[:6])])
-    if len(scale) < 6 or np.isnan(scale).any():
-        raise metadata.refuse(key, "these are not three units of length and three of speed")
-    return scale[:, None]
+def read_ocm(text: Lines | str, orientation: EarthOrientation | None = None) -> list[Block]:
+    messages = of_kind(messages_of(Lines.of(text)), "OCM")
+    return [block for number, message in enumerate(messages) for block in _blocks(number, message, orientation)]
 
 
-def _cells(number: int, line: str, count: int) -> tuple[str, list[str]]:
-    time, cells = timed_cells(line)
-    if len(cells) != count:
-        raise InputError(f"line {number}: a time and {count} numbers are needed, not {quoted(line)}")
-    return time, cells
+def read_xml(text: str, orientation: EarthOrientation | None = None) -> list[Block]:
+    """Each element is written as KVN has it, and read as that is."""
+    entries = []
+    for message in messages_in(text, "ocm"):
+        entries.append((message[0].line if message else 1, "CCSDS_OCM_VERS = 3.0"))
+        opened = None
+        for line, name, value, _ in message:
+            block = {"METADATA": "META", "OD": "OD"}.get(name, name)
+            if block in ("META", "TRAJ", "COV", *OCM_INFORMATIVE_BLOCKS):
+                entries += [(line, f"{opened}_STOP")] * bool(opened) + [(line, f"{block}_START")]
+                opened = block
+            elif value is not None and name != "COMMENT" and opened not in OCM_INFORMATIVE_BLOCKS:
+                entries.append((line, value if name in ("TRAJLINE", "COVLINE") else f"{name} = {value}"))
+        entries += [(message[-1].line, f"{opened}_STOP")] if opened else []
+    return read_ocm(Lines.of_entries(entries), orientation)
 
 
-def _trajectory(stated: KeyedBlock, shared: Metadata, covariances: list[Covariances]) -> Block:
-    own, line = stated.metadata, stated.metadata.line
-    metadata = Metadata(line)
-    metadata.update(
-        {"CENTER_NAME": (line, "EARTH"), **shared, **own, "REF_FRAME": own.get("TRAJ_REF_FRAME", (line, "ICRF3"))}
+def _blocks(number: int, message: Message, orientation: EarthOrientation | None) -> list[Block]:
+    shared = Metadata().with_keys({key: (1, value) for key, value in _DEFAULTS.items()}).with_keys(message.header)
+    stated = _read_sections(message, shared)
+    if not (trajectories := [block for block in stated if block.kind == "TRAJ"]):
+        raise InputError(f"the OCM that starts on line {message.header.line} has no trajectory block (TRAJ_START)")
+    clock = trajectories[0].metadata.clock(orientation)
+    blocks = [_trajectory(number, block, clock) for block in _serving(trajectories, clock)]
+    tables = _covariance_tables(
+        _serving([block for block in stated if block.kind == "COV"], clock), clock, blocks[0].scale
     )
-    size = _size(own, "TRAJ_TYPE")
-    block = Block(metadata, covariances=covariances, scale=_scale(own, "TRAJ_UNITS"))
-    for number, row in stated.rows:
-        time, cells = _cells(number, row, size)
-        block.states.start(number, time)
-        block.states.extend(number, cells[:6])
-    return block
+    return [replace(block, covariances=tables) for block in blocks]
 
 
-def _covariances(stated: KeyedBlock) -> Covariances:
+def _read_sections(message: Message, shared: Metadata) -> list[_Stated]:
+    stated = []
+    for place, (name, line, inside, after) in enumerate(message.sections):
+        for i in np.flatnonzero(~after.keyed())[:1]:
+            raise InputError(f"line {after.number[i]}: {quoted(after.text(i))} is outside any block")
+        if name in OCM_INFORMATIVE_BLOCKS:
+            continue
+        keyed = inside.keyed()
+        own = metadata_of(inside[keyed], line)
+        check_keys(own, OCM_KEYS)
+        if name == "META" and place == 0:
+            shared = shared.with_keys(own)
+            shared.pop("STOP_TIME", None)  # of the whole message, which may hold more than its trajectory
+            for key in (key for key in ("INTERNATIONAL_DESIGNATOR", "OBJECT_DESIGNATOR") if key in own):
+                if "OBJECT_ID" not in shared or object_key(own[key][1], None):
+                    shared["OBJECT_ID"] = own[key]
+        elif name not in ("TRAJ", "COV"):
+            raise InputError(f"line {line}: {name}_START is out of place; another message needs its own CCSDS_OCM_VERS")
+        elif not keyed.all():
+            stated.append(_Stated(name, Metadata(line).with_keys(shared).with_keys(own), inside[~keyed]))
+    return stated
+
+
+def _serving(blocks: list[_Stated], clock: Clock) -> list[_Stated]:
+    """The Cartesian blocks; a study serves only if there is nothing else. Other elements are refused where needed."""
+    blocks = [block for block in blocks if block.standing >= 0] or blocks
+    cartesian = [block for block in blocks if block.is_cartesian]
+    for block in (block for block in blocks if not block.is_cartesian):
+        reached, stop = block.span(clock)
+        for start, end in sorted(each.span(clock) for each in cartesian):
+            reached = max(reached, end) if start <= reached else reached
+        if not cartesian or (block.kind == "TRAJ" and reached < stop):
+            names = " and ".join(_STATE_SIZES if block.kind == "TRAJ" else _COVARIANCE_SIZES)
+            raise block.metadata.refuse(f"{block.kind}_TYPE", f"only {names} are read; give these times in one of them")
+    return cartesian
+
+
+def _says_metres(metadata: Metadata, key: str) -> bool:
+    words = re.findall("[a-z]+", metadata.value(key, "").lower())
+    return "m" in words and "km" not in words
+
+
+def _trajectory(message: int, stated: _Stated, clock: Clock) -> Block:
     metadata = stated.metadata
-    size, ordering = _size(metadata, "COV_TYPE"), metadata.value("COV_ORDERING", "LTM").upper()
-    listed = {
-        "LTM": np.tril_indices(size),
-        "UTM": np.triu_indices(size),
-        "FULL": np.divmod(np.arange(size * size), size),
-    }
-    if ordering not in listed:
-        raise metadata.refuse("COV_ORDERING", "only LTM, UTM and FULL are read")
-    rows, columns = listed[ordering]
-    place = np.zeros((size, size), int)
-    place[columns, rows] = place[rows, columns] = np.arange(len(rows))
-    wanted = place[np.tril_indices(6)].tolist()
-    covariances = Covariances(scale=_scale(metadata, "COV_UNITS"))
-    for number, row in stated.rows:
-        time, cells = _cells(number, row, len(rows))
-        covariances.rows.start(number, time)
-        covariances.rows.extend(number, [cells[i] for i in wanted])
-        covariances.frames.append(metadata.get("COV_REF_FRAME", (metadata.line, "TNW_INERTIAL")))
-    return covariances
+    check_centre(metadata)
+    if metadata.value("ORB_AVERAGING", "OSCULATING").upper() != "OSCULATING":
+        raise metadata.refuse("ORB_AVERAGING", "mean elements are kilometres from the true path; give osculating ones")
+    states = timed_lines(stated.rows, (_STATE_SIZES[stated.value("TYPE")],), "a state")
+    # The standard's unit is the kilometre, whatever the label. But no orbit has a speed of hundreds of km/s.
+    in_metres = _says_metres(metadata, "TRAJ_UNITS") and norm(states.numbers(np.zeros(1, int))[0][3:6])[0] > 50
+    return Block(
+        metadata,
+        states,
+        clock,
+        Frame.stated(metadata, "TRAJ_REF_FRAME", "TRAJ_FRAME_EPOCH", clock),
+        scale=1.0 if in_metres else 1e3,
+        standing=(stated.standing,),
+        family=(message, stated.value("BASIS"), stated.value("BASIS_ID")),
+        ambiguous_key="TRAJ_BASIS_ID" if stated.value("BASIS_ID") else "TRAJ_BASIS",
+    )
+
+
+def _covariance_tables(blocks: list[_Stated], clock: Clock, state_scale: float) -> list[Covariances]:
+    """Where they overlap, that of the higher standing is the true one, and then the top-most of one basis."""
+    blocks = sorted(blocks, key=lambda block: -block.standing)
+    tables, spans = (
+        [_covariances(block, clock, state_scale) for block in blocks],
+        [block.span(clock) for block in blocks],
+    )
+    for (upper, above), (lower, below) in itertools.combinations(enumerate(blocks), 2):
+        if min(spans[upper][1], spans[lower][1]) > max(spans[upper][0], spans[lower][0]):
+            differing = [name for name in ("BASIS", "BASIS_ID") if above.value(name) != below.value(name)]
+            if differing and above.standing == below.standing:
+                why = f"this block overlaps the one on line {above.metadata.line}, and nothing says which is true"
+                raise below.metadata.refuse(f"COV_{differing[0]}", f"{why}; remove one")
+            tables[lower].displaced.append(spans[upper])
+    return tables
+
+
+def _covariances(stated: _Stated, clock: Clock, state_scale: float) -> Covariances:
+    metadata, size, ordering = stated.metadata, _COVARIANCE_SIZES[stated.value("TYPE")], stated.value("ORDERING")
+    if ordering not in _ORDERINGS:
+        raise metadata.refuse("COV_ORDERING", f"only {', '.join(_ORDERINGS)} are read")
+    if _says_metres(metadata, "COV_UNITS") != (state_scale == 1):
+        why = "the covariance must be in the states' unit, which the standard makes km; mend the label or the numbers"
+        raise metadata.refuse("COV_UNITS", why)
+    count = size * (size + 1) // 2 if ordering in ("LTM", "UTM") else size * size
+    frame = Frame.stated(metadata, "COV_REF_FRAME", "COV_FRAME_EPOCH", clock, may_be_local=True)
+    records = timed_lines(stated.rows, (count,), "a covariance")
+    return Covariances(
+        records, clock, [frame], places=triangle_places(size, ordering), scale=state_scale, is_apart=True
+    )

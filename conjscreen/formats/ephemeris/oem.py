@@ -1,15 +1,24 @@
 """Orbit ephemeris messages, versions 1 to 3, in KVN and XML."""
 
 import math
-import re
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
 
 from conjscreen.errors import InputError
-from conjscreen.formats.ephemeris.blocks import Block, Covariances
-from conjscreen.formats.ephemeris.timed_rows import Metadata, Rows, cells_of, check_ending, content_lines, timed_cells
+from conjscreen.formats.arrow import distinct_slices
+from conjscreen.formats.ephemeris.blocks import Block, Covariances, Frame, check_centre
+from conjscreen.formats.ephemeris.keys import OEM_KEYS, check_keys
+from conjscreen.formats.ephemeris.lines import Lines
+from conjscreen.formats.ephemeris.records import Records, timed_lines
+from conjscreen.formats.ephemeris.sections import messages_of, metadata_of, of_kind
+from conjscreen.formats.ephemeris.timed_rows import Metadata, Rows
 from conjscreen.formats.ephemeris.xml_segments import segments_of
-from conjscreen.formats.files.text import key_name, parse_number, quoted
+from conjscreen.formats.files.text import parse_number, quoted
 from conjscreen.formats.files.units import unit_scale
 from conjscreen.formats.files.xml_events import Element
+from conjscreen.orbits.earth import EarthOrientation
 
 _AXES = ["X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"]
 _STATE_UNITS = {axis: "km/s" if "DOT" in axis else "km" for axis in _AXES}
@@ -20,69 +29,114 @@ _COVARIANCE_UNITS = {
 }
 
 
-def read_kvn(text: str) -> list[Block]:
+def read_kvn(text: Lines | str, orientation: EarthOrientation | None = None) -> list[Block]:
     blocks: list[Block] = []
-    place, covariances = "header", Covariances()
-    for number, line in content_lines(text):
-        if "=" in line:
-            key, _, value = line.partition("=")
-            key = key.strip().upper()
-            if place == "META":
-                blocks[-1].metadata.add(number, key, value)
-            elif place == "COVARIANCE" and key == "EPOCH":
-                _check_whole(covariances.rows)
-                covariances.rows.start(number, value)
-                covariances.frames.append(None)
-            elif place == "COVARIANCE" and key == "COV_REF_FRAME" and covariances.frames:
-                covariances.frames[-1] = number, value.strip()
-            elif place != "header" and not (
-                place == "data" and re.match("CCSDS_OEM|CREATION|ORIGINATOR|MESSAGE_ID|CLASSIF", key)
-            ):
-                raise InputError(f"line {number}: {quoted(key)} does not belong here")
-        elif line[0] in "MCmc" and (marker := re.fullmatch(r"(META|COVARIANCE)_(START|STOP)", key_name(line))):
-            if place not in ([marker[1]] if marker[2] == "STOP" else ["data", "header"][: 1 + (marker[1] == "META")]):
-                raise InputError(f"line {number}: {marker[0]} is out of place")
-            place = marker[1] if marker[2] == "START" else "data"
-            _check_whole(covariances.rows)
-            if place == "META":
-                blocks.append(Block(Metadata(number)))
-            elif place == "COVARIANCE":
-                blocks[-1].covariances.append(covariances := Covariances())
-        elif place == "COVARIANCE" and covariances.frames:
-            covariances.rows.extend(number, cells_of(line))
-        elif place == "data":
-            time, cells = timed_cells(line)
-            if len(cells) not in (6, 9):
-                raise InputError(f"line {number}: a state needs a time and 6 or 9 numbers, not {quoted(line)}")
-            blocks[-1].states.start(number, time)
-            blocks[-1].states.extend(number, cells[:6])
-        elif place != "header":
-            raise InputError(f"line {number}: {quoted(line)} does not belong here")
-    if place != "data":
-        raise InputError(
-            f"line {text.count(chr(10)) + 1}: "
-            f"the file ends before {'META_START' if place == 'header' else place + '_STOP'}"
-        )
-    check_ending(text, blocks[-1].states, 6)
+    for header, sections in of_kind(messages_of(Lines.of(text)), "OEM"):
+        check_keys(header, OEM_KEYS)
+        for is_first, section in zip([True] + [False] * len(sections), sections, strict=False):
+            if section.name == "META":
+                blocks.append(
+                    _block(metadata_of(section.inside, section.line).with_keys(header), section.after, orientation)
+                )
+            elif section.name == "COVARIANCE" and not is_first:
+                blocks[-1].covariances.append(_covariances(section.inside, blocks[-1]))
+                if len(section.after):  # states that carry on below their covariances
+                    blocks[-1].states = _states(_joined(blocks[-1].states.timed, section.after))
+            else:
+                raise InputError(f"line {section.line}: {section.name}_START is out of place")
     return blocks
 
 
-def _check_whole(rows: Rows) -> None:
-    if (count := len(rows.cells) - 21 * (len(rows.lines) - 1)) != 21:
-        raise InputError(f"line {rows.lines[-1]}: the covariance at this EPOCH has {count} numbers, not 21")
+def _joined(first: Lines, second: Lines) -> Lines:
+    return Lines(
+        first.data, *(np.append(getattr(first, name), getattr(second, name)) for name in ("start", "stop", "number"))
+    )
 
 
-def read_xml(text: str) -> list[Block]:
+def _states(lines: Lines) -> Records:
+    for i in np.flatnonzero(lines.keyed())[:1]:
+        raise InputError(
+            f"line {lines.number[i]}: {quoted(lines.text(i).partition('=')[0].upper())} does not belong here"
+        )
+    records = timed_lines(lines, (6, 9), "a state")
+    records.check_ending()
+    return records
+
+
+def _block(metadata: Metadata, states: Lines, orientation: EarthOrientation | None) -> Block:
+    check_keys(metadata, OEM_KEYS)
+    check_centre(metadata)
+    clock = metadata.clock(orientation)
+    return Block(metadata, _states(states), clock, Frame.stated(metadata, "REF_FRAME", "REF_FRAME_EPOCH", clock))
+
+
+def _covariances(lines: Lines, block: Block) -> Covariances:
+    opens, names_frame = lines.begin_with(b"epoch"), lines.begin_with(b"cov")
+    record, numeric = np.cumsum(opens) - 1, ~(opens | names_frame)
+    others = np.flatnonzero(numeric & lines.begin_with_letter)
+    for i in [*np.flatnonzero(record < 0)[:1], *others[lines[others].keyed()][:1]]:
+        raise InputError(f"line {lines.number[i]}: {quoted(lines.text(i))} does not belong here")
+
+    records = Records(
+        _values(lines[opens]),
+        (21, 6),
+        lambda count, _: f"the covariance at this EPOCH has {count} numbers, not 21, or 6 for positions alone",
+        lines[numeric],
+        np.searchsorted(record[numeric], np.arange(opens.sum() + 1)),
+    )
+    named = lines[names_frame]
+    texts, which = distinct_slices(named.data, named.start, named.stop)
+    frames = [_covariance_frame(int(named.number[np.argmax(which == i)]), text, block) for i, text in enumerate(texts)]
+    which_frame = np.full(len(records), len(frames))
+    which_frame[record[names_frame]] = which
+    for i in np.flatnonzero(which_frame[record[names_frame]] != which)[:1]:
+        raise InputError(f"line {named.number[i]}: this covariance has two values of COV_REF_FRAME")
+    return Covariances(records, block.clock, [*frames, block.frame], which_frame)
+
+
+def _values(lines: Lines) -> Lines:
+    """What follows each line's equals sign."""
+    equals = lines.start + (lines.data.find(b"=", lines.start[0]) - lines.start[0] if len(lines) else 0)
+    for i in np.flatnonzero((equals >= lines.stop) | (lines.buffer[np.minimum(equals, lines.stop - 1)] != ord("="))):
+        equals[i] = lines.data.find(b"=", lines.start[i], lines.stop[i])
+        if equals[i] < 0:
+            raise InputError(f"line {lines.number[i]}: {quoted(lines.text(i))} does not belong here")
+    return replace(lines, start=equals + 1).trimmed()
+
+
+def _covariance_frame(line: int, text: str, block: Block) -> Frame:
+    own = metadata_of(Lines.of_entries([(line, text)]), line)
+    if set(own) - {"COV_REF_FRAME"}:
+        raise InputError(f"line {line}: {quoted(text)} does not belong here")
+    if not own:
+        return block.frame
+    return Frame.stated(
+        block.metadata.with_keys(own), "COV_REF_FRAME", "REF_FRAME_EPOCH", block.clock, may_be_local=True
+    )
+
+
+def read_xml(text: str, orientation: EarthOrientation | None = None) -> list[Block]:
+    """Each record is written as KVN has it, and read as that is."""
     blocks = []
     for metadata, records in segments_of(text, "oem", ("STATEVECTOR", "COVARIANCEMATRIX")):
-        blocks.append(block := Block(metadata, covariances=[covariances := Covariances()]))
+        states, covariances = [], []
         for opening, record in records:
-            if opening.name == "STATEVECTOR":
-                add_record(block.states, opening, record, _STATE_UNITS)
+            is_state, rows = opening.name == "STATEVECTOR", Rows()
+            position_only = not any("DOT" in name for name in record)
+            terms = dict(islice(_COVARIANCE_UNITS.items(), 6 if position_only else None))
+            add_record(rows, opening, record, _STATE_UNITS if is_state else terms)
+            cells = [cell.replace(" ", "") or "?" for cell in rows.cells]
+            if is_state:
+                states.append((rows.lines[0], " ".join([rows.times[0] or "?", *cells])))
             else:
-                add_record(covariances.rows, opening, record, _COVARIANCE_UNITS)
-                frame = record.get("COV_REF_FRAME")
-                covariances.frames.append((frame.line, frame.text) if frame and frame.text else None)
+                frames = [(x.line, f"{name} = {x.text}") for name, x in record.items() if "FRAME" in name]
+                covariances += [
+                    (rows.lines[0], f"EPOCH = {rows.times[0]}"),
+                    *frames,
+                    *zip(rows.cell_lines, cells, strict=True),
+                ]
+        blocks.append(block := _block(metadata, Lines.of_entries(states), orientation))
+        block.covariances += [_covariances(Lines.of_entries(covariances), block)] if covariances else []
     return blocks
 
 

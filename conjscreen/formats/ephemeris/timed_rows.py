@@ -1,7 +1,7 @@
 """What orbit and attitude messages share: blocks of metadata, and rows of a time and some numbers."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -31,8 +31,15 @@ class Metadata(dict[str, tuple[int, str]]):
         self.line = line
 
     def add(self, line: int, key: str, value: str) -> None:
-        if not is_absent(value) and self.setdefault(key_name(key), (line, value.strip()))[1] != value.strip():
-            raise InputError(f"line {line}: {key_name(key)} differs from its value on line {self[key_name(key)][0]}")
+        name = key_name(key).replace("REFERENCE_FRAME", "REF_FRAME").replace("USABLE_", "USEABLE_")
+        if not is_absent(value) and self.setdefault(name, (line, value.strip()))[1] != value.strip():
+            raise InputError(f"line {line}: {name} differs from its value on line {self[name][0]}")
+
+    def with_keys(self, other: Mapping[str, tuple[int, str]]) -> "Metadata":
+        """A copy in which `other` overrides these."""
+        both = Metadata(self.line)
+        both.update({**self, **other})
+        return both
 
     def value(self, key: str, default: str | None = None) -> str:
         if key not in self and default is None:
@@ -73,7 +80,6 @@ class Clock:
         return np.where(relative, parts[:, 1], to_instants(parts[:, 0], parts[:, 1], self.system, self.orientation))
 
     def instant(self, metadata: Metadata, key: str, default: int) -> int:
-        key = key if key in metadata else key.replace("USEABLE", "USABLE")
         return int(self.instants([metadata[key][0]], [metadata[key][1]])[0]) if key in metadata else int(default)
 
     def usable(self, metadata: Metadata, instants: Ints) -> tuple[int, int]:
@@ -102,11 +108,9 @@ class Rows:
 
     def instants(self, clock: Clock) -> Ints:
         instants = clock.instants(self.lines, self.times)
-        for i in np.flatnonzero(np.diff(instants) <= 0)[:1]:
-            fault = "repeats that of" if instants[i] == instants[i + 1] else "is out of order, before that of"
-            raise InputError(
-                f"line {self.lines[i + 1]}: the epoch {quoted(self.times[i + 1])} {fault} line {self.lines[i]}"
-            )
+        for i in np.flatnonzero(np.diff(instants) < 0)[:1]:
+            fault = f"the epoch {quoted(self.times[i + 1])} is out of order, before that of line {self.lines[i]}"
+            raise InputError(f"line {self.lines[i + 1]}: {fault}")
         return instants
 
     def numbers(self, width: int) -> Floats:

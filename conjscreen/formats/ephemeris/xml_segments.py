@@ -7,23 +7,43 @@ from conjscreen.formats.ephemeris.timed_rows import Metadata
 from conjscreen.formats.files.xml_events import NO_DTD, Element, elements, has_dtd
 
 Record = tuple[Element, dict[str, Element]]
+_KINDS = {"OPM", "OMM", "OEM", "OCM", "APM", "AEM", "ACM", "TDM", "CDM", "RDM"}
+_ROOT = r"<([\w.-]+:)?(ndm|{})[\s>]"
+
+
+def messages_in(text: str, root: str) -> list[list[Element]]:
+    """The elements of each message of one kind: in an NDM that may hold other kinds, or one file after another."""
+    if has_dtd(text):
+        raise InputError(NO_DTD)
+    opening, messages, at, line = re.compile(_ROOT.format(root), re.IGNORECASE), list[list[Element]](), 0, 1
+    while start := opening.search(text, at):
+        end = re.compile(rf"</([\w.-]+:)?{start[2]}\s*>", re.IGNORECASE).search(text, start.start())
+        stop, wanted = end.end() if end else len(text), False
+        for element in elements(text[start.start() : stop], line + text.count("\n", at, start.start())):
+            if element.name in _KINDS:
+                wanted = element.name == root.upper()
+                messages += [[]] * wanted
+            elif wanted:
+                messages[-1].append(element)
+        line, at = line + text.count("\n", at, stop), stop
+    return messages
 
 
 def segments_of(text: str, root: str, record_names: tuple[str, ...]) -> list[tuple[Metadata, list[Record]]]:
-    """Each segment of an orbit or attitude message: its metadata, and its records with their elements by name."""
-    if has_dtd(text):
-        raise InputError(NO_DTD)
-    start = re.search(rf"<([\w.-]+:)?(ndm|{root})[\s>]", text, re.IGNORECASE)
-    at = start.start() if start else 0
+    """Each segment's metadata, with its message's header; and its records, with their elements by name."""
     segments: list[tuple[Metadata, list[Record]]] = []
-    for element in elements(text[at:], 1 + text.count("\n", 0, at)):
-        if element.name == "SEGMENT":
-            segments.append((Metadata(element.line), []))
-        elif segments and element.name in record_names:
-            segments[-1][1].append((element, {}))
-        elif segments and element.text is not None and element.name != "COMMENT":
-            if segments[-1][1]:
-                segments[-1][1][-1][1][element.name] = element
-            else:
-                segments[-1][0].add(element.line, element.name, element.text)
+    for message in messages_in(text, root):
+        header = metadata = Metadata()
+        records: list[Record] = []
+        for element in message:
+            if element.name == "SEGMENT":
+                metadata, records = Metadata(element.line).with_keys(header), []
+                segments.append((metadata, records))
+            elif element.name in record_names:
+                records.append((element, {}))
+            elif element.text is not None and element.name != "COMMENT":
+                if records:
+                    records[-1][1][element.name] = element
+                else:
+                    metadata.add(element.line, element.name, element.text)
     return segments

@@ -13,6 +13,7 @@ from typing import IO, Any, NamedTuple
 
 from conjscreen.errors import InputError
 from conjscreen.formats.files import limits
+from conjscreen.formats.files.kinds import SPREADSHEET
 from conjscreen.formats.files.paths import Found, PathLike, find_files, is_skipped, open_file
 from conjscreen.formats.files.text import decode
 
@@ -145,6 +146,8 @@ def _is_wanted(member: str) -> bool:
 
 def _zip(source: str, file: IO[bytes], depth: int, allowance: _Allowance) -> Iterator[Document]:
     with zipfile.ZipFile(file) as archive:
+        if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
+            raise InputError(SPREADSHEET)
         members = [member for member in archive.infolist() if not member.is_dir() and _is_wanted(member.filename)]
         for member in members:
             name = f"{source}!{member.filename}"

@@ -1,0 +1,52 @@
+"""The quirks of providers: which of a message's sizes and identifiers to trust."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from conjscreen.arrays import Bools
+from conjscreen.formats.arrow import Table, is_present
+from conjscreen.formats.cdm.fields import OBJECTS
+from conjscreen.formats.files.text import key_name
+
+
+class Provider(NamedTuple):
+    originator: str
+    """A pattern that its ORIGINATOR holds, in capitals and without blanks."""
+    area_is_size: bool = False
+    """Whether AREA_PC is pi times the square of the hard-body radius. The Space Force's is far below that."""
+    number_in_comment: bool = False
+    """Whether its designators are its own, with the catalogue's number in COMMENT NORAD_ID."""
+
+
+PROVIDERS = [
+    Provider("LEOLABS", area_is_size=True, number_in_comment=True),
+    Provider("CAESAR", area_is_size=True),
+]
+
+
+def has_quirk(messages: Table, quirk: str) -> Bools:
+    originators = messages["originator"].tolist()
+    patterns = [provider.originator for provider in PROVIDERS if getattr(provider, quirk)]
+    known = {
+        name: any(re.search(pattern, key_name(name or "").replace("_", "")) for pattern in patterns)
+        for name in set(originators)
+    }
+    return np.array([known[name] for name in originators], bool)
+
+
+def catalogue_number(messages: Table, role: str) -> np.ndarray:
+    """The identifier by which other providers know the object, where the message has one."""
+    in_comment = messages[f"{role}_norad_id"]
+    if not is_present(in_comment).any():
+        return messages[f"{role}_id"]
+    return np.where(
+        has_quirk(messages, "number_in_comment") & is_present(in_comment), in_comment, messages[f"{role}_id"]
+    )
+
+
+def as_reported(messages: Table) -> Table:
+    """The identifiers and the stated probability that a report gives. The table keeps those that its digest covers."""
+    stated = np.where(np.isnan(messages["pc_provider"]), messages["pc_median"], messages["pc_provider"])
+    return {"pc_provider": stated} | {f"{role}_id": catalogue_number(messages, role) for role in OBJECTS}
