@@ -10,7 +10,7 @@ demo: $(VENV)/.plot
 	$(BIN)/conjscreen show sample_data/cdm/curved.cdm --plot out/curved.png
 	$(BIN)/conjscreen eph sample_data/eph/leo_primary.oem.gz sample_data/eph/leo_secondary.oem.gz --hbr 10 --plot out/leo.png
 	$(BIN)/conjscreen eph sample_data/eph/geo_primary.oem.gz sample_data/eph/geo_secondary.oem.gz --hbr 20 --plot out/geo.png
-	$(BIN)/conjscreen events out/report.parquet -o out/events.html -q
+	$(BIN)/conjscreen events out/report.parquet --now 2026-03-14T03:00 -o out/events.html -q
 	@echo "Open out/report.html in a browser."
 
 test: $(VENV)/.dev

@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import accuracy, ephemerides, kernels, messages, sampling, searches
+from benchmarks import accuracy, ephemerides, history, kernels, messages, sampling, searches
 from benchmarks.timing import REFERENCE
 
 BENCHMARKS = {
@@ -13,6 +13,7 @@ BENCHMARKS = {
     "3x3": messages.imperfect_night,
     "start": messages.start_up,
     "scale": messages.scale,
+    "store": history.store_of_a_year,
     "kernels": kernels.kernels,
     "searches": searches.against_scipy,
     "eph": ephemerides.pairs,

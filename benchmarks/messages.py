@@ -25,7 +25,7 @@ def distinct_copies(originals: list[str]) -> Iterator[str]:
         yield f"{head}{key} {first:.15e}{middle}{key} {second:.15e}{tail}"
 
 
-def _simulated() -> Iterator[str]:
+def simulated_texts() -> Iterator[str]:
     return (kvn(message) for seed in itertools.count() for message in ordinary_night(10_000, seed))
 
 
@@ -36,10 +36,10 @@ def _cara() -> Iterator[str]:
 
 
 def _position_only() -> Iterator[str]:
-    return (re.sub(r"(?m)^C[RTN]DOT_.*\n", "", text) for text in _simulated())
+    return (re.sub(r"(?m)^C[RTN]DOT_.*\n", "", text) for text in simulated_texts())
 
 
-def _drop(folder: Path, texts: Iterable[str], count: int) -> Path:
+def write_drop(folder: Path, texts: Iterable[str], count: int) -> Path:
     folder.mkdir(parents=True)
     for number, text in enumerate(itertools.islice(texts, count)):
         (folder / f"{number:07}.cdm").write_text(text)
@@ -63,8 +63,8 @@ def _peer(name: str, package: str, drop: Path) -> float | None:
 
 def against_peers(folder: Path) -> None:
     print("conjscreen: all cores, start-up included. Peers: one thread, warm, start-up left out.")
-    for title, texts in [("CARA copies", _cara)] * REFERENCE.is_dir() + [("Simulated ordinary night", _simulated)]:
-        small, large = (_drop(folder / f"{title} {count}", texts(), count) for count in (10_000, 50_000))
+    for title, texts in [("CARA copies", _cara)] * REFERENCE.is_dir() + [("Simulated ordinary night", simulated_texts)]:
+        small, large = (write_drop(folder / f"{title} {count}", texts(), count) for count in (10_000, 50_000))
         print(f"\n{title}\n")
         heading("Program", "Work", "Seconds", "Microseconds a message", "Times Orekit's rate")
         orekit = _peer("orekit", "orekit-jpype", small) if REFERENCE.is_dir() else None
@@ -79,12 +79,15 @@ def against_peers(folder: Path) -> None:
 
 def imperfect_night(folder: Path) -> None:
     heading("10,000 messages of an ordinary night, default pipeline", "Seconds")
-    for title, texts in (("6x6 covariances", _simulated), ("3x3 covariances", _position_only)):
-        row(title, f"{measure('cdm', _drop(folder / title, texts(), 10_000), '-o', folder / 'r.parquet').seconds:.2f}")
+    for title, texts in (("6x6 covariances", simulated_texts), ("3x3 covariances", _position_only)):
+        row(
+            title,
+            f"{measure('cdm', write_drop(folder / title, texts(), 10_000), '-o', folder / 'r.parquet').seconds:.2f}",
+        )
 
 
 def start_up(folder: Path) -> None:
-    message = _drop(folder / "one", _simulated(), 1)
+    message = write_drop(folder / "one", simulated_texts(), 1)
     heading("Command", "Seconds")
     row("`--help`", f"{measure('--help', runs=9).seconds:.2f}")
     row("One message, to Parquet", f"{measure('cdm', message, '-o', folder / 'r.parquet', runs=9).seconds:.2f}")
@@ -93,8 +96,8 @@ def start_up(folder: Path) -> None:
 def scale(folder: Path) -> None:
     """A file for each message, which takes about 8 GB of disk."""
     texts = distinct_copies([kvn(message) for message in ordinary_night(10_000)])
-    tenth = _drop(folder / "drop" / "first", texts, 100_000)
-    _drop(folder / "drop" / "rest", texts, 900_000)
+    tenth = write_drop(folder / "drop" / "first", texts, 100_000)
+    write_drop(folder / "drop" / "rest", texts, 900_000)
     jobs = {
         "100,000": (tenth, "r.parquet"),
         "1,000,000": (tenth.parent, "r.parquet"),

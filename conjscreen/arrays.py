@@ -75,6 +75,14 @@ def inverse_order(order: Ints) -> Ints:
     return back
 
 
+def stable_order(numbers: Ints) -> Ints:
+    """As a stable argsort of numbers from 0, but several times faster: each carries its own place in its low bits."""
+    bits = len(numbers).bit_length()
+    if int(numbers.max(initial=0)).bit_length() + bits > 63:
+        return np.argsort(numbers, kind="stable")
+    return np.sort(numbers << bits | np.arange(len(numbers))) & ((1 << bits) - 1)
+
+
 def ranks(values: np.ndarray) -> Ints:
     """Each value's place when sorted; equal ones keep their order."""
     return inverse_order(np.argsort(values, kind="stable"))

@@ -9,9 +9,12 @@ from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from conjscreen.errors import ConjscreenError, suggestion
 from conjscreen.formats.files.dates import parse_instant
 from conjscreen.formats.files.paths import PathLike
+from conjscreen.orbits.timescales import to_utc
 from conjscreen.rules.settings import Settings
 
 Paths = PathLike | Iterable[PathLike]
@@ -97,3 +100,9 @@ class Run:
     @property
     def figure(self) -> str | None:
         return None if self.plot is None else one_path("plot", self.plot)
+
+
+def present(now: Time) -> np.datetime64:
+    """The time given, or the clock's."""
+    instant = instant_of("now", now)
+    return np.datetime64("now", "us") if instant is None else to_utc(np.array([instant]))[0]

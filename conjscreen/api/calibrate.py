@@ -7,11 +7,11 @@ import numpy as np
 from conjscreen.api.arguments import Paths, Run, number_within, settings_with, whole_number
 from conjscreen.api.outputs import FIGURE_SUFFIXES, checked_outputs, write_figure
 from conjscreen.api.report import Output
-from conjscreen.api.tables import report_rows
+from conjscreen.api.tables import read_history
 from conjscreen.formats.files.paths import PathLike
 from conjscreen.history import calibration
 from conjscreen.history.calibration import CALIBRATION_COLUMNS, Calibration
-from conjscreen.history.events import HISTORY_COLUMNS, group_events
+from conjscreen.history.events import Histories
 from conjscreen.reports.pending import pending_files
 from conjscreen.reports.writers import TABLE_SUFFIXES
 from conjscreen.rules.settings import Settings
@@ -79,11 +79,12 @@ def run_calibrate(
     whole_number("trials", trials, 100, 5_000_000)
     outputs = checked_outputs((run.reports, TABLE_SUFFIXES), ([run.figure], FIGURE_SUFFIXES))
     with pending_files(outputs) as files, np.errstate(all="ignore"):
-        rows, damaged = report_rows(reports, HISTORY_COLUMNS, run, outputs)
-        planes = calibration.last_planes(group_events(rows, settings))
+        history, damaged = read_history(reports, settings, run, outputs)
+        messages = history.table(history.grouping.message, calibration.NEEDED_COLUMNS)
+        planes = calibration.last_planes(Histories({}, messages, history.grouping.bounds))
         result = calibration.calibrate(planes, settings, missed_rate, shrink, trials)
         curves = Output("calibrate", CALIBRATION_COLUMNS, settings, files, run.reports, run.keep)
-        curves.add(result.table)
+        curves.write(result.table)
         curves.close()
         if run.figure:
             from conjscreen.reports.figures.history import plot_calibration

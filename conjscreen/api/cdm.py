@@ -1,33 +1,29 @@
 """Screening conjunction messages."""
 
 import math
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from conjscreen.api.arguments import Paths, Run, listed, path_list, settings_with
+from conjscreen.api.arguments import Paths, Run, Time, listed, path_list, settings_with
+from conjscreen.api.filing import Filer, Filing
 from conjscreen.api.outputs import (
     FIGURES_IN_PAGE,
     REPORT_SUFFIXES,
     checked_outputs,
     files_named_by,
-    pages_among,
     without_outputs,
-    write_pages,
+    without_store,
 )
-from conjscreen.api.report import Report
+from conjscreen.api.report import Report, message_report
 from conjscreen.api.tables import frame_from, is_frame, message_pieces
-from conjscreen.formats.arrow import is_present
 from conjscreen.formats.cdm.split import Piece
 from conjscreen.formats.cdm.table import MESSAGE_COLUMNS
-from conjscreen.formats.files.paths import Found, find_files
+from conjscreen.formats.files.paths import Found, PathLike, find_files
 from conjscreen.messages.context import Context
 from conjscreen.messages.drop import message_tables, screen_drop
-from conjscreen.reports.pending import pending_files
-from conjscreen.reports.reading import read_message_reports, report_files
 from conjscreen.reports.tally import Tally
 from conjscreen.rules.declarations import Metric
 from conjscreen.rules.settings import Settings
@@ -63,7 +59,11 @@ def screen(
     *,
     extra_metrics: Sequence[Metric] = (),
     output: Paths | None = None,
+    store: PathLike | None = None,
+    new_settings: bool = False,
     skip_seen: Paths | None = None,
+    max_age: float | None = None,
+    now: Time = None,
     jobs: int = 1,
     scheduler: str | None = None,
     **changes: Any,
@@ -75,7 +75,11 @@ def screen(
         settings: The defaults if not given.
         extra_metrics: Metrics of your own to compute as well.
         output: Reports to write: `.parquet`, `.csv`, `.jsonl` or `.html`.
+        store: A history's directory. Its messages are left out, and the new rows are added to it.
+        new_settings: Whether these settings are to be the store's from now on.
         skip_seen: Reports, or directories of them, whose messages are left out.
+        max_age: Warn if the newest message is older than this many hours, or there is none.
+        now: The present, UTC. By default the clock's.
         jobs: Processes to use.
         scheduler: The address of a dask.distributed scheduler to use instead.
         **changes: Settings by name, as in `hbr_m=10`.
@@ -89,55 +93,44 @@ def screen(
         ('red', 'curved', '1.3e-04')
     """
     run = Run(output, keep=True, jobs=jobs, scheduler=scheduler)
-    return run_cdm(messages, settings_with(settings, changes), run, extra_metrics, skip_seen).frame()
+    filing = Filing(store, new_settings, skip_seen, max_age, now)
+    report = run_cdm(messages, settings_with(settings, changes), run, filing, extra_metrics)
+    for alarm in report.tally.alarms:
+        warnings.warn(alarm, stacklevel=2)
+    return report.frame()
 
 
 def run_cdm(
-    messages: "pd.DataFrame | Paths",
-    settings: Settings,
-    run: Run,
-    extra_metrics: Sequence[Metric] = (),
-    skip_seen: Paths | None = None,
+    messages: "pd.DataFrame | Paths", settings: Settings, run: Run, filing: Filing, extra_metrics: Sequence[Metric] = ()
 ) -> Report:
     outputs = checked_outputs((run.reports, REPORT_SUFFIXES))
-    inputs, count = message_inputs(messages, settings, run, outputs)
+    inputs, count = message_inputs(messages, settings, run, outputs, filing.store)
     context = Context.load(settings, listed(extra_metrics))
-    with pending_files(outputs) as files:
-        context = replace(context, seen=_seen_digests(path_list("skip_seen", skip_seen), outputs))
-        report = Report("cdm", context.columns, settings, files, run)
-        report.tally.known = context.flags
-        for rows, skipped, files_done in screen_drop(inputs, context, run.jobs, run.scheduler):
-            report.add(rows)
-            report.judge(rows)
-            report.tally.skipped += skipped
+    filer = Filer(filing, context, outputs)
+    with message_report("cdm", context, run, filer, outputs, partial(illustrations, settings=settings)) as report:
+        for rows, skipped, files_done, made in screen_drop(
+            inputs, replace(context, seen=filer.seen), run.jobs, run.scheduler
+        ):
+            report.add(unseen := filer.unseen(rows, made))
+            report.tally.skipped += skipped + len(rows["pc"]) - len(unseen["pc"])
             run.progress(files_done, count, report.tally.total)
-        report.close()
-        if pages_among(outputs):
-            write_pages(
-                files, "message", report.tally, context.columns, illustrations(report.tally, settings), settings
-            )
     return report
 
 
 def message_inputs(
-    messages: "pd.DataFrame | Paths", settings: Settings, run: Run, outputs: Sequence[str]
+    messages: "pd.DataFrame | Paths",
+    settings: Settings,
+    run: Run,
+    outputs: Sequence[str],
+    store: PathLike | None = None,
 ) -> tuple[Iterable[Found | Piece], int]:
     """The files, or the pieces of a table, and how many they are."""
     if is_frame(messages):
         frame: Any = messages
         return message_pieces(frame, settings.chunk_size), math.ceil(len(frame) / settings.chunk_size)
-    files = find_files(path_list("messages", messages, needed=True))
+    files = without_store(find_files(path_list("messages", messages, needed=True), settings.exclude), store)
     files = without_outputs(files, outputs, files_named_by(settings, run.config))
     return files, len(files)
-
-
-def _seen_digests(paths: list[str], outputs: list[str]) -> np.ndarray:
-    """A report about to be replaced does not count, so that a second run of one night loses nothing."""
-    seen = [np.empty(0, "S32")]
-    for found in without_outputs(report_files(paths), outputs):
-        rows, _ = read_message_reports([found], ["digest", "status", "error"])
-        seen.append(rows["digest"][(rows["status"] == "ok") & ~is_present(rows["error"])].astype("S32"))
-    return np.unique(np.concatenate(seen))
 
 
 def illustrations(tally: Tally, settings: Settings) -> "list[Illustration]":

@@ -26,11 +26,12 @@ from conjscreen.formats.files.paths import Found, PathLike, find_files
 from conjscreen.messages.context import Context
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.pairs.pipeline import Job, PairTables, screen_pairs
+from conjscreen.reports.attention import by_attention
 from conjscreen.reports.pending import PendingFile, pending_files
-from conjscreen.reports.tally import Tally, by_attention
+from conjscreen.reports.tally import Tally
 from conjscreen.reports.wording import row_of
 from conjscreen.reports.writers import TABLE_SUFFIXES
-from conjscreen.rules.flags import FLAGS
+from conjscreen.rules.flags import FLAGS, WARNED_OF
 from conjscreen.rules.pair_columns import PAIR_COLUMNS, PAIR_TABLES
 from conjscreen.rules.settings import Settings
 
@@ -159,8 +160,8 @@ def screen_ephemerides(
 
 
 def warn_of_orientation(tally: Tally) -> None:
-    if tally.flags["earth_orientation_missing"]:
-        warnings.warn(" ".join(FLAGS["earth_orientation_missing"][1:]), stacklevel=3)
+    for name in (name for name in WARNED_OF if tally.flags[name]):
+        warnings.warn(" ".join(FLAGS[name][1:]), stacklevel=3)
 
 
 def run_eph(
@@ -179,7 +180,9 @@ def run_eph(
         (run.reports, REPORT_SUFFIXES), (detail_files, TABLE_SUFFIXES), ([run.figure], FIGURE_SUFFIXES)
     )
     source = primary.source if isinstance(primary, Ephemeris) else one_path("primary", primary)
-    inputs = ephemeris_inputs("secondaries", secondaries, outputs, [source, *files_named_by(settings, run.config)])
+    inputs = ephemeris_inputs(
+        "secondaries", secondaries, settings, outputs, [source, *files_named_by(settings, run.config)]
+    )
     context, limits = Context.load(settings), (instant_of("start", start), instant_of("stop", stop))
     drawn = FIGURES_IN_PAGE if pages_among(outputs) else int(run.figure is not None)
     with pending_files(outputs) as files:
@@ -193,9 +196,9 @@ def run_eph(
         ]
         riskiest: list[PairTables] = []
         for tables in screen_pairs(job, inputs, run.jobs, run.scheduler):
-            for output, table in zip([report, *details], tables, strict=True):
-                output.add(table)
-            report.judge(tables.report)
+            report.add(tables.report)
+            for output, table in zip(details, tables[1:], strict=True):
+                output.write(table)
             if drawn and tables.report["status"][0] == "ok":
                 riskiest = _most_pressing([*riskiest, tables], drawn)
             run.progress(report.tally.total, len(inputs), report.tally.total)
@@ -207,14 +210,14 @@ def run_eph(
 
 
 def ephemeris_inputs(
-    name: str, given: Secondaries, outputs: Sequence[str], others: Sequence[str | None]
+    name: str, given: Secondaries, settings: Settings, outputs: Sequence[str], others: Sequence[str | None]
 ) -> list[Found | Ephemeris]:
     inputs: list[Found | Ephemeris] = []
     for item in listed(given) if given is not None else [given]:
         if isinstance(item, Ephemeris):
             inputs.append(item)
         else:
-            inputs += without_outputs(find_files(one_path(name, item)), outputs, others)
+            inputs += without_outputs(find_files(one_path(name, item), settings.exclude), outputs, others)
     return inputs
 
 

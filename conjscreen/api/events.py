@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from conjscreen.api.arguments import Paths, Run, settings_with, whole_number
+from conjscreen.api.arguments import Paths, Run, Time, present, settings_with, whole_number
 from conjscreen.api.outputs import (
     FIGURE_SUFFIXES,
     REPORT_SUFFIXES,
@@ -15,23 +15,33 @@ from conjscreen.api.outputs import (
     write_pages,
 )
 from conjscreen.api.report import Report
-from conjscreen.api.tables import report_rows
-from conjscreen.formats.arrow import Table
+from conjscreen.api.tables import read_history
+from conjscreen.arrays import Ints
+from conjscreen.formats.arrow import Table, from_arrow
 from conjscreen.formats.files.paths import PathLike
-from conjscreen.history.events import EVENT_COLUMNS, HISTORY_COLUMNS, Histories, group_events
+from conjscreen.history.columns import EVENT_COLUMNS
+from conjscreen.history.events import History
+from conjscreen.reports.attention import by_attention, needs_attention
 from conjscreen.reports.pending import PendingFile, pending_files
-from conjscreen.reports.tally import Tally, by_attention
+from conjscreen.reports.tally import Outlook, Tally
 from conjscreen.reports.wording import row_of
+from conjscreen.reports.writers import TABLE_SUFFIXES, suffix_of
+from conjscreen.rules.declarations import kinds_of, number
+from conjscreen.rules.risk import reaches_fail_level
 from conjscreen.rules.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+_EVENTS_AT_ONCE = 700_000
+
+
 def events(
     reports: "pd.DataFrame | Paths",
     settings: Settings | None = None,
     *,
+    now: Time = None,
     output: Paths | None = None,
     plot: PathLike | None = None,
     top: int = 4,
@@ -42,6 +52,7 @@ def events(
     Args:
         reports: Message reports, or directories of them; or a table from `screen`.
         settings: The defaults if not given.
+        now: The present, UTC, from which events are coming. By default the clock's.
         output: Reports to write: `.parquet`, `.csv`, `.jsonl` or `.html`.
         plot: A figure of the riskiest events' histories to write: `.png`, `.svg` or `.pdf`.
         top: How many events to draw.
@@ -55,29 +66,48 @@ def events(
         >>> found[["risk", "messages", "trend"]].values.tolist()
         [['red', 5, 'rising']]
     """
-    return run_events(reports, settings_with(settings, changes), Run(output, plot, keep=True), top).frame()
+    return run_events(reports, settings_with(settings, changes), Run(output, plot, keep=True), top, now).frame()
 
 
-def run_events(reports: "pd.DataFrame | Paths", settings: Settings, run: Run, top: int) -> Report:
+def run_events(reports: "pd.DataFrame | Paths", settings: Settings, run: Run, top: int, now: Time = None) -> Report:
     whole_number("top", top, 1, 40)
-    outputs = checked_outputs((run.reports, REPORT_SUFFIXES), ([run.figure], FIGURE_SUFFIXES))
+    outputs, moment = checked_outputs((run.reports, REPORT_SUFFIXES), ([run.figure], FIGURE_SUFFIXES)), present(now)
     with pending_files(outputs) as files:
-        rows, damaged = report_rows(reports, HISTORY_COLUMNS, run, outputs)
-        histories = group_events(rows, settings)
+        history, damaged = read_history(reports, settings, run, outputs)
         report = Report("events", EVENT_COLUMNS, settings, files, run)
         report.unread = damaged
-        report.add(histories.events)
+        if run.keep or any(suffix_of(path) in TABLE_SUFFIXES for path in run.reports):
+            for event in np.array_split(np.arange(len(history)), 1 + len(history) // _EVENTS_AT_ONCE):
+                report.write(history.events(event, moment))
         report.close()
+        shown = _summarise(report.tally, history, moment, settings)
         if run.figure or pages_among(outputs):
-            _draw(files, run.figure, report, _worth_drawing(histories, report.tally, top))
+            _draw(files, run.figure, report, [history.messages_of(event) for event in _worth_drawing(shown, top)])
     return report
 
 
-def _worth_drawing(histories: Histories, tally: Tally, top: int) -> list[Table]:
+def _summarise(tally: Tally, history: History, now: np.datetime64, settings: Settings) -> Table:
+    """Count and judge the coming events, and give the rows that are shown. If none is coming, the riskiest past are."""
+    coming = history.coming(now)
+    shown = (
+        coming if len(coming) else np.sort(np.argsort(-np.nan_to_num(history.pc, nan=1.0), kind="stable")[: tally.keep])
+    )
+    judged_by = [name for name in (settings.decide_on, "p_value_curved") if name not in kinds_of(EVENT_COLUMNS)]
+    kinds = kinds_of([*EVENT_COLUMNS, *(number(name, "") for name in judged_by)])
+    rows = from_arrow(history.events(shown, now, judged_by), kinds) | {"event": shown}
+    tally.add(rows | {"time_left": rows["tca"] - now})
+    tally.failing = int(reaches_fail_level(rows, settings).sum()) if len(coming) else 0
+    tally.outlook = Outlook(
+        now, len(coming), len(history) - len(coming), history.satellites(coming), history.grouping.unplaced
+    )
+    return rows
+
+
+def _worth_drawing(events: Table, top: int) -> Ints:
     """Of the events that need attention, those with a history to show come first."""
-    pressing = by_attention(histories.events)[: max(tally.needing_attention, top)]
-    is_single = histories.events["messages"][pressing] < 2
-    return [histories.of(event) for event in pressing[np.argsort(is_single, kind="stable")][:top]]
+    pressing = by_attention(events)[: max(int(needs_attention(events).sum()), top)]
+    is_single = events["messages"][pressing] < 2
+    return events["event"][pressing[np.argsort(is_single, kind="stable")][:top]]
 
 
 def _draw(files: dict[str, PendingFile], plot: str | None, report: Report, drawn: list[Table]) -> None:

@@ -4,8 +4,9 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from conjscreen.api.arguments import one_path
 from conjscreen.errors import ConjscreenError, require
-from conjscreen.formats.files.paths import Listing, is_same_file
+from conjscreen.formats.files.paths import Listing, PathLike, is_same_file, lies_under
 from conjscreen.reports.pending import STDOUT, PendingFile
 from conjscreen.reports.reading import is_own_output
 from conjscreen.reports.tally import Tally
@@ -49,6 +50,14 @@ def without_outputs(files: Listing, outputs: Sequence[str], others: Iterable[str
         if same or any(other and is_same_file(other, output) for other in others):
             raise ConjscreenError(f"{output} is both an input and an output")
     return files
+
+
+def without_store(files: Listing, store: PathLike | None) -> Listing:
+    """A store may lie in the directory that is screened."""
+    if store is None:
+        return files
+    folder = one_path("store", store)
+    return Listing(found for found in files if not (found.path.endswith(".parquet") and lies_under(found.path, folder)))
 
 
 def files_named_by(settings: Settings, config: str | None) -> list[str | None]:

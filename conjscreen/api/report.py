@@ -1,20 +1,32 @@
 """A command's table on its way out: to its files, to its summary and, if asked, to the caller."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import pyarrow as pa
+
 from conjscreen.api.arguments import Run
-from conjscreen.api.outputs import new_tally
+from conjscreen.api.filing import Filer
+from conjscreen.api.outputs import new_tally, pages_among, write_pages
 from conjscreen.api.tables import frame_from
 from conjscreen.formats.arrow import Table
-from conjscreen.reports.pending import PendingFile
+from conjscreen.reports.latest import LatestMessages
+from conjscreen.reports.pending import STDOUT, PendingFile, pending_files
+from conjscreen.reports.tally import Tally
 from conjscreen.reports.writers import TableWriter
 from conjscreen.rules.declarations import Column, kinds_of
 from conjscreen.rules.risk import reaches_fail_level
 from conjscreen.rules.settings import Settings
+from conjscreen.rules.setup import Setup
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from conjscreen.reports.html import Illustration
+
+
+_NOUNS = {"cdm": "message", "fleet": "conjunction"}
 
 
 class Output:
@@ -28,20 +40,24 @@ class Output:
         files: dict[str, PendingFile],
         paths: Sequence[str],
         keep: bool,
+        about: Mapping[str, object] | None = None,
     ) -> None:
-        self.columns, self.settings = columns, settings
-        self.paths = list(files)
-        """Every file that the command writes."""
-        self._writer = TableWriter(files, paths, kind, columns, settings)
-        self._kept: list[Table] | None = [] if keep else None
+        self.columns, self.settings, self._files = columns, settings, files
+        self.writer = TableWriter(files, paths, kind, columns, settings, about)
+        self._kept: list[Table | pa.Table] | None = [] if keep else None
 
-    def add(self, rows: Table) -> None:
-        self._writer.write(rows)
+    @property
+    def paths(self) -> list[str]:
+        """Every file that the command wrote."""
+        return [STDOUT if name == STDOUT else file.path for name, file in self._files.items() if file.path]
+
+    def write(self, rows: Table | pa.Table) -> None:
+        self.writer.write(rows)
         if self._kept is not None:
             self._kept.append(rows)
 
     def close(self) -> None:
-        self._writer.close()
+        self.writer.close()
 
     def frame(self) -> "pd.DataFrame":
         assert self._kept is not None
@@ -52,17 +68,46 @@ class Report(Output):
     """A table of verdicts, with the counts and the leading rows that its summary needs."""
 
     def __init__(
-        self, kind: str, columns: Sequence[Column], settings: Settings, files: dict[str, PendingFile], run: Run
+        self,
+        kind: str,
+        columns: Sequence[Column],
+        settings: Settings,
+        files: dict[str, PendingFile],
+        run: Run,
+        more_paths: Sequence[str] = (),
+        about: Mapping[str, object] | None = None,
     ) -> None:
-        super().__init__(kind, columns, settings, files, run.reports, run.keep)
+        super().__init__(kind, columns, settings, files, [*run.reports, *more_paths], run.keep, about)
         self.tally = new_tally(run.reports)
         self.unread = 0
         """Input files that were damaged, and gave no rows."""
 
     def add(self, rows: Table) -> None:
-        super().add(rows)
+        self.write(rows)
         self.tally.add(rows)
-
-    def judge(self, rows: Table) -> None:
-        """Count those that reach `fail_on`."""
         self.tally.failing += int(reaches_fail_level(rows, self.settings).sum())
+
+
+@contextlib.contextmanager
+def message_report(
+    kind: str,
+    context: Setup,
+    run: Run,
+    filer: Filer,
+    outputs: Sequence[str],
+    illustrate: "Callable[[Tally], list[Illustration]]",
+) -> Iterator[Report]:
+    """A report with the columns of messages. When its rows have been added, it is finished, drawn and filed."""
+    with contextlib.ExitStack() as locks, pending_files(outputs) as files:
+        about = {"verdict_terms": context.verdict_terms}
+        report = Report(kind, context.columns, context.settings, files, run, filer.store_file(files), about)
+        report.tally.known, report.tally.latest = context.flags, LatestMessages(context.settings)
+        yield report
+        report.tally.alarms += filter(None, [filer.staleness()])
+        kept = filer.kept_rows(context.columns, locks)
+        for path, rows in kept.items():
+            report.writer.write(rows, only=path)
+        report.close()
+        if pages_among(outputs):
+            for_page = report.tally.with_rows(next(iter(kept.values()))) if kept else report.tally
+            write_pages(files, _NOUNS[kind], for_page, context.columns, illustrate(for_page), context.settings)

@@ -15,8 +15,8 @@ from conjscreen.messages.context import Context
 from conjscreen.messages.curves import message_curves
 from conjscreen.messages.drop import message_tables
 from conjscreen.messages.pipeline import screen_chunk
+from conjscreen.reports.attention import by_attention
 from conjscreen.reports.pending import pending_files
-from conjscreen.reports.tally import by_attention
 from conjscreen.reports.wording import row_of
 from conjscreen.rules.declarations import kinds_of
 from conjscreen.rules.settings import Settings

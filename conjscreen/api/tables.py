@@ -10,13 +10,18 @@ import pyarrow as pa
 from conjscreen.api.arguments import Paths, Run, one_path, path_list
 from conjscreen.api.outputs import without_outputs
 from conjscreen.errors import ConjscreenError
-from conjscreen.formats.arrow import Kind, Table, concatenate, from_arrow, schema_of, to_arrow
+from conjscreen.formats.arrow import Kind, Table, schema_of, to_arrow
 from conjscreen.formats.cdm.saved import from_columns
 from conjscreen.formats.cdm.split import Piece
 from conjscreen.formats.files.paths import PathLike
+from conjscreen.history.events import History, keys_of
+from conjscreen.history.grouping import ObjectNumbers
+from conjscreen.history.store import standing
 from conjscreen.messages.registry import report_columns
-from conjscreen.reports.reading import read_message_reports, read_table, report_files
+from conjscreen.reports.message_reports import MessageReport, from_reports
+from conjscreen.reports.reading import read_table, report_files
 from conjscreen.rules.declarations import kinds_of
+from conjscreen.rules.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,9 +40,9 @@ def _to_pandas(table: pa.Table) -> "pd.DataFrame":
     return frame
 
 
-def frame_from(tables: Iterable[Table], kinds: Mapping[str, Kind]) -> "pd.DataFrame":
-    parts = list(tables)
-    return _to_pandas(to_arrow(concatenate(parts), kinds) if parts else schema_of(kinds).empty_table())
+def frame_from(tables: Iterable[Table | pa.Table], kinds: Mapping[str, Kind]) -> "pd.DataFrame":
+    parts = [to_arrow(table, kinds) if isinstance(table, dict) else table for table in tables]
+    return _to_pandas(pa.concat_tables([schema_of(kinds).empty_table(), *parts]))
 
 
 def message_pieces(frame: "pd.DataFrame", size: int) -> Iterator[Piece]:
@@ -55,22 +60,34 @@ def message_pieces(frame: "pd.DataFrame", size: int) -> Iterator[Piece]:
         yield Piece(table=from_columns({name: cells(values) for name, values in part.items()}, places))
 
 
-def report_rows(
-    reports: "pd.DataFrame | Paths", wanted: Sequence[str], run: Run, outputs: Sequence[str]
-) -> tuple[Table, int]:
-    """The `wanted` columns of message reports, in files or in a table, and how many files were damaged."""
-    if not is_frame(reports):
-        files = without_outputs(report_files(path_list("reports", reports, needed=True)), outputs, [run.config])
-        return read_message_reports(files, wanted)
-    frame: Any = reports
+def read_history(
+    reports: "pd.DataFrame | Paths", settings: Settings, run: Run, outputs: Sequence[str]
+) -> tuple[History, int]:
+    """Of message reports, in files or in a table; and how many files were damaged."""
+    numbers = ObjectNumbers()
+    if is_frame(reports):
+        report = _report_of(reports)
+        return History([report], [keys_of(report, numbers)], settings), 0
+    paths = path_list("reports", reports, needed=True)
+    files = without_outputs(report_files(paths, settings.exclude), outputs, [run.config])
+    read, damaged = from_reports(files, lambda report: (report, keys_of(report, numbers)))
+    if not read:
+        raise ConjscreenError(
+            f"no report of `conjscreen cdm` or `conjscreen fleet` could be read in {', '.join(paths)}. "
+            "Screen messages first, as with `conjscreen cdm DROP --store DIR`"
+        )
+    read.sort(key=lambda each: standing(each[0]))
+    return History([report for report, _ in read], [keys for _, keys in read], settings), damaged
+
+
+def _report_of(frame: Any) -> MessageReport:
     if not {"pc_method", "digest"} <= set(frame.columns):
         raise ConjscreenError("this table is not a report: give what conjscreen.screen returns")
-    kinds = {name: kind for name, kind in kinds_of(report_columns()).items() if name in wanted and name in frame}
+    kinds = {name: kind for name, kind in kinds_of(report_columns()).items() if name in frame}
     try:
-        table = pa.Table.from_pandas(frame[list(kinds)], schema_of(kinds), preserve_index=False)
+        return MessageReport("", pa.Table.from_pandas(frame[list(kinds)], schema_of(kinds), preserve_index=False))
     except pa.ArrowException as error:
         raise ConjscreenError(f"this table is not a report: {error}") from None
-    return from_arrow(table, {name: kind for name, kind in kinds_of(report_columns()).items() if name in wanted}), 0
 
 
 def read_report(path: PathLike) -> "pd.DataFrame":

@@ -43,7 +43,7 @@ def _root(
 
     \b
     Exit codes:  0 done, 1 some input was rejected, 2 nothing could be done,
-                 3 --fail-on was reached.
+                 3 needs attention: --fail-on or --max-age.
     """
 
 
@@ -71,7 +71,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    for name in ("SIGTERM", "SIGHUP"):  # unwind, so that half-written reports are removed
+    for name in ("SIGTERM", "SIGHUP", "SIGINT", "SIGQUIT"):  # unwind, so that half-written reports are removed
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
             signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
     warnings.showwarning = lambda message, *_, **__: _complain("warning", message)

@@ -32,12 +32,20 @@ def cdm(
     scheduler: options.Scheduler = None,
     seed: options.Seed = None,
     quiet: options.Quiet = False,
+    store: options.Store = None,
+    new_settings: options.NewSettings = False,
+    exclude: options.Exclude = None,
+    max_age: Annotated[
+        float | None, Option(metavar="HOURS", help="Exit with 3 when the newest message is older, or there is none.")
+    ] = None,
+    now: options.Now = None,
 ) -> None:
     """Screen conjunction data messages.
 
     For each: the risk, the probability to act on, and every usage boundary crossed.
     """
     from conjscreen.api.cdm import run_cdm
+    from conjscreen.api.filing import Filing
     from conjscreen.cli import running
 
     settings = options.settings_from(
@@ -49,6 +57,7 @@ def cdm(
         window_s=window,
         fail_on=fail_on,
         eop=eop,
+        exclude=exclude,
         seed=seed,
         primary_shape=primary_shape,
         secondary_shape=secondary_shape,
@@ -56,5 +65,5 @@ def cdm(
         secondary_attitude=secondary_attitude,
     )
     with running.on_workers("message", quiet, jobs, output=output, scheduler=scheduler, config=config) as run:
-        report = run_cdm(paths, settings, run, skip_seen=skip_seen)
+        report = run_cdm(paths, settings, run, Filing(store, new_settings, skip_seen, max_age, now))
     running.conclude(report.tally, "message", report.paths, quiet, settings)

@@ -45,6 +45,7 @@ def eph(
     scheduler: options.Scheduler = None,
     seed: options.Seed = None,
     quiet: options.Quiet = False,
+    exclude: options.Exclude = None,
 ) -> None:
     """Screen one ephemeris against others.
 
@@ -62,6 +63,7 @@ def eph(
         sizes=sizes,
         fail_on=fail_on,
         eop=eop,
+        exclude=exclude,
         seed=seed,
         primary_shape=primary_shape,
         secondary_shape=secondary_shape,

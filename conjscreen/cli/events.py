@@ -1,5 +1,6 @@
 """conjscreen events"""
 
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Argument, Option
@@ -8,9 +9,7 @@ from conjscreen.cli import options
 
 
 def events(
-    reports: Annotated[
-        list[str], Argument(metavar="REPORT...", help="Reports of `conjscreen cdm`, or directories of them.")
-    ],
+    reports: Annotated[list[str], Argument(metavar="REPORT...", help="A store, or any reports of `cdm` and `fleet`.")],
     output: options.Output = None,
     plot: Annotated[
         str | None, Option(metavar="FILE", help="Figure of the riskiest events' histories: .png, .svg or .pdf.")
@@ -18,8 +17,14 @@ def events(
     top: Annotated[int, Option(metavar="N", min=1, max=40, help="How many events to draw.")] = 4,
     config: options.Config = None,
     quiet: options.Quiet = False,
+    fail_on: Annotated[
+        str | None,
+        Option(metavar="LEVEL", help="Exit with 3 when a coming event's latest message is at this level or worse."),
+    ] = None,
+    now: options.Now = None,
+    exclude: options.Exclude = None,
 ) -> None:
-    """Group messages into events, with their trends.
+    """Say what stands now: the events, coming ones first.
 
     An event is one pair of objects, in either order, with TCAs within 20 minutes.
     """
@@ -27,6 +32,7 @@ def events(
     from conjscreen.api.events import run_events
     from conjscreen.cli import running
 
-    settings = options.settings_from(config)
-    report = run_events(reports, settings, Run(output, plot, config=config), top)
+    settings = options.settings_from(config, fail_on=fail_on, exclude=exclude)
+    settings = settings if fail_on else replace(settings, fail_on=None)  # the file's is for screening
+    report = run_events(reports, settings, Run(output, plot, config=config), top, now)
     running.conclude(report.tally, "event", report.paths, quiet, settings, report.unread)

@@ -56,11 +56,17 @@ Jobs = Annotated[
 ]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask.distributed scheduler.")]
 Seed = Annotated[int | None, Option(metavar="N", help="Seed of all sampling.")]
-Quiet = Annotated[
-    bool, Option("--quiet", "-q", help="Print nothing unless an input is rejected or --fail-on is reached.")
-]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Print nothing unless something needs attention.")]
 Eop = Annotated[
     str | None, Option(metavar="FILE", help="Earth orientation data, for mixed frames beyond the installed table.")
+]
+Store = Annotated[
+    str | None, Option(metavar="DIR", help="Add the new rows to this history, and leave out what it has.")
+]
+NewSettings = Annotated[bool, Option("--new-settings", help="Make this run's settings the store's from now on.")]
+Exclude = Annotated[list[str] | None, Option(metavar="GLOB", help="Files or folders to leave alone. Repeatable.")]
+Now = Annotated[
+    str | None, Option(metavar="UTC", help="The present, such as 2026-03-14T06:00. The default is the clock.")
 ]
 Plot = Annotated[str | None, Option(metavar="FILE", help="Figure to write: .png, .svg or .pdf.")]
 Shape = Annotated[str | None, Option(metavar="SHAPE", help=_SHAPE)]
@@ -76,6 +82,8 @@ def settings_from(config: str | None, **options: Any) -> "Settings":
         if value is not None:
             if name == "metrics" and value.lstrip().startswith("+"):
                 value = [*settings.metrics, *(part.strip().removeprefix("+") for part in value.split(","))]
+            if name == "exclude":
+                value = [*settings.exclude, *value]
             try:
                 settings = replace(settings, **{name: value})
             except ConjscreenError as error:

@@ -11,6 +11,7 @@ from conjscreen.aliases import forwarding
 from conjscreen.api.arguments import Run
 from conjscreen.reports.pending import STDOUT
 from conjscreen.reports.tally import Tally
+from conjscreen.rules.flags import WARNED_OF
 from conjscreen.rules.settings import Settings
 from conjscreen.workers.tasks import available_cores
 
@@ -51,7 +52,7 @@ def on_workers(noun: str, quiet: bool, jobs: int | None, **options: Any) -> Iter
 
 
 def conclude(tally: Tally, noun: str, outputs: Sequence[str], quiet: bool, settings: Settings, unread: int = 0) -> None:
-    if not quiet or tally.failing or tally.errors or tally.flags["earth_orientation_missing"]:
+    if not quiet or tally.failing or tally.errors or tally.alarms or any(tally.flags[name] for name in WARNED_OF):
         from conjscreen.reports import terminal
 
         if STDOUT not in outputs and (tally.failing or not quiet):
@@ -64,4 +65,4 @@ def conclude(tally: Tally, noun: str, outputs: Sequence[str], quiet: bool, setti
             terminal.Printer(stderr=True).line(
                 f"--fail-on {settings.fail_on}: {tally.failing:,} at that level or worse, by {settings.decide_on}"
             )
-    raise typer.Exit(3 if tally.failing else 1 if tally.errors or unread else 0)
+    raise typer.Exit(3 if tally.failing or tally.alarms else 1 if tally.errors or unread else 0)

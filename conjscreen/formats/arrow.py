@@ -85,13 +85,28 @@ def schema_of(kinds: Mapping[str, Kind]) -> pa.Schema:
 
 def from_arrow(table: pa.Table, kinds: Mapping[str, Kind]) -> Table:
     """The columns in `kinds`, absent where the table has none."""
-    columns = {name: absent(kind, table.num_rows) for name, kind in kinds.items()}
-    for name in kinds.keys() & set(table.column_names):
-        if kinds[name] == "list":
-            columns[name] = np.fromiter((tuple(items or ()) for items in table[name].to_pylist()), object)
-        else:
-            columns[name][:] = table[name].to_numpy()
-    return columns
+    present = set(table.column_names)
+    return {
+        name: from_array(table[name], kind) if name in present else absent(kind, table.num_rows)
+        for name, kind in kinds.items()
+    }
+
+
+def from_array(column: pa.ChunkedArray, kind: Kind) -> np.ndarray:
+    array = column.cast(ARROW_TYPES[kind]).combine_chunks()
+    if kind == "list":
+        return np.fromiter((tuple(items or ()) for items in array.to_pylist()), object, len(array))
+    if kind in ("text", "bool"):
+        return np.fromiter(array.to_pylist(), object, len(array))
+    values = values_of(array, np.float64 if kind == "float" else np.int64)
+    return np.where(validity(array), values.view("datetime64[us]") if kind == "time" else values, absent(kind, 1))
+
+
+def validity(array: pa.Array) -> np.ndarray:
+    if array.null_count in (0, len(array)):
+        return np.full(len(array), not array.null_count)
+    bits = np.unpackbits(np.frombuffer(array.buffers()[0], np.uint8), bitorder="little")
+    return bits[array.offset : array.offset + len(array)].view(bool)
 
 
 def values_of(array: pa.Array, dtype: type) -> np.ndarray:

@@ -12,12 +12,13 @@ from conjscreen.metrics.bayes import GammaFit, fit_gamma_prior
 from conjscreen.metrics.mahalanobis import missed_detection_bounds
 from conjscreen.metrics.pc import pc_2d
 from conjscreen.metrics.plane import EncounterPlane
-from conjscreen.rules.columns import plane_of
+from conjscreen.rules.columns import PLANE, plane_of
 from conjscreen.rules.declarations import number, text
 from conjscreen.rules.settings import Settings
 
 METRICS = ("pc_2d", "p_value", "mahalanobis_min")
 
+NEEDED_COLUMNS = ["hbr_m", *(column.name for column in PLANE)]
 CALIBRATION_COLUMNS = [
     text("metric", "pc_2d, p_value or mahalanobis_min."),
     text("point", "current for the threshold in use, wanted for the one that meets the wanted rate, else curve."),

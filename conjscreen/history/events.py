@@ -1,64 +1,36 @@
 """Messages grouped into events: one pair of objects, in either order, at one time."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain, repeat
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from conjscreen.arrays import Floats, Ints, group_max, inverse_order, ranks
-from conjscreen.formats.arrow import Table, is_present, select
-from conjscreen.formats.files.text import catalogue_key
-from conjscreen.metrics.repeats import running_bounds
-from conjscreen.rules.columns import BASE_COLUMNS
-from conjscreen.rules.declarations import Column, moment, number, text
+from conjscreen.arrays import Bools, Floats, Ints, inverse_order, stable_order
+from conjscreen.formats.arrow import (
+    Table,
+    absent,
+    from_array,
+    from_arrow,
+    schema_of,
+    select,
+    to_array,
+    to_arrow,
+)
+from conjscreen.formats.cdm.fields import OBJECTS
+from conjscreen.formats.fingerprints import fingerprints
+from conjscreen.history.columns import EVENT_COLUMNS, HISTORY_COLUMNS, OF_LATEST
+from conjscreen.history.grouping import UNNAMED, Keys, ObjectNumbers, group
+from conjscreen.history.reports import Filed, coded, is_equal, on_each
+from conjscreen.metrics.repeats import any_of, running_bounds
+from conjscreen.rules.columns import BASE_COLUMNS, METRIC_COLUMNS
+from conjscreen.rules.declarations import kinds_of
 from conjscreen.rules.settings import Settings
 
-_LATEST = [
-    "risk",
-    "pc",
-    "pc_method",
-    "usage_violation",
-    "doubtful",
-    "flags",
-    "tca",
-    "primary_id",
-    "primary_name",
-    "secondary_id",
-    "secondary_name",
-    "miss_distance_m",
-    "source",
-]
 _TREND = 1.5  # the factor by which pc must change from one message to the next
-
-HISTORY_COLUMNS = [
-    *_LATEST,
-    "status",
-    "digest",
-    "creation_date",
-    "p_value",
-    "p_value_curved",
-    "miss_ci_low_m",
-    "miss_ci_high_m",
-    "hbr_m",
-]
-HISTORY_COLUMNS += ["sigma_major_m", "sigma_minor_m", "miss_major_m", "miss_minor_m"]
-
-EVENT_COLUMNS = [
-    *(column for name in _LATEST for column in BASE_COLUMNS if column.name == name),
-    number("p_value", "The latest message's p-value, for straight motion."),
-    Column("messages", "int", "", "How many distinct messages describe the event."),
-    moment("first_creation_date", "When the first was made."),
-    moment("creation_date", "When the latest was made. The verdict is that message's."),
-    number("pc_peak", "The highest pc of any of them."),
-    text(
-        "trend",
-        "rising or falling if pc changed by a factor of 1.5 since the message before, else steady; "
-        "single for one message.",
-    ),
-    Column("pair_events", "int", "", "How many events this pair has in the reports."),
-    number("pair_pc_lower", "Lower bound on the chance of a collision at any of the pair's events up to this one."),
-    number("pair_pc_upper", "Upper bound: their sum, at most 1. Null if one of them has no pc."),
-    number("pair_pc_independent", "That chance if the events were independent, which is no bound."),
-]
 
 
 class Histories(NamedTuple):
@@ -73,66 +45,166 @@ class Histories(NamedTuple):
         return select(self.messages, slice(self.bounds[event], self.bounds[event + 1]))
 
 
-def _pair_numbers(rows: Table) -> Ints:
-    """An object with no designator goes by its name; with neither, it matches no other."""
-    numbers: dict[object, int] = {}
-    sides = []
-    for role in ("primary", "secondary"):
-        stated = zip(rows[f"{role}_id"].tolist(), rows[f"{role}_name"].tolist(), rows["digest"].tolist(), strict=True)
-        sides.append(
-            [
-                numbers.setdefault(catalogue_key(a) if a else (name or digest,), len(numbers))
-                for a, name, digest in stated
-            ]
-        )
-    low, high = np.sort(np.array(sides, np.int64), axis=0)
-    return np.unique(low * len(numbers) + high, return_inverse=True)[1]
+_IDENTITY = ["tca", "primary_id", "primary_name", "secondary_id", "secondary_name"]
+_KINDS = kinds_of([*BASE_COLUMNS, *chain(*METRIC_COLUMNS.values()), *EVENT_COLUMNS])
+
+
+def keys_of(report: Filed, numbers: ObjectNumbers) -> Keys:
+    table = report.read(["primary_id", "secondary_id", "tca", "creation_date", "pc", "status", "digest"])
+    objects = []
+    for role in OBJECTS:
+        codes, identifiers = coded(table[f"{role}_id"])
+        objects.append(numbers.of(identifiers, repeat(None))[codes])
+        if len(unnamed := np.flatnonzero(objects[-1] == UNNAMED)):
+            names = from_array(report.read([f"{role}_name"])[0].take(to_array(unnamed, "int")), "text")
+            objects[-1][unnamed] = numbers.of(repeat(None), names.tolist())
+    rows = from_arrow(table, {name: _KINDS[name] for name in ("tca", "creation_date", "pc")})
+    return Keys.of_objects(rows, np.array(objects), ~is_equal(table["status"], "ok"), fingerprints(table["digest"]))
+
+
+class Satellite(NamedTuple):
+    """A protected object's coming events, taken together."""
+
+    name: str
+    events: int
+    unknown: int
+    pc: float
+    """Over those that have one."""
+
+
+class History:
+    """The events of any number of reports. Only the rows that are asked for are read whole."""
+
+    def __init__(self, reports: Sequence[Filed], keys: Sequence[Keys], settings: Settings) -> None:
+        """Of a message in several reports, the last one's row stands."""
+        self._reports, self._settings = reports, settings
+        sizes = [len(each.tca) for each in keys]
+        self._starts = np.cumsum([0, *sizes])
+        self.keys = replace(Keys.join(keys), report=np.repeat(np.arange(len(keys), dtype=np.int32), sizes))
+        self.grouping = grouping = group(self.keys, settings)
+        self.latest = grouping.latest
+        # A rejected update may have lost the names and the TCA, so those are the latest sound message's.
+        places = np.where(self.keys.rejected[grouping.message], -1, np.arange(len(grouping.message)))
+        last_sound = np.maximum.reduceat(places, grouping.bounds[:-1]) if len(places) else places
+        self._named_by = np.where(last_sound >= 0, grouping.message[last_sound], self.latest)
+
+    def __len__(self) -> int:
+        return len(self.latest)
+
+    @property
+    def pc(self) -> Floats:
+        return self.keys.pc[self.latest]
+
+    def coming(self, now: np.datetime64) -> Ints:
+        return np.flatnonzero(self.keys.tca[self._named_by] >= now.astype("datetime64[us]").astype(np.int64))
+
+    def rows(self, message: Ints, columns: Sequence[str]) -> pa.Table:
+        """Of these messages, in this order."""
+        order = np.argsort(message)
+        parts = np.split(message[order], np.searchsorted(message[order], self._starts[1:-1]))
+        schema = schema_of({name: _KINDS[name] for name in columns})
+
+        def read(number: int) -> pa.Table:
+            rows = to_array(parts[number] - self._starts[number], "int")
+            return self._reports[number].read(columns).take(rows).cast(schema)
+
+        tables = on_each(read, [number for number, part in enumerate(parts) if len(part)])
+        return pa.concat_tables([schema.empty_table(), *tables]).take(to_array(inverse_order(order), "int"))
+
+    def table(self, message: Ints, columns: Sequence[str]) -> Table:
+        return from_arrow(self.rows(message, columns), {name: _KINDS[name] for name in columns})
+
+    def messages_of(self, event: int) -> Table:
+        return self.table(self.grouping.message[slice(*self.grouping.bounds[event : event + 2])], HISTORY_COLUMNS)
+
+    def events(self, event: Ints, now: np.datetime64, more: Sequence[str] = ()) -> pa.Table:
+        """The report's rows for these events, and `more` columns of their latest messages."""
+        latest, named_by = self.latest[event], self._named_by[event]
+        names = list(dict.fromkeys([*OF_LATEST, "p_value", "creation_date", *more]))
+        renamed = np.flatnonzero(named_by != latest)
+        rows = self.rows(np.append(latest, named_by[renamed]), names)
+        columns = {name: rows[name].slice(0, len(event)) for name in names}
+        if (rejected := self.keys.rejected[latest]).any():
+            place = np.arange(len(event))
+            place[renamed] = len(event) + np.arange(len(renamed))
+            columns |= {name: rows[name].take(to_array(place, "int")) for name in _IDENTITY}
+            flagged = pa.chunked_array(
+                [*columns["flags"].chunks, to_array(np.fromiter([("update_rejected",)], object), "list")]
+            )
+            columns["flags"] = flagged.take(to_array(np.where(rejected, len(event), np.arange(len(event))), "int"))
+        columns |= {name: to_array(values[event], _KINDS[name]) for name, values in self._totals(now).items()}
+        return pa.table({name: columns[name] for name in dict.fromkeys([*(x.name for x in EVENT_COLUMNS), *more])})
+
+    def _totals(self, now: np.datetime64) -> Table:
+        """The columns that come of several messages or events."""
+        coming, combined = self.coming(now), np.full(len(self), np.nan)
+        primary = self.keys.objects[0, self._named_by[coming]]
+        _, unknown, pc = self._by_object(coming)
+        combined[coming] = np.where((primary != UNNAMED) & (unknown[primary] == 0), pc[primary], np.nan)
+        return self._own_totals | {"primary_pc_coming": combined}
+
+    @cached_property
+    def _own_totals(self) -> Table:
+        keys, (message, bounds, pair, _) = self.keys, self.grouping
+        before = message[np.maximum(bounds[1:] - 2, bounds[:-1])]
+        return _pair_totals(pair, self.pc) | {
+            "messages": np.diff(bounds).astype(float),
+            "first_creation_date": keys.created[message[bounds[:-1]]].view("datetime64[us]"),
+            "pc_peak": self.grouping.highest(keys.pc),
+            "trend": _trends(self.pc, keys.pc[before], np.diff(bounds) == 1, self._settings),
+        }
+
+    def _by_object(self, event: Ints) -> tuple[Ints, Ints, Floats]:
+        """For each object, in either role: its events, those with no pc, and its combined pc over the others."""
+        objects, pc = self.keys.objects[:, self._named_by[event]].ravel(), np.tile(self.pc[event], 2)
+        objects, pc, size = objects[objects != UNNAMED], pc[objects != UNNAMED], self.keys.objects.max(initial=0) + 1
+        counts = [np.bincount(objects[which], minlength=size) for which in (slice(None), np.isnan(pc))]
+        return counts[0], counts[1], any_of(np.nan_to_num(pc), objects, size)
+
+    def satellites(self, event: Ints) -> list[Satellite]:
+        """Riskiest first. Of an event's two objects, the protected one is that which more messages put first."""
+        counts, unknown, pc = self._by_object(event)
+        first = self.keys.objects[0]
+        times_first = np.append(np.bincount(first[first != UNNAMED], minlength=len(counts)), -1)
+        message = self._named_by[event]
+        side = times_first[self.keys.objects[:, message]].argmax(axis=0)
+        protected, place = np.unique(self.keys.objects[side, message], return_index=True)
+        rows = self.table(message[place], _IDENTITY)
+        names = [rows[f"{OBJECTS[s]}_name"][i] or rows[f"{OBJECTS[s]}_id"][i] for i, s in enumerate(side[place])]
+        found = [
+            Satellite(name, counts[x], unknown[x], pc[x])
+            for name, x in zip(names, protected, strict=True)
+            if x != UNNAMED
+        ]
+        return sorted(found, key=lambda each: (not each.unknown, -each.pc))
+
+
+@dataclass(frozen=True)
+class _InMemory:
+    rows: Table
+    name: str = ""
+    about: dict[str, Any] = field(default_factory=dict)
+
+    def read(self, columns: Sequence[str]) -> pa.Table:
+        size, kinds = len(self.rows["tca"]), {name: _KINDS[name] for name in columns}
+        return to_arrow({name: self.rows.get(name, absent(kind, size)) for name, kind in kinds.items()}, kinds)
+
+
+def history_of(rows: Table, settings: Settings) -> History:
+    return History([_InMemory(rows)], [Keys.of(rows, ObjectNumbers())], settings)
 
 
 def group_events(reports: Table, settings: Settings) -> Histories:
-    rows = _distinct_messages(reports)
-    pair = _pair_numbers(rows)
-    event = event_numbers(pair, rows["tca"], settings)
-
-    worst_last = np.nan_to_num(rows["pc"], nan=2.0)  # of messages made at the same time
-    order = np.lexsort((worst_last, rows["creation_date"].view(np.int64), event))
-    rows, event, pair = select(rows, order), event[order], pair[order]
-    bounds = np.searchsorted(event, np.arange(event.max(initial=-1) + 2))
-    first, latest = bounds[:-1], bounds[1:] - 1
-
-    peak = group_max(event, rows["pc"], len(latest))
-    events = {name: rows[name][latest] for name in [*_LATEST, "p_value", "creation_date"]}
-    events["messages"] = np.diff(bounds).astype(float)
-    events["first_creation_date"] = rows["creation_date"][first]
-    events["pc_peak"] = np.where(np.isfinite(peak), peak, np.nan)
-    events["trend"] = _trends(rows["pc"], first, latest, settings)
-    return Histories(events | _pair_totals(pair[latest], events["pc"]), rows, bounds)
+    history = history_of(reports, settings)
+    events = history.events(np.arange(len(history)), np.datetime64("now"))
+    messages = select(reports, history.grouping.message)
+    return Histories(from_arrow(events, kinds_of(EVENT_COLUMNS)), messages, history.grouping.bounds)
 
 
-def _distinct_messages(reports: Table) -> Table:
-    """Of a message screened twice, the later report's row stands."""
-    rows = select(reports, (reports["status"] == "ok") & is_present(reports["digest"]) & is_present(reports["tca"]))
-    _, from_end = np.unique(rows["digest"][::-1].astype("S32"), return_index=True)
-    return select(rows, np.sort(len(rows["digest"]) - 1 - from_end))
-
-
-def event_numbers(pair: Ints, tca: np.ndarray, settings: Settings) -> Ints:
-    """Each message's event. Events are numbered in order of their earliest TCA."""
-    microseconds = tca.view(np.int64)
-    order = np.lexsort((microseconds, pair))
-    new_pair = np.diff(pair[order], prepend=-1) != 0
-    after_gap = np.diff(microseconds[order], prepend=0) > settings.event_gap_s * 1e6
-    opens_event = new_pair | after_gap
-    by_pair = np.cumsum(opens_event) - 1
-    rank_in_time = ranks(microseconds[order][opens_event])
-    return rank_in_time[by_pair][inverse_order(order)]
-
-
-def _trends(pc: Floats, first: Ints, latest: Ints, settings: Settings) -> np.ndarray:
-    now = np.maximum(pc[latest], settings.negligible_pc)
-    before = np.maximum(pc[np.maximum(latest - 1, first)], settings.negligible_pc)
+def _trends(latest: Floats, earlier: Floats, single: Bools, settings: Settings) -> np.ndarray:
+    now, before = np.maximum([latest, earlier], settings.negligible_pc)
     trends = {
-        "single": first == latest,
+        "single": single,
         "rising": now > _TREND * before,
         "falling": now * _TREND < before,
         "steady": ~np.isnan(now + before),
@@ -142,10 +214,11 @@ def _trends(pc: Floats, first: Ints, latest: Ints, settings: Settings) -> np.nda
 
 def _pair_totals(pair: Ints, pc: Floats) -> Table:
     """For events in order of time: what each pair's come to, so far."""
-    order = np.argsort(pair, kind="stable")
-    so_far, back = running_bounds(pc[order], pair[order]), inverse_order(order)
+    order = stable_order(pair)
+    run = np.cumsum(np.diff(pair[order], prepend=-1) != 0)
+    so_far, back = running_bounds(pc[order], run), inverse_order(order)
     return {
-        "pair_events": np.bincount(pair)[pair].astype(float),
+        "pair_events": np.bincount(run)[run][back].astype(float),
         "pair_pc_lower": so_far.lower[back],
         "pair_pc_upper": so_far.upper[back],
         "pair_pc_independent": so_far.independent[back],

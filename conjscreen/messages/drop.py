@@ -1,13 +1,16 @@
 """A drop of files as chunks of work, and the stream of report rows that they give."""
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeVar
 
-from conjscreen.formats.arrow import Table, concatenate
+import numpy as np
+
+from conjscreen.formats.arrow import Table, concatenate, select
 from conjscreen.formats.cdm.reading import pieces_of, tabulate
 from conjscreen.formats.cdm.split import Piece
 from conjscreen.formats.files import limits
-from conjscreen.formats.files.paths import Found
+from conjscreen.formats.files.paths import Found, matcher
 from conjscreen.messages.context import Context
 from conjscreen.messages.pipeline import screen_chunk, without_seen
 from conjscreen.messages.registry import BUILT_IN, SHAPE
@@ -24,6 +27,8 @@ class Screened(NamedTuple):
     """Messages left out as seen before."""
     files: int
     """Files finished."""
+    made: np.ndarray | None = None
+    """When the sound messages were made, seen or not, without repeats."""
 
 
 def _grouped(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
@@ -50,12 +55,17 @@ def message_tables(items: Iterable[Found | Piece], chunk_size: int, whole: bool 
 
 
 def _work(context: Context, task: tuple[list[Found | Piece], int]) -> Screened:
-    reports, skipped = [], 0
+    reports, skipped, made, is_excluded = [], 0, [], matcher(context.settings.exclude)
     whole = any(metric not in [*BUILT_IN, SHAPE] for metric in context.metrics)
     for messages in message_tables(task[0], context.settings.chunk_size, whole):
+        if context.settings.exclude:  # members of archives
+            messages = select(
+                messages, np.array([not is_excluded(re.sub(r"#\d+$", "", x or "")) for x in messages["source"]], bool)
+            )
+        made.append(messages["creation_date"][messages["status"] == "ok"])
         reports.append(screen_chunk(without_seen(messages, context.seen), context))
         skipped += len(messages["source"]) - len(reports[-1]["source"])
-    return Screened(concatenate(reports), skipped, task[1])
+    return Screened(concatenate(reports), skipped, task[1], np.unique(np.concatenate(made)))
 
 
 def screen_drop(

@@ -7,6 +7,7 @@ import numpy as np
 from conjscreen.arrays import Bools, norm, take
 from conjscreen.errors import ConjscreenError
 from conjscreen.formats.arrow import Table, absent, concatenate, is_present, select
+from conjscreen.formats.fingerprints import fingerprints, is_among
 from conjscreen.formats.sizes import LARGEST_RADIUS
 from conjscreen.messages.batch import Batch
 from conjscreen.messages.context import Context
@@ -23,10 +24,11 @@ from conjscreen.rules.settings import CHECKING_METRICS
 
 
 def without_seen(messages: Table, seen: np.ndarray) -> Table:
+    """`seen` is sorted fingerprints, or digests."""
     if not len(seen):
         return messages
-    digests = messages["digest"].astype("S32")
-    return select(messages, seen[np.minimum(np.searchsorted(seen, digests), len(seen) - 1)] != digests)
+    known = seen if seen.dtype == np.uint64 else np.sort(fingerprints(seen))
+    return select(messages, ~is_among(fingerprints(messages["digest"]), known))
 
 
 def sound_batch(messages: Table, context: Context) -> tuple[Batch, np.ndarray]:

@@ -37,3 +37,9 @@ def _running(combine: Callable[[Floats, Floats], Floats], values: Floats, run: I
         values[reach:] = np.where(same_run, combine(values[reach:], values[:-reach]), values[reach:])
         reach *= 2
     return values
+
+
+def any_of(pc: Floats, group: Ints, size: int) -> Floats:
+    """For each group, the chance of a collision at any of its encounters, taken as independent."""
+    with np.errstate(divide="ignore"):
+        return -np.expm1(np.bincount(group, np.log1p(-np.minimum(pc, 1)), size)) + 0.0

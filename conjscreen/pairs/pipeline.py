@@ -10,6 +10,7 @@ from conjscreen.errors import ConjscreenError, InputError
 from conjscreen.formats.arrow import Table, absent
 from conjscreen.formats.ephemeris.building import build_ephemeris
 from conjscreen.formats.ephemeris.reading import Sent, contents, objects_of
+from conjscreen.formats.files.identity import object_key
 from conjscreen.formats.files.paths import STDIN, Found, is_same_file
 from conjscreen.formats.files.text import catalogue_key
 from conjscreen.orbits.earth import EarthOrientation
@@ -102,8 +103,11 @@ def _screened(job: Job, source: str, secondary: Ephemeris | InputError) -> PairT
         if isinstance(secondary, InputError):
             raise secondary
         row |= {"secondary_id": secondary.object_id, "secondary_name": secondary.object_name}
-        found, details = assess(_paired(job, secondary), job.context, job.with_curve)
-        row |= found | {"status": "ok"}
+        if is_same_object(primary, secondary):
+            row |= {"status": "skipped", "risk": None, "same_object": True}
+        else:
+            found, details = assess(_paired(job, secondary), job.context, job.with_curve)
+            row |= found | {"status": "ok"}
     except InputError as error:
         row["error"] = str(error)
     except (ArithmeticError, ValueError, MemoryError) as error:
@@ -111,6 +115,15 @@ def _screened(job: Job, source: str, secondary: Ephemeris | InputError) -> PairT
     flags = flag_columns({name: np.array([value]) for name, value in row.items() if name in FLAGS}, 1)
     names = {name: row.get(name) for name in ("primary_id", "secondary_id", "source")}
     return PairTables(*map(_filled, PAIR_TABLES.values(), [row, names, names, names], [flags, *details]))
+
+
+def is_same_object(first: Ephemeris, second: Ephemeris) -> bool:
+    """By their identifiers if those are of one kind; else by their names; and with neither, by being copies."""
+    one, other = (object_key(each.object_id, None) for each in (first, second))
+    if one and other and one.isdigit() == other.isdigit():
+        return one == other
+    one, other = (object_key(None, each.object_name) for each in (first, second))
+    return one == other if one and other else np.array_equal(first.states, second.states)
 
 
 def _filled(columns: Sequence[Column], constants: dict[str, Any], table: Table) -> Table:

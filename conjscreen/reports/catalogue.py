@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from conjscreen.history.calibration import CALIBRATION_COLUMNS
-from conjscreen.history.events import EVENT_COLUMNS
+from conjscreen.history.columns import EVENT_COLUMNS
 from conjscreen.messages.registry import report_columns
 from conjscreen.rules.declarations import Column, Metric
 from conjscreen.rules.pair_columns import PAIR_TABLES

@@ -10,7 +10,8 @@ import jinja2
 import numpy as np
 
 from conjscreen.reports import wording
-from conjscreen.reports.tally import RISKS, Tally
+from conjscreen.reports.attention import RISKS
+from conjscreen.reports.tally import Tally, outlook_sentence
 from conjscreen.rules.declarations import Column
 from conjscreen.rules.settings import Settings
 from conjscreen.version import __version__
@@ -62,12 +63,8 @@ def page(
     noun: str, tally: Tally, columns: Sequence[Column], illustrations: Sequence[Illustration], settings: Settings
 ) -> bytes:
     declared = {column.name: column for column in columns}
-    rows = [wording.row_of(tally.top, i) for i in range(len(tally.top.get("risk", ())))]
-    computed = {
-        name: title
-        for name, title in _WHEN_COMPUTED.items()
-        if name in tally.top and not np.isnan(tally.top[name]).all()
-    }
+    top, rows = tally.standing.rows, tally.leading(tally.keep, tally.keep)
+    computed = {name: title for name, title in _WHEN_COMPUTED.items() if name in top and not np.isnan(top[name]).all()}
     headings = [(declared[name], title) for name, title in (_HEADINGS[noun] | computed | _ALWAYS).items()]
     folder = files("conjscreen.reports") / "page"
     environment = jinja2.Environment(
@@ -80,6 +77,8 @@ def page(
         script=(folder / "report.js").read_text("utf-8"),
         noun=noun,
         tally=tally,
+        standing=tally.standing,
+        outlook=tally.outlook and outlook_sentence(tally.outlook),
         settings=settings,
         rows=rows,
         headings=headings,

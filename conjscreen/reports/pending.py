@@ -18,13 +18,13 @@ class PendingFile:
     def __init__(self, path: str) -> None:
         self.path, self._target = path, os.path.realpath(path)
         directory, name = os.path.split(self._target)
-        self._partial = os.path.join(directory, f".{name[:100]}.{secrets.token_hex(4)}.part")
+        self.partial = os.path.join(directory, f".{name[:50]}.{secrets.token_hex(4)}.part")
         with self.failures():
             if os.path.exists(self._target) and not (os.path.isfile(self._target) and os.access(self._target, os.W_OK)):
                 raise OSError(0, "it is not a file that can be replaced")
-            self.file: BinaryIO = open(self._partial, "xb")  # noqa: SIM115
+            self.file: BinaryIO = open(self.partial, "xb")  # noqa: SIM115
             with contextlib.suppress(FileNotFoundError):
-                os.chmod(self._partial, os.stat(self._target).st_mode & 0o777)
+                os.chmod(self.partial, os.stat(self._target).st_mode & 0o777)
 
     @contextlib.contextmanager
     def failures(self) -> Iterator[None]:
@@ -40,10 +40,10 @@ class PendingFile:
         self.file.close()
 
     def publish(self) -> None:
-        os.replace(self._partial, self._target)
+        os.replace(self.partial, self._target)
 
     def discard(self) -> None:
-        for step in (self.file.close, lambda: os.unlink(self._partial)):
+        for step in (self.file.close, lambda: os.unlink(self.partial)):
             with contextlib.suppress(OSError):
                 step()
 
@@ -64,7 +64,7 @@ class _Stdout(PendingFile):
 
 @contextlib.contextmanager
 def pending_files(paths: Iterable[str]) -> Iterator[dict[str, PendingFile]]:
-    """No file is published until all are safely on disk."""
+    """No file is published until all are safely on disk. The caller may add files of its own kind."""
     files: dict[str, PendingFile] = {}
     try:
         for path in paths:

@@ -2,22 +2,23 @@
 
 import json
 import os
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from conjscreen.aliases import forwarding
 from conjscreen.errors import InputError
-from conjscreen.formats.arrow import ARROW_TYPES, Kind, Table, concatenate, from_arrow
+from conjscreen.formats.arrow import ARROW_TYPES, Kind
 from conjscreen.formats.files.dates import parse_timestamp
 from conjscreen.formats.files.delimited import find_header, rows
-from conjscreen.formats.files.paths import Found, Listing, PathLike, find_files, open_file
+from conjscreen.formats.files.paths import Listing, PathLike, find_files, open_file
 from conjscreen.formats.files.text import decode, has_decimal_comma, is_absent, lines_of, parse_number
 from conjscreen.reports.catalogue import all_tables
 from conjscreen.reports.writers import FORMAT_VERSION, FORMULA, METADATA_KEY, TABLE_SUFFIXES, suffix_of
-from conjscreen.rules.declarations import kinds_of
+
+__getattr__ = forwarding(__name__)
 
 PAGE_MARK = b'<meta name="generator" content="conjscreen'
 _SIGNATURES = ({"PC_METHOD", "DIGEST"}, {"PRIMARY_ID", "SECONDARY_ID"}, {"METRIC", "MISSED_DETECTION_RATE"})
@@ -54,15 +55,21 @@ def _from_parquet(file: Any, wanted: Sequence[str] | None) -> tuple[pa.Table, di
     import pyarrow.parquet as pq
 
     parquet = pq.ParquetFile(file)
-    names = parquet.schema_arrow.names
-    if not _is_report_header(names):
+    about = about_parquet(parquet.metadata)
+    names = [name for name in parquet.schema_arrow.names if wanted is None or name in wanted]
+    return parquet.read(names, use_threads=False), about
+
+
+def about_parquet(metadata: Any) -> dict[str, Any]:
+    """What a Parquet report says of itself."""
+    about = json.loads((metadata.metadata or {}).get(METADATA_KEY, "{}"))
+    if not about and not _is_report_header(metadata.schema.names):
         raise NotAReport("this is not a conjscreen report")
-    about = json.loads((parquet.schema_arrow.metadata or {}).get(METADATA_KEY, "{}"))
     if about.get("format_version", 1) > FORMAT_VERSION:
         raise InputError(
             f"its format is version {about['format_version']}, from a newer conjscreen; upgrade to read it"
         )
-    return parquet.read([name for name in names if wanted is None or name in wanted], use_threads=False), about
+    return about
 
 
 def _from_json_lines(lines: Iterable[str], wanted: Sequence[str] | None) -> pa.Table:
@@ -149,29 +156,8 @@ def is_own_output(path: str) -> bool:
     return PAGE_MARK in head or _is_report_header(names) or not head or head.startswith((b"\x89PNG", b"%PDF"))
 
 
-def report_files(paths: Iterable[PathLike]) -> Listing:
+def report_files(paths: Iterable[PathLike], exclude: Sequence[str] = ()) -> Listing:
     """The files named, and the tables in the directories named."""
-    return Listing(found for found in find_files(paths) if found.named or suffix_of(found.path) in TABLE_SUFFIXES)
-
-
-def read_message_reports(files: Iterable[Found], wanted: Sequence[str]) -> tuple[Table, int]:
-    """The rows of any number of `cdm` reports, and how many were damaged.
-
-    A file that is named must be a sound report. In a directory, other files are passed over, and a damaged
-    report costs a warning and its own rows.
-    """
-    kinds = {name: kind for name, kind in kinds_of(all_tables()["cdm"]).items() if name in wanted}
-    tables, damaged = [from_arrow(pa.table({}), kinds)], 0
-    for found in files:
-        try:
-            table, _ = read_table(found.path, [*wanted, "pc_method", "digest"])
-            if not {"pc_method", "digest"} <= set(table.column_names):
-                raise NotAReport(f"{found.path}: this is not a report of `conjscreen cdm`")
-            tables.append(from_arrow(table, kinds))
-        except InputError as error:
-            if found.named:
-                raise
-            if not isinstance(error, NotAReport):
-                warnings.warn(f"{error}; its rows are left out", stacklevel=2)
-                damaged += 1
-    return concatenate(tables), damaged
+    return Listing(
+        found for found in find_files(paths, exclude) if found.named or suffix_of(found.path) in TABLE_SUFFIXES
+    )

@@ -1,30 +1,34 @@
 """What a run's summary needs, gathered as its rows stream past: counts, and the rows that most need attention."""
 
+import copy
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from conjscreen.arrays import Bools
+from conjscreen.aliases import forwarding
 from conjscreen.formats.arrow import Table, concatenate, is_present, select
-from conjscreen.reports.wording import row_of
+from conjscreen.history.events import Satellite
+from conjscreen.reports.attention import by_attention, needs_attention
+from conjscreen.reports.latest import LatestMessages, Standing
+from conjscreen.reports.wording import counted, moment, row_of
 from conjscreen.rules.declarations import Flag
 from conjscreen.rules.flags import FLAGS
 
-RISKS = ("red", "unknown", "yellow", "green")
-_SAME_EVENT = np.timedelta64(20, "m")
+__getattr__ = forwarding(__name__)
 
 
-def needs_attention(rows: Table) -> Bools:
-    return (rows["risk"] != "green") | rows["doubtful"].astype(bool)
+class Outlook(NamedTuple):
+    """What a history holds, seen from one time."""
 
-
-def by_attention(rows: Table) -> np.ndarray:
-    """The order in which to look at rows: by risk, then by need of attention, then by probability."""
-    rank = np.select([rows["risk"] == risk for risk in RISKS[:3]] + [needs_attention(rows)], range(4), 4)
-    return np.lexsort((-np.nan_to_num(rows["pc"]), rank))
+    now: np.datetime64
+    coming: int
+    past: int
+    satellites: list[Satellite]
+    unplaced: int
 
 
 @dataclass
@@ -50,15 +54,28 @@ class Tally:
     """Source and error."""
     known: Mapping[str, Flag] = field(default_factory=lambda: FLAGS)
     """The flags that the rows may have."""
+    not_screened: int = 0
+    """Secondaries that are the primary itself."""
+    notes: list[str] = field(default_factory=list)
+    """Sentences for the summary."""
+    alarms: list[str] = field(default_factory=list)
+    """Reasons for attention that lie in no row."""
+    latest: LatestMessages | None = None
+    """For rows of messages, several of which may be of one event."""
+    outlook: Outlook | None = None
 
     def add(self, rows: Table) -> None:
+        vars(self).pop("standing", None)
+        if self.latest:
+            self.latest.add(rows, self.keep)
         if "error" in rows:
             faulty = np.flatnonzero(is_present(rows["error"]))
             self.errors += len(faulty)
             self.faults += [(rows["source"][i], rows["error"][i]) for i in faulty[: self.keep - len(self.faults)]]
-            if rejected := np.count_nonzero(rows["status"] == "rejected"):
-                self.rejected += int(rejected)
-                rows = select(rows, rows["status"] != "rejected")
+            if not (screened := rows["status"] == "ok").all():
+                self.rejected += int(np.count_nonzero(rows["status"] == "rejected"))
+                self.not_screened += int(np.count_nonzero(rows["status"] == "skipped"))
+                rows = select(rows, screened)
         self.risks.update(rows["risk"].tolist())
         for flags, count in Counter(rows["flags"].tolist()).items():
             self.flags.update(dict.fromkeys(flags, count))
@@ -69,26 +86,38 @@ class Tally:
         pressing = needs_attention(rows)
         self.needing_attention += int(pressing.sum())
         self.cleared += int((violation & ~pressing).sum())
-        rows = select(rows, by_attention(rows)[: self.keep])
-        rows = concatenate([self.top, rows]) if self.top else rows
-        self.top = select(rows, by_attention(rows)[: self.keep])
+        if not self.latest:
+            rows = concatenate([self.top, rows]) if self.top else rows
+            self.top = select(rows, by_attention(rows)[: self.keep])
+
+    def with_rows(self, rows: Table) -> "Tally":
+        """A copy, with these too."""
+        both = copy.deepcopy(self)
+        both.add(rows)
+        return both
+
+    @cached_property
+    def standing(self) -> Standing:
+        """The rows to show: for messages, each event's latest."""
+        if self.latest:
+            return self.latest.standing(self.keep)
+        return Standing(self.risks, self.needing_attention, 0, self.top)
 
     @property
     def total(self) -> int:
-        return self.risks.total() + self.rejected
+        return self.risks.total() + self.rejected + self.not_screened
 
     def leading(self, count: int, among: int) -> list[dict[str, Any]]:
-        """Up to `count` of the first `among` rows. Lesser messages on the same event are counted in `repeats`."""
-        rows: list[dict[str, Any]] = []
-        for row in (row_of(self.top, i) for i in range(min(among, len(self.top.get("pc", ()))))):
-            pair = {row["primary_id"], row["secondary_id"]}
-            same = (
-                x
-                for x in rows
-                if pair == {x["primary_id"], x["secondary_id"]} and abs(x["tca"] - row["tca"]) <= _SAME_EVENT
-            )
-            if "message_id" in row and None not in pair and (first := next(same, None)):
-                first["repeats"] += 1
-            elif len(rows) < count:
-                rows.append(row | {"repeats": 0})
-        return rows
+        """Up to `count` of the first `among` rows. Earlier messages on the same event are counted in `repeats`."""
+        rows = self.standing.rows
+        return [
+            {"repeats": 0, "pc_earlier": np.nan} | row_of(rows, i)
+            for i in range(min(count, among, len(rows.get("pc", ()))))
+        ]
+
+
+def outlook_sentence(outlook: Outlook) -> str:
+    when, past = f"{moment(outlook.now, 'm')} UTC", counted(outlook.past, "past event")
+    sentence = f"At {when}, with {past}." if outlook.coming else f"No event is coming at {when}; {past}."
+    sentence += " The riskiest of those:" * bool(outlook.past and not outlook.coming and not outlook.unplaced)
+    return sentence + f" {counted(outlook.unplaced, 'rejected input')} named no event." * bool(outlook.unplaced)

@@ -8,19 +8,24 @@ from rich.console import Console
 from rich.text import Text
 
 from conjscreen.formats.files.text import printable
-from conjscreen.reports.tally import RISKS, Tally
+from conjscreen.reports.attention import RISKS
+from conjscreen.reports.tally import Tally, outlook_sentence
 from conjscreen.reports.wording import (
+    cleared_sentence,
     counted,
+    history_note,
     moment,
     pair_name,
     percent,
     probability,
     quantity,
+    satellite_sentence,
+    time_left,
     unchecked_sentence,
     words,
 )
 from conjscreen.rules.declarations import Flag
-from conjscreen.rules.flags import FLAGS
+from conjscreen.rules.flags import FLAGS, WARNED_OF
 
 SHOWN = 10
 STYLES = {"red": "bold red", "unknown": "bold magenta", "yellow": "yellow", "green": "green"}
@@ -117,16 +122,38 @@ def _notes(row: dict[str, Any], flags: Mapping[str, Flag]) -> list[str]:
                 f"{probability(row[name + '_high'])})",
             )
     if row["repeats"]:
-        notes.append(f"the riskiest of {row['repeats'] + 1} messages on this event")
+        notes.append(history_note(row))
     if row.get("pair_events", 0) > 1:
         notes.insert(0, f"1 of {row['pair_events']:.0f} events of this pair")
+    if "time_left" in row:
+        notes.insert(0, time_left(row["time_left"]))
     return notes
 
 
+def _counts(printer: Printer, title: str, risks: Mapping[str, int], *more: tuple[str, str]) -> None:
+    counts = [(f"{risks[risk]:,} {risk}", STYLES[risk]) for risk in RISKS if risks[risk] or risk == "red"]
+    printer.line((f"{title}: ", "bold"), *[part for count in [*counts, *more] for part in (", ", count)][1:])
+
+
+def _headline(printer: Printer, tally: Tally, noun: str) -> None:
+    if not (outlook := tally.outlook):
+        rejected = [(f"{tally.rejected:,} rejected", STYLES["unknown"])] * bool(tally.rejected)
+        itself = [(f"{tally.not_screened:,} the primary itself", "")] * bool(tally.not_screened)
+        _counts(printer, counted(tally.total, noun), tally.risks, *rejected, *itself)
+        if tally.standing.risks.total() < tally.risks.total():
+            _counts(
+                printer,
+                f"{counted(tally.standing.risks.total(), 'event')}, by their latest messages",
+                tally.standing.risks,
+            )
+        return
+    if outlook.coming:
+        _counts(printer, counted(outlook.coming, "coming event"), tally.risks)
+    printer.paragraph(outlook_sentence(outlook))
+
+
 def summary(printer: Printer, tally: Tally, noun: str) -> None:
-    counts = [(f"{tally.risks[risk]:,} {risk}", STYLES[risk]) for risk in RISKS if tally.risks[risk] or risk == "red"]
-    counts += [(f"{tally.rejected:,} rejected", STYLES["unknown"])] * bool(tally.rejected)
-    printer.line((counted(tally.total, noun) + ": ", "bold"), *[part for count in counts for part in (", ", count)][1:])
+    _headline(printer, tally, noun)
     if tally.skipped:
         printer.line(f"{tally.skipped:,} more seen before, and left out.")
     if tally.violations:
@@ -141,27 +168,35 @@ def summary(printer: Printer, tally: Tally, noun: str) -> None:
         printer.paragraph(f"{tally.doubtful:,} doubtful (?): the probability could belong in a higher colour.")
     if tally.unchecked:
         printer.paragraph(unchecked_sentence(tally.unchecked), style="bold")
-    if not (rows := tally.leading(SHOWN, max(tally.needing_attention, 3))):
+    for note in tally.notes:
+        printer.paragraph(note)
+    if tally.outlook and (satellites := tally.outlook.satellites):
+        printer.heading("Combined probability of each satellite")
+        for satellite in satellites[:SHOWN]:
+            printer.paragraph(satellite_sentence(*satellite), 2)
+        if len(satellites) > SHOWN:
+            printer.line(f"  and {len(satellites) - SHOWN:,} more, in the report's primary_pc_coming")
+    _leading_rows(printer, tally, noun)
+
+
+def _leading_rows(printer: Printer, tally: Tally, noun: str) -> None:
+    standing, fields = tally.standing, FIELDS[noun]
+    if not (rows := tally.leading(SHOWN, max(standing.needing_attention + standing.cleared, 3))):
         return
-    fields = FIELDS[noun]
     printer.line()
     printer.line((("risk     " + _aligned(fields, (field.heading for field in fields))).rstrip(), "bold"))
     for row in rows:
-        printer.line(
-            (f"{row['risk'] + '?' * bool(row['doubtful']):<9}", STYLES.get(row["risk"], "")),
-            _aligned(fields, (field.text(row) for field in fields)),
-        )
+        risk = f"{row['risk'] + '?' * bool(row['doubtful']):<9}", STYLES.get(row["risk"], "")
+        printer.line(risk, _aligned(fields, (field.text(row) for field in fields)))
         printer.paragraph(f"{pair_name(row)}  in {words(row['source'])}", 9)
         printer.paragraph(", ".join(_notes(row, tally.known)), 9, "dim")
     printer.line()
-    if (more := tally.needing_attention - sum(1 + row["repeats"] for row in rows)) > 0:
+    if (more := standing.needing_attention - len(rows)) > 0:
         printer.line(f"{more:,} more need attention; a report written with -o lists them all.")
-    printer.paragraph(
-        "`conjscreen explain NAME` explains a flag"
-        + ", and `conjscreen show FILE` a message." * (noun != "pair")
-        + "." * (noun == "pair"),
-        style="dim",
-    )
+    if standing.cleared:
+        printer.paragraph(cleared_sentence(standing.cleared))
+    hint = ", and `conjscreen show FILE` a message" * (noun in ("message", "event"))
+    printer.paragraph(f"`conjscreen explain NAME` explains a flag{hint}.", style="dim")
 
 
 def faults(tally: Tally) -> None:
@@ -173,5 +208,7 @@ def faults(tally: Tally) -> None:
         printer.line(
             f"and {tally.errors - min(len(tally.faults), 2 * SHOWN):,} more; the report's error column has them all"
         )
-    if count := tally.flags["earth_orientation_missing"]:
-        printer.line(f"warning: {counted(count, 'row')}: " + " ".join(FLAGS["earth_orientation_missing"][1:]))
+    for name in (name for name in WARNED_OF if tally.flags[name]):
+        printer.line(f"warning: {counted(tally.flags[name], 'row')}: " + " ".join(FLAGS[name][1:]))
+    for alarm in tally.alarms:
+        printer.line(alarm)

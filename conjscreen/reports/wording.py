@@ -12,7 +12,7 @@ IN_DOUBT = " It is doubtful, and could belong in a higher colour: see the flags.
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * (count != 1)
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
 def probability(value: float) -> str:
@@ -41,6 +41,21 @@ def percent(share: float) -> str:
 
 def moment(stamp: np.datetime64, unit: str = "s") -> str:
     return NOTHING if np.isnat(stamp) else str(stamp.astype(f"datetime64[{unit}]")).replace("T", " ")
+
+
+def duration(span: np.timedelta64) -> str:
+    minutes = abs(span) / np.timedelta64(1, "m")
+    return (
+        f"{minutes:.0f} min"
+        if minutes < 90
+        else f"{minutes / 60:.1f} h"
+        if minutes < 2880
+        else f"{minutes / 1440:,.1f} days"
+    )
+
+
+def time_left(span: np.timedelta64) -> str:
+    return f"in {duration(span)}" if span >= 0 else f"{duration(span)} ago"
 
 
 def words(text: str | None) -> str:
@@ -93,3 +108,20 @@ def unchecked_sentence(count: int) -> str:
         f"Nothing checked the 2D method on {count:,}, so green is not assured there. "
         "That needs states, and the metric vmetric, nc or mc."
     )
+
+
+def history_note(row: dict[str, Any]) -> str:
+    """Of an event that has several messages in one run; else empty."""
+    if not row["repeats"]:
+        return ""
+    worse = "" if np.isnan(row["pc_earlier"]) else f"; an earlier one was worse, at {probability(row['pc_earlier'])}"
+    return f"the latest of {row['repeats'] + 1} messages on this event{worse}"
+
+
+def satellite_sentence(name: str, events: int, unknown: int, pc: float) -> str:
+    combined = f"{'at least ' * bool(unknown)}{probability(pc)} over {counted(events, 'coming event')}"
+    return f"{printable(name)}: {combined}" + f", {unknown:,} of them unknown" * bool(unknown)
+
+
+def cleared_sentence(count: int) -> str:
+    return f"On {counted(count, 'event')}, a later message has cleared an earlier one that was worse."

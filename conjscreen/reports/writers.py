@@ -3,14 +3,14 @@
 import json
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import BinaryIO, Protocol
 
 import numpy as np
 import pyarrow as pa
 
-from conjscreen.formats.arrow import Table, schema_of, to_array, to_arrow
+from conjscreen.formats.arrow import Table, from_arrow, schema_of, to_array, to_arrow
 from conjscreen.formats.files.text import printable
 from conjscreen.reports.pending import STDOUT, PendingFile
 from conjscreen.rules.declarations import Column, kinds_of
@@ -50,7 +50,7 @@ class _Spool:
 
 
 class _Parquet:
-    _GROUP_ROWS = 20_000
+    GROUP_ROWS = 20_000
 
     def __init__(self, file: BinaryIO, columns: Sequence[Column], about: dict[str, object]) -> None:
         import pyarrow.parquet as pq
@@ -62,13 +62,13 @@ class _Parquet:
             for field, c in zip(schema_of(self._kinds), columns, strict=True)
         ]
         self._schema = pa.schema(fields, {METADATA_KEY: json.dumps(about)})
-        words = [name for name, kind in self._kinds.items() if kind == "text"]
+        words = [name for name, kind in self._kinds.items() if kind == "text" and name != "digest"]
         self._file, self._spool = file, _Spool()
         self._writer = pq.ParquetWriter(self._spool, self._schema, compression="zstd", use_dictionary=words)
 
-    def write(self, table: Table) -> None:
-        self._held.append(to_arrow(table, self._kinds))
-        if sum(part.num_rows for part in self._held) >= self._GROUP_ROWS:
+    def write(self, table: Table | pa.Table) -> None:
+        self._held.append(to_arrow(table, self._kinds) if isinstance(table, dict) else table)
+        if sum(part.num_rows for part in self._held) >= self.GROUP_ROWS:
             self._flush()
 
     def _flush(self) -> None:
@@ -134,6 +134,11 @@ def plain_values(values: np.ndarray, column: Column) -> list[object]:
         return np.where(known, numbers.astype(object), np.array(None)).tolist()
     if column.type == "bool":
         return [None if value is None else bool(value) for value in values.tolist()]
+    if column.type == "text":  # a file's name need not be UTF-8
+        return [
+            text if text is None or text.isascii() else text.encode(errors="backslashreplace").decode()
+            for text in values
+        ]
     return (_iso(values) if column.type == "time" else values).tolist()
 
 
@@ -160,23 +165,31 @@ class TableWriter:
         kind: str,
         columns: Sequence[Column],
         settings: Settings,
+        more_about: Mapping[str, object] | None = None,
     ) -> None:
         about = {
             "format_version": FORMAT_VERSION,
             "program_version": __version__,
             "report": kind,
             "settings": asdict(settings),
+            **(more_about or {}),
         }
         formats: dict[str, Callable[..., _Format]] = {".parquet": _Parquet, ".csv": _Csv, ".jsonl": _JsonLines}
+        self._kinds = kinds_of(columns)
         self._outputs: list[tuple[PendingFile, _Format]] = []
         for path in (path for path in paths if suffix_of(path) in formats):
             with files[path].failures():
                 self._outputs.append((files[path], formats[suffix_of(path)](files[path].file, columns, about)))
 
-    def write(self, table: Table) -> None:
-        for pending, output in self._outputs:
+    def write(self, table: Table | pa.Table, only: str | None = None) -> None:
+        """To every file, or `only` to one."""
+        for pending, output in (each for each in self._outputs if only in (None, each[0].path)):
             with pending.failures():
-                output.write(table)
+                if isinstance(table, dict) or isinstance(output, _Parquet):
+                    output.write(table)
+                else:
+                    for start in range(0, table.num_rows, _Parquet.GROUP_ROWS):
+                        output.write(from_arrow(table.slice(start, _Parquet.GROUP_ROWS), self._kinds))
 
     def close(self) -> None:
         for pending, output in self._outputs:

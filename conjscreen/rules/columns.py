@@ -21,7 +21,7 @@ JUDGEMENT = [
 ]
 ORIGIN = [
     text("source", "The file; after ! the member of an archive; after # the place in a file of several."),
-    text("status", "ok or rejected."),
+    text("status", "ok or rejected; skipped for a secondary that is the primary itself."),
     text("error", "Why the input was rejected, or why a metric failed."),
 ]
 NAMES = [

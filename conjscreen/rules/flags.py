@@ -129,6 +129,12 @@ FLAGS = {
         "The stated Pc matches neither the circle nor the square on the message's own radius.",
         "The provider probably used another radius or method. Compare pc_provider with pc_2d and pc_square.",
     ),
+    "update_rejected": Flag(
+        False,
+        "The newest message on this event was rejected, so its risk is unknown.",
+        "Mend that message or fetch it again; `conjscreen show` on its source says what is wrong.",
+    ),
+    "same_object": Flag(False, "The secondary is the primary itself, and was not screened.", "Nothing."),
     "no_state": Flag(
         False, "A summary row without state vectors.", "pc is the provider's, unchecked. Get the full message."
     ),
@@ -155,6 +161,10 @@ FLAGS = {
         "pc is only as good as those sigmas. Try others.",
     ),
 }
+
+
+WARNED_OF = ("earth_orientation_missing", "earth_orientation_stale")
+"""Their cure is the user's and lasting, so even a quiet run tells of them."""
 
 
 def known_flags(metrics: Sequence[Metric]) -> dict[str, Flag]:

@@ -43,4 +43,6 @@ def reaches_fail_level(report: Table, settings: Settings) -> Bools:
     if settings.fail_on == "doubtful":
         reached |= report["doubtful"].astype(bool)
     reached |= report["risk"] == "unknown"
+    if "status" in report:
+        reached &= report["status"] != "skipped"
     return reached & (settings.fail_on is not None)

@@ -12,6 +12,13 @@ from conjscreen.rules.settings_file import load_toml
 DEFAULT_METRICS = ("pc", "mahalanobis", "pvalue", "vmetric", "nc")
 CHECKING_METRICS = ("vmetric", "nc", "mc", "wpc")
 """Those that can tell whether the 2D method holds."""
+VERDICT_SETTINGS = (
+    *("escalate", "window_s", "hbr_m", "debris_radius_m", "rocket_body_radius_m", "other_radius_m", "red", "yellow"),
+    *("negligible_pc", "pc_tolerance", "v_boundary", "slow_score", "long_fraction", "linearisation_tolerance"),
+    *("default_variance_m2", "summary_tolerance", "mc_method", "mc_precision", "mc_max_draws"),
+    *("primary_sigma_m", "secondary_sigma_m"),
+)
+"""Those that can change a message's verdict, besides the sizes and the checking metrics."""
 P_VALUE_COLUMNS = ("p_value", "p_value_exact")
 DECIDING_METRIC = {
     "pc": None,
@@ -174,7 +181,8 @@ class Settings:
         200.0, float, "A shape that reaches farther from its origin is refused as a mistake of units.", high=1e5
     )
 
-    event_gap_s: float = _setting(1200.0, float, "events: messages of one pair with TCAs this close are one event.")
+    exclude: tuple[str, ...] = _setting((), set, "Globs of files and folders to leave alone.")
+    event_gap_s: float = _setting(1200.0, float, "Messages of one pair with TCAs this close are one event.")
     chunk_size: int = _setting(
         1000, int, "Messages computed at a time. It does not change the results.", low=1, high=20_000
     )
@@ -210,6 +218,11 @@ def _checked(value: Any, kind: type, among: tuple, low: float, high: float, leng
         if not isinstance(value, str) or value.strip().lower() not in among:
             raise ValueError(f"one of {', '.join(among)}")
         return value.strip().lower()
+    if kind is set:
+        globs = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
+        if not all(isinstance(glob, str) and glob for glob in globs):
+            raise ValueError("a list of globs")
+        return tuple(globs)
     if kind in (list, tuple):
         items = value.split(",") if isinstance(value, str) else list(value) if isinstance(value, Iterable) else []
         if kind is list:

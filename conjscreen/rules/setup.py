@@ -1,15 +1,18 @@
 """What a run needs besides its inputs: read and checked once, before any work, and sent to every worker."""
 
-from collections.abc import Sequence
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.rules.declarations import Column, Flag, Metric
 from conjscreen.rules.flags import known_flags
-from conjscreen.rules.settings import Settings
+from conjscreen.rules.settings import CHECKING_METRICS, VERDICT_SETTINGS, Settings
 from conjscreen.rules.shapes import Bodies
 
 
@@ -22,12 +25,28 @@ class Setup:
     orientation: EarthOrientation | None
     """None for the installed table."""
     bodies: Bodies
-    seen: np.ndarray = field(default_factory=lambda: np.empty(0, "S32"))
-    """The digests of messages to leave out, sorted."""
+    seen: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint64))
+    """The fingerprints of messages to leave out, sorted."""
 
     @cached_property
     def flags(self) -> dict[str, Flag]:
         return known_flags(self.metrics)
+
+    @cached_property
+    def verdict_terms(self) -> dict[str, Any]:
+        """All that a verdict depends on besides its message, as JSON gives it back."""
+        sizes = hashlib.sha256(repr(sorted(self.sizes.items())).encode()).hexdigest()[:16] if self.sizes else None
+        terms = {name: getattr(self.settings, name) for name in VERDICT_SETTINGS}
+        return json.loads(
+            json.dumps(terms | {"metrics": list(filter(self.computes, CHECKING_METRICS)), "sizes": sizes})
+        )
+
+    def differences_from(self, about: Mapping[str, Any]) -> list[str]:
+        """The terms in which a report's metadata differs. Format 1 has only its settings to go by."""
+        stated = about.get("verdict_terms") or {
+            x: about.get("settings", {})[x] for x in about.get("settings", {}) if x in VERDICT_SETTINGS
+        }
+        return [name for name, value in self.verdict_terms.items() if stated.get(name, value) != value]
 
     def computes(self, metric: str) -> bool:
         return any(each.name == metric for each in self.metrics)

@@ -15,7 +15,8 @@ import pytest
 import conjscreen
 from conjscreen.formats.files.paths import find_files
 from simulator.message_formats import flat_csv, kvn, xml
-from simulator.messages import mixed_population
+from simulator.messages import mixed_population, ordinary_night
+from tests.formats.cdm.test_message_forms import zipped
 from tests.support import COMMAND, FAST, HARMLESS, ROOT, SAMPLES, run, written
 
 
@@ -116,9 +117,9 @@ def test_a_kill_leaves_the_earlier_report_and_no_worker(tmp_path, long_drop, vic
     assert code == -9 or os.listdir(tmp_path) == ["r.csv"]
 
 
-def test_the_documented_crontab_line(tmp_path):
+def test_the_crontab_line_without_a_store(tmp_path):
     """As cron runs it: in /bin/sh, from the home directory, with a bare environment."""
-    (line,) = re.findall(r"(?m)^30 2 \* \* \* (.*)", (ROOT / "docs" / "nightly.md").read_text())
+    (line,) = re.findall(r"(?m)^30 3 \* \* \* (.*)", (ROOT / "docs" / "nightly.md").read_text())
     written(tmp_path / "screening" / "drop" / "a.cdm", kvn(FAST))
     (tmp_path / "screening" / "reports").mkdir()
     (tmp_path / "conjscreen").mkdir()
@@ -155,3 +156,68 @@ def test_a_long_listing_keeps_its_order_and_odd_names(tmp_path):
         (tmp_path / name).touch()
     listing = find_files(tmp_path)
     assert len(listing) == len(names) and [os.path.basename(found.path) for found in listing] == names
+
+
+def test_replacing_a_report_under_skip_seen_keeps_its_rows(tmp_path):
+    outputs = [f"-oreports/day.{end}" for end in ("parquet", "csv", "jsonl", "html")]
+    (tmp_path / "reports").mkdir()
+    night = ordinary_night(5)
+    written(tmp_path / "0" / "bad", "junk")
+    for i, message in enumerate(night):
+        written(tmp_path / str(i) / "a.cdm", kvn(message))
+    run("cdm", "0", "--skip-seen", "reports", *outputs, cwd=tmp_path)
+    overlapping = [
+        subprocess.Popen([*COMMAND, "cdm", drop, "--skip-seen", "reports", "-q", *outputs], cwd=tmp_path)
+        for drop in "12344"
+    ]
+    assert [each.wait(100) for each in overlapping] == [0] * 5
+    for end in ("parquet", "csv", "jsonl"):
+        report = conjscreen.read_report(tmp_path / "reports" / f"day.{end}")
+        assert sorted(report.message_id.dropna()) == [x.identifier for x in night] and len(report) == 6
+    assert all(x.secondary.name in (tmp_path / "reports" / "day.html").read_text() for x in night)
+
+
+def test_a_what_if_report_silences_nothing_and_brings_nothing_back(tmp_path):
+    drop, reports = written(tmp_path / "a", kvn(FAST) + kvn(HARMLESS)), tmp_path / "reports"
+    reports.mkdir()
+    assert conjscreen.screen(drop, hbr=0.1, output=reports / "what_if.parquet").risk.tolist() == ["yellow", "green"]
+    assert conjscreen.screen(drop, skip_seen=reports).risk.tolist() == ["red"]
+
+
+def test_litter_is_skipped_and_the_rest_can_be_excluded(tmp_path):
+    for name in (
+        "Thumbs.db",
+        "desktop.ini",
+        "~$list.xlsx",
+        "@eaDir/x",
+        "a.cdm:Zone.Identifier",
+        "README.md",
+        "old/b.cdm",
+    ):
+        written(tmp_path / "drop" / name, "junk")
+    written(tmp_path / "drop" / "a.zip", zipped({"a.cdm": kvn(HARMLESS), "README": "junk"}))
+    done = run("cdm", "drop", cwd=tmp_path)
+    assert "4 messages" in done.stdout and "--exclude" in done.stderr
+    written(tmp_path / "s.toml", 'exclude = ["old"]')
+    assert run("cdm", "drop", "--exclude", "README*", "--config", "s.toml", cwd=tmp_path).returncode == 0
+
+
+def test_a_file_system_with_no_inode_numbers(tmp_path, monkeypatch):
+    def stat(*arguments, real=os.stat, **options):
+        mode, _, *rest = real(*arguments, **options)
+        return os.stat_result((mode, 0, *rest))
+
+    for name in ("a/1.cdm", "b/2.cdm"):
+        written(tmp_path / "drop" / name, kvn(FAST))
+    output = written(tmp_path / "r.csv", "x" * len(kvn(FAST)))
+    monkeypatch.setattr(os, "stat", stat)
+    assert len(conjscreen.screen(tmp_path / "drop", output=output)) == 2
+
+
+def test_names_that_are_not_utf_8(tmp_path):
+    odd = os.fsdecode(b"\xff\xe9")
+    written(tmp_path / odd / f"{odd}.cdm", kvn(FAST))
+    outputs = [f"{odd}.{end}" for end in ("parquet", "csv", "jsonl", "html")]
+    assert run("cdm", odd, "--store", f"s{odd}", *(f"-o{x}" for x in outputs), cwd=tmp_path).returncode == 0
+    for report in (f"s{odd}", *outputs[:3]):
+        assert run("events", report, "--now", "2026-03-01", "--fail-on", "red", cwd=tmp_path).returncode == 3

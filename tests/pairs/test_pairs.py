@@ -2,6 +2,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -11,7 +12,7 @@ from simulator.ephemerides import collocated_geo, flown, oem, repeating_leo, slo
 from simulator.messages import encounter
 from tests.independent_frames import rewritten
 from tests.sampling.test_monte_carlo import HOVERING
-from tests.support import CURVED, FAST, HARMLESS, diagonal, faults, screened, screened_pair, written
+from tests.support import CURVED, FAST, HARMLESS, diagonal, faults, run, screened, screened_pair, written
 
 TIMES = np.arange(-1813, 1800, 60.0)
 PRIMARY, SECONDARY = tables_of(FAST, TIMES)
@@ -215,3 +216,19 @@ def test_draws_keep_to_the_bounds_under_j2_and_say_when_they_cannot(tmp_path):
         wpc_points=64,
     )
     assert "wpc_inconsistent" in noisy["flags"] and np.isnan(noisy.wpc)
+
+
+@pytest.mark.parametrize(
+    ("designator", "name", "status"),
+    [
+        ("090001", "OURS", "skipped"),
+        ("2026-001A", "demosat 1", "skipped"),
+        ("UNKNOWN", "UNKNOWN", "skipped"),
+        ("90002", "DEMOSAT 1", "ok"),
+    ],
+)
+def test_an_object_is_not_screened_against_itself(tmp_path, designator, name, status):
+    row = screened_pair(tmp_path, PRIMARY, replace(PRIMARY, designator=designator, name=name), hbr=10)
+    assert row.status == status and ("same_object" in row["flags"]) == pd.isna(row.risk) == (status == "skipped")
+    done = run("eph", tmp_path / "0.oem", tmp_path / "1.oem", "--hbr", 10, "--fail-on", "red")
+    assert done.returncode == (0 if status == "skipped" else 3)

@@ -93,8 +93,8 @@ def _as_decimals(milliseconds: str) -> str:
 
 def split_csv(lines: Iterable[str], header: Header) -> Iterator[Piece]:
     for row in rows(lines, header):
-        if row.error:
-            yield Piece(error=row.error)
-        else:
-            cells = row.cells[: len(header.names)]
-            yield flat_message(header.names[: len(cells)], cells, [row.line] * len(cells), row.ended)
+        cells = row.cells[: min(len(header.names), len(row.cells) - bool(row.error))]  # a faulty row's last may be cut
+        piece = (
+            flat_message(header.names[: len(cells)], cells, [row.line] * len(cells), row.ended) if cells else Piece()
+        )
+        yield piece._replace(error=row.error)

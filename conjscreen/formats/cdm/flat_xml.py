@@ -7,7 +7,7 @@ from xml.parsers import expat
 
 from conjscreen.errors import InputError
 from conjscreen.formats.cdm.flat import flat_message
-from conjscreen.formats.cdm.split import TOO_LONG, Piece
+from conjscreen.formats.cdm.split import TOO_LONG, Broken, Piece
 from conjscreen.formats.files import limits
 from conjscreen.formats.files.xml_events import NO_DTD, has_dtd
 
@@ -56,6 +56,10 @@ class _Records:
             self._finish()
         self._depth, self._leaf = self._depth - 1, None
 
+    @property
+    def unfinished(self) -> str:
+        return "".join(f"{key}={value}\n" for key, (_, value) in self._record.items())
+
     def _finish(self) -> None:
         if self._record_depth:
             lines, values = zip(*self._record.values(), strict=True)
@@ -77,7 +81,8 @@ def split_flat_xml(chunks: Iterable[str]) -> Iterator[Piece]:
             yield from records.done
             if isinstance(error, InputError):
                 raise
-            raise InputError(f"line {error.lineno}: malformed or cut XML: {expat.ErrorString(error.code)}") from None
+            fault = f"line {error.lineno}: malformed or cut XML: {expat.ErrorString(error.code)}"
+            raise Broken(fault, records.unfinished) from None
         yield from records.done
         records.done = []
     try:

@@ -7,7 +7,7 @@ from typing import Any
 
 from conjscreen.errors import InputError
 from conjscreen.formats.cdm.flat import flat_message
-from conjscreen.formats.cdm.split import TOO_LONG, Piece
+from conjscreen.formats.cdm.split import TOO_LONG, Broken, Piece, faulty
 from conjscreen.formats.cdm.xml import split_xml
 from conjscreen.formats.files import limits
 
@@ -73,9 +73,11 @@ def split_json(chunks: Iterable[str]) -> Iterator[Piece]:
         try:
             record, end = _DECODER.raw_decode(cursor.text, cursor.at)
         except (json.JSONDecodeError, RecursionError) as error:
-            piece = Piece(error=_complaint(cursor, error))
+            following = _NEXT_RECORD.search(cursor.text, cursor.at)
+            text = cursor.text[cursor.at : following.start() if following else None]
+            piece = faulty(_complaint(cursor, error), text)
             if not cursor.skip(_NEXT_RECORD):
-                raise cursor.broken or InputError(piece.error) from None
+                raise Broken(cursor.broken or piece.error, text) from None
         else:
             piece = _message(record, cursor.line, cursor.text.count("\n", cursor.at, end))
             cursor.move(end)
@@ -115,7 +117,7 @@ def _from_xml(text: str, line: int) -> Piece:
     if len(pieces) != 1:
         return Piece(error=f"line {line}: cdmAsXml holds {len(pieces)} messages, not one")
     if pieces[0].error:
-        return Piece(error=f"line {line}: in cdmAsXml: {pieces[0].error}")
+        return pieces[0]._replace(error=f"line {line}: in cdmAsXml: {pieces[0].error}")
     return pieces[0]._replace(lines=[line] * pieces[0].text.count(b"\n"))
 
 

@@ -13,7 +13,7 @@ from conjscreen.formats.cdm import flat_xml, json, kvn, xml
 from conjscreen.formats.cdm.assemble import assemble
 from conjscreen.formats.cdm.flat import is_flat_header, split_csv
 from conjscreen.formats.cdm.saved import is_table_header, split_parquet, split_table_csv
-from conjscreen.formats.cdm.split import Piece
+from conjscreen.formats.cdm.split import Broken, Piece, faulty
 from conjscreen.formats.cdm.table import finish
 from conjscreen.formats.files import limits
 from conjscreen.formats.files.archives import Document, documents, hold
@@ -49,7 +49,7 @@ def _until_fault(document: Document) -> Iterator[Piece]:
     try:
         yield from _split(document.chunks)
     except InputError as error:
-        yield Piece(error=str(error))
+        yield faulty(str(error), error.text) if isinstance(error, Broken) else Piece(error=str(error))
 
 
 def _split(chunks: Iterator[bytes]) -> Iterator[Piece]:

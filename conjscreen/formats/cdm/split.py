@@ -36,6 +36,37 @@ def from_entries(entries: Sequence[tuple[int, str]], ended: bool = True) -> Piec
     return Piece(text=text.encode(errors="replace"), lines=[line for line, _ in entries])
 
 
+_IDENTITY = re.compile(
+    r"""(?<![\w/])(?:SAT_?([12])_)?(CREATION_DATE|MESSAGE_ID|ORIGINATOR|TCA|OBJECT|OBJECT_DESIGNATOR|OBJECT_NAME|COMMENT_NORAD_ID)"""
+    r"""(?:"\s*:\s*"?|[ \t]*=|>)([^"<\n]*?)(?:["<\n]|,\s*["\n])""",
+    re.IGNORECASE,
+)
+
+
+def faulty(error: str, text: str) -> Piece:
+    """A fault, with whatever the text still says of which message it was, in any format."""
+    sections: list[dict[str, str]] = [{}, {"OBJECT": "OBJECT1"}, {"OBJECT": "OBJECT2"}]
+    current = 0
+    for numbered, key, value in _IDENTITY.findall(text[: limits.MESSAGE_CHARACTERS]):
+        if key.upper() == "OBJECT":
+            current = {"OBJECT1": 1, "OBJECT2": 2}.get(value.strip().upper(), current)
+        else:
+            sections[int(numbered or current) if key.upper().startswith(("OBJECT", "COMMENT")) else 0].setdefault(
+                key.upper(), value
+            )
+    return from_entries([(1, f"{key}={value}") for section in sections for key, value in section.items()])._replace(
+        error=error
+    )
+
+
+class Broken(InputError):
+    """A stream that ends in a fault, with the text of the message that it was in."""
+
+    def __init__(self, error: object, text: str = "") -> None:
+        super().__init__(str(error))
+        self.text = text
+
+
 def cut_before(chunks: Iterable[str], start: re.Pattern[str]) -> Iterator[tuple[int, str]]:
     """(first line, text) of what precedes the first match of `start`, then of each match up to the next.
 
@@ -58,7 +89,7 @@ def cut_before(chunks: Iterable[str], start: re.Pattern[str]) -> Iterator[tuple[
         text = text[taken:]
         searched = int(opened)
         if broken:
-            raise broken
+            raise Broken(broken, text)
         if chunk is None:
             yield line, text
             return

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from conjscreen.errors import InputError
 from conjscreen.formats.cdm.fields import UNKNOWN, field_number
-from conjscreen.formats.cdm.split import Piece, cut_before, from_entries
+from conjscreen.formats.cdm.split import Piece, cut_before, faulty, from_entries
 from conjscreen.formats.files.xml_events import NO_DTD, elements, has_dtd
 
 START = re.compile(r"<!--.*?-->|<(?:[\w.-]+:)?(cdm)[\s>]", re.IGNORECASE | re.DOTALL)
@@ -51,5 +51,5 @@ def _message(text: str, first_line: int) -> Piece:
             elif value is not None and field_number(name) != UNKNOWN:
                 entries.append((line, f"{name}={value}[{unit}]" if unit and value else f"{name}={value}"))
     except InputError as error:
-        return Piece(error=str(error))
+        return faulty(str(error), text)
     return from_entries(entries)

@@ -13,12 +13,12 @@ from conjscreen.errors import InputError
 from conjscreen.formats.ephemeris.records import Records
 from conjscreen.formats.ephemeris.timed_rows import Clock, Metadata
 from conjscreen.formats.files.dates import parse_instant
-from conjscreen.formats.files.text import catalogue_key, key_name, quoted
+from conjscreen.formats.files.identity import object_key
+from conjscreen.formats.files.text import quoted
 from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.orbits.frames import FRAME_NAMES, OF_DATE, frame_of, local_frame_of, rotation_to_gcrf
 from conjscreen.orbits.local import rtn_axes, rtn_rate, state_rotation, tnw_axes, tnw_rate
 
-_NO_IDENTITY = {"", "UNKNOWN", "UNK", "TBD", "TBA", "UNASSIGNED", "0"}
 _OF_EPOCH = {"TEMEOFEPOCH": "TEME", "MEANOFEPOCH": "MOD", "MOEEARTH": "MOD", "TRUEOFEPOCH": "TOD", "TOEEARTH": "TOD"}
 
 
@@ -127,13 +127,6 @@ class Block:
             return parse_instant(self.metadata.value("CREATION_DATE"))
         except InputError:
             return None
-
-
-def object_key(identifier: str | None, name: str | None) -> str:
-    """What tells one object from another. Before cataloguing, only the name does. Empty if nothing does."""
-    if (key := catalogue_key(identifier or "")) not in _NO_IDENTITY:
-        return key
-    return "" if (named := key_name(name or "")) in _NO_IDENTITY else f"named {named}"
 
 
 def key_of(metadata: Metadata) -> str:

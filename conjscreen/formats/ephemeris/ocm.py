@@ -9,13 +9,14 @@ import numpy as np
 
 from conjscreen.arrays import norm
 from conjscreen.errors import InputError
-from conjscreen.formats.ephemeris.blocks import Block, Covariances, Frame, check_centre, object_key, triangle_places
+from conjscreen.formats.ephemeris.blocks import Block, Covariances, Frame, check_centre, triangle_places
 from conjscreen.formats.ephemeris.keys import OCM_INFORMATIVE_BLOCKS, OCM_KEYS, check_keys
 from conjscreen.formats.ephemeris.lines import Lines
 from conjscreen.formats.ephemeris.records import timed_lines
 from conjscreen.formats.ephemeris.sections import Message, messages_of, metadata_of, of_kind
 from conjscreen.formats.ephemeris.timed_rows import Clock, Metadata
 from conjscreen.formats.ephemeris.xml_segments import messages_in
+from conjscreen.formats.files.identity import object_key
 from conjscreen.formats.files.text import quoted
 from conjscreen.orbits.earth import EarthOrientation
 

@@ -141,7 +141,7 @@ def _gzip(source: str, file: IO[bytes], depth: int, allowance: _Allowance) -> It
 
 
 def _is_wanted(member: str) -> bool:
-    return not any(is_skipped(part) or part == "__MACOSX" for part in member.split("/") if part not in (".", ".."))
+    return not any(is_skipped(part) for part in member.split("/") if part not in (".", ".."))
 
 
 def _zip(source: str, file: IO[bytes], depth: int, allowance: _Allowance) -> Iterator[Document]:

@@ -1,11 +1,13 @@
 """From the paths that a user names to the files in a drop."""
 
+import fnmatch
 import glob
 import marshal
 import os
+import re
 import stat
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import BinaryIO, NamedTuple
 
@@ -47,14 +49,33 @@ def _is_stream(path: str) -> bool:
     return path == STDIN or path.startswith(("/dev/fd/", "/dev/stdin"))
 
 
+_LITTER = re.compile(
+    r"\..*|~\$.*|.*(\.part|\.partial|\.filepart|\.crdownload|\.tmp|:Zone\.Identifier)"
+    r"|(eh)?thumbs(_vista)?\.db|desktop\.ini|Icon\r"
+    r"|__MACOSX|@eaDir|lost\+found|\$RECYCLE\.BIN|System Volume Information",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
 def is_skipped(name: str) -> bool:
-    return name.startswith(".") or name.lower().endswith((".part", ".tmp"))
+    """Hidden files, half-written ones, and the litter of operating systems."""
+    return _LITTER.fullmatch(name) is not None
 
 
-def find_files(paths: PathLike | Iterable[PathLike]) -> Listing:
+def matcher(globs: Sequence[str]) -> Callable[[str], bool]:
+    """Whether a path matches any glob: as a whole, or in any run of its parts, such as its name or a folder."""
+    if not globs:
+        return lambda _: False
+    plain = [os.path.normpath(glob).replace(os.sep, "/").strip("/") for glob in globs]
+    pattern = re.compile("|".join(fnmatch.translate(f"*/{glob}/*") for glob in plain))
+    return lambda path: pattern.match(f"/{path.replace(os.sep, '/').replace('!', '/')}/") is not None
+
+
+def find_files(paths: PathLike | Iterable[PathLike], exclude: Sequence[str] = ()) -> Listing:
     """Files in the order named, each directory's and glob's in order of name."""
     named = [paths] if isinstance(paths, str | os.PathLike) else paths
-    return Listing(found for path in named for found in _expanded(os.fspath(path)))
+    is_excluded = matcher(exclude)
+    return Listing(found for path in named for found in _expanded(os.fspath(path)) if not is_excluded(found.path))
 
 
 def _expanded(path: str) -> Iterable[Found]:
@@ -66,12 +87,12 @@ def _expanded(path: str) -> Iterable[Found]:
         raise ConjscreenError(f"{path}: no such file or directory")
     if not (matches := sorted(glob.glob(os.path.expanduser(path), recursive=True))):
         raise ConjscreenError(f"{path}: no file matches this pattern")
-    seen: set[tuple[int, int]] = set()
+    seen: set[object] = set()
     kept = (match for match in matches if not is_skipped(os.path.basename(match)))
     return {os.path.realpath(found.path): found for match in kept for found in _visit(match, False, seen)}.values()
 
 
-def _visit(path: str, named: bool, seen: set[tuple[int, int]]) -> Iterator[Found]:
+def _visit(path: str, named: bool, seen: set[object]) -> Iterator[Found]:
     try:
         status = os.stat(path)
         if stat.S_ISREG(status.st_mode):
@@ -79,8 +100,8 @@ def _visit(path: str, named: bool, seen: set[tuple[int, int]]) -> Iterator[Found
         elif not stat.S_ISDIR(status.st_mode):
             if named:
                 yield Found(path, 0, named, "not a regular file; to read a pipe, use - for standard input")
-        elif (status.st_dev, status.st_ino) not in seen:
-            seen.add((status.st_dev, status.st_ino))
+        elif (identity := _identity(path, status)) not in seen:
+            seen.add(identity)
             prefix = os.path.join(path, "")
             for name in sorted(os.listdir(path)):
                 if not is_skipped(name):
@@ -104,11 +125,22 @@ def open_file(path: str) -> BinaryIO:
     return file
 
 
+def _identity(path: PathLike, status: os.stat_result) -> object:
+    """Some file systems give every file the inode number 0."""
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(os.path.realpath(path))
+
+
 def is_same_file(first: PathLike, second: PathLike) -> bool:
     try:
-        return os.path.samefile(first, second)
+        return _identity(first, os.stat(first)) == _identity(second, os.stat(second))
     except OSError:
         return False
+
+
+def lies_under(path: PathLike, folder: PathLike) -> bool:
+    return os.path.normcase(os.path.realpath(path)).startswith(
+        os.path.join(os.path.normcase(os.path.realpath(folder)), "")
+    )
 
 
 def read_small(found: Found) -> bytes:

@@ -1,0 +1,58 @@
+"""The columns of the report of events."""
+
+from conjscreen.rules.columns import BASE_COLUMNS, PLANE
+from conjscreen.rules.declarations import Column, moment, number, text
+
+OF_LATEST = [
+    "risk",
+    "pc",
+    "pc_method",
+    "usage_violation",
+    "doubtful",
+    "flags",
+    "tca",
+    "primary_id",
+    "primary_name",
+    "secondary_id",
+    "secondary_name",
+    "miss_distance_m",
+    "source",
+]
+
+
+HISTORY_COLUMNS = [
+    *OF_LATEST,
+    "status",
+    "digest",
+    "creation_date",
+    "p_value",
+    "p_value_curved",
+    "miss_ci_low_m",
+    "miss_ci_high_m",
+    "hbr_m",
+    *(column.name for column in PLANE),
+]
+
+
+EVENT_COLUMNS = [
+    *(column for name in OF_LATEST for column in BASE_COLUMNS if column.name == name),
+    number("p_value", "The latest message's p-value, for straight motion."),
+    Column("messages", "int", "", "How many distinct messages describe the event."),
+    moment("first_creation_date", "When the first was made."),
+    moment("creation_date", "When the latest was made. The verdict is that message's."),
+    number("pc_peak", "The highest pc of any of them."),
+    text(
+        "trend",
+        "rising or falling if pc changed by a factor of 1.5 since the message before, else steady; "
+        "single for one message.",
+    ),
+    Column("pair_events", "int", "", "How many events this pair has in the reports."),
+    number("pair_pc_lower", "Lower bound on the chance of a collision at any of the pair's events up to this one."),
+    number("pair_pc_upper", "Upper bound: their sum, at most 1. Null if one of them has no pc."),
+    number("pair_pc_independent", "That chance if the events were independent, which is no bound."),
+    number(
+        "primary_pc_coming",
+        "Chance that the first object collides at any of its coming events, taken as independent. Null if this one "
+        "has passed, or one of them has no pc.",
+    ),
+]

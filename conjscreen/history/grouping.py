@@ -1,0 +1,169 @@
+"""Which messages are of one event, and which is its latest. It is all whole numbers, so millions take a second."""
+
+import threading
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Floats, Ints, Stacked, ranks, stable_order, take
+from conjscreen.formats.arrow import Table
+from conjscreen.formats.cdm.fields import OBJECTS
+from conjscreen.formats.files.identity import object_key
+from conjscreen.formats.fingerprints import fingerprints, is_among
+from conjscreen.rules.settings import Settings
+
+NO_TIME = np.iinfo(np.int64).min
+UNNAMED = -1
+_NUMBERING = threading.Lock()  # reports are read on several threads
+_ONE_OBJECT_GAP, _NO_OBJECT_GAP = 60e6, 5e6  # microseconds within which a message that has lost a name finds its event
+
+
+class ObjectNumbers:
+    """A number for each object. One with no designator goes by its name."""
+
+    def __init__(self) -> None:
+        self._by_key: dict[str, int] = {}
+        self._by_text: dict[tuple[str | None, str | None], int] = {}
+
+    def of(self, identifiers: Iterable[str | None], names: Iterable[str | None]) -> Ints:
+        known = self._by_text
+        with _NUMBERING:
+            numbers = [
+                known[text] if text in known else self._new(text) for text in zip(identifiers, names, strict=False)
+            ]
+        return np.array(numbers, np.int64)
+
+    def _new(self, text: tuple[str | None, str | None]) -> int:
+        key = object_key(*text)
+        self._by_text[text] = self._by_key.setdefault(key, len(self._by_key)) if key else UNNAMED
+        return self._by_text[text]
+
+
+@dataclass(frozen=True)
+class Keys(Stacked):
+    """Of each message. Times are in microseconds."""
+
+    objects: Ints
+    """(2, n)"""
+    tca: Ints
+    created: Ints
+    pc: Floats
+    rejected: Bools
+    fingerprint: np.ndarray
+    report: Ints
+    """Of a message that was screened twice, the row of the higher-numbered report stands."""
+
+    @classmethod
+    def of(cls, rows: Table, numbers: ObjectNumbers) -> Self:
+        objects = [numbers.of(rows[f"{role}_id"].tolist(), rows[f"{role}_name"].tolist()) for role in OBJECTS]
+        return cls.of_objects(rows, np.array(objects), rows["status"] != "ok", fingerprints(rows["digest"]))
+
+    @classmethod
+    def of_objects(cls, rows: Table, objects: Ints, rejected: Bools, fingerprint: np.ndarray) -> Self:
+        tca, created = (rows[name].view(np.int64) for name in ("tca", "creation_date"))
+        return cls(
+            objects.astype(np.int32), tca, created, rows["pc"], rejected, fingerprint, np.zeros(len(tca), np.int32)
+        )
+
+
+class Grouping(NamedTuple):
+    """Events are numbered in order of their earliest TCA."""
+
+    message: Ints
+    """Without duplicates, in order of event and creation."""
+    bounds: Ints
+    """Event i has the messages from `bounds[i]` up to `bounds[i + 1]`."""
+    pair: Ints
+    """A number for each event's two objects."""
+    unplaced: int
+    """Rejected messages that say too little to belong to any event."""
+
+    @property
+    def latest(self) -> Ints:
+        return self.message[self.bounds[1:] - 1]
+
+    def highest(self, values: Floats) -> Floats:
+        """Of each event's messages; NaN where none has a value."""
+        return np.fmax.reduceat(values[self.message], self.bounds[:-1]) if len(self.message) else values[:0]
+
+
+def group(keys: Keys, settings: Settings) -> Grouping:
+    sound, rejected = _distinct(keys, ~keys.rejected & (keys.tca != NO_TIME)), np.flatnonzero(keys.rejected)
+    placed = _with_lost_identity(keys.take(rejected), keys, sound)
+    has_time = placed.tca != NO_TIME
+    _, first_told = np.unique(np.vstack([placed.objects, placed.tca, placed.created]), axis=1, return_index=True)
+    kept = np.sort(first_told[has_time[first_told]])
+
+    message = np.concatenate([sound, rejected[kept]])
+    pair = _pair_numbers(np.concatenate([take(keys.objects, sound), take(placed.objects, kept)], axis=1))
+    event = event_numbers(pair, np.concatenate([keys.tca[sound], placed.tca[kept]]), settings)
+    order = _in_order_of_creation(keys, message, event)
+    bounds = np.concatenate([[0], np.cumsum(np.bincount(event))])
+    return Grouping(message[order], bounds, pair[order[bounds[:-1]]], int((~has_time).sum()))
+
+
+def _distinct(keys: Keys, wanted: Bools) -> Ints:
+    rows = np.flatnonzero(wanted)
+    ordered = np.sort(keys.fingerprint[rows])
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    twins = rows[is_among(keys.fingerprint[rows], repeated)]
+    twins = twins[np.lexsort((keys.report[twins], keys.fingerprint[twins]))]
+    outdated = twins[:-1][keys.fingerprint[twins[1:]] == keys.fingerprint[twins[:-1]]]
+    return np.delete(rows, np.searchsorted(rows, outdated))
+
+
+def _with_lost_identity(rejected: Keys, keys: Keys, sound: Ints) -> Keys:
+    """A rejected message that lacks an object or its TCA takes them from the sound message that it is nearest."""
+    objects, tca = rejected.objects.copy(), rejected.tca.copy()
+    named, timed = (objects != UNNAMED).sum(axis=0), tca != NO_TIME
+    lacking = np.flatnonzero((timed & (named < 2)) | (~timed & (named == 2) & (rejected.created != NO_TIME)))
+    if not len(lacking):
+        return rejected
+    by_time = sound[np.argsort(keys.tca[sound])]
+    times = keys.tca[by_time]
+    for i in lacking:
+        gap = _ONE_OBJECT_GAP if named[i] else _NO_OBJECT_GAP
+        # With no TCA, it is of the pair's next event after it was made.
+        around, start, stop = (tca[i], -gap, gap) if timed[i] else (rejected.created[i], 0, 14 * 86400e6)
+        near = by_time[slice(*np.searchsorted(times, [around + int(start), around + int(stop)]))]
+        for number in objects[:, i][objects[:, i] != UNNAMED]:
+            near = near[(keys.objects[:, near] == number).any(axis=0)]
+        if len(near):
+            nearest = near[np.abs(keys.tca[near] - around).argmin()]
+            objects[:, i], tca[i] = keys.objects[:, nearest], keys.tca[nearest]
+    return replace(rejected, objects=objects, tca=tca)
+
+
+def _pair_numbers(objects: Ints) -> Ints:
+    """In either order. A pair with an unnamed object matches no other."""
+    low, high = np.minimum(*objects).astype(np.int64), np.maximum(*objects).astype(np.int64)
+    count = high.max(initial=0) + 1
+    return np.where(low == UNNAMED, count * count + np.arange(len(low)), low * count + high)
+
+
+def event_numbers(pair: Ints, tca: Ints, settings: Settings) -> Ints:
+    by_time = np.argsort(tca)
+    order = by_time[stable_order(pair[by_time])]
+    new_pair = np.diff(pair[order], prepend=-1) != 0
+    after_gap = np.diff(tca[order], prepend=0) > settings.event_gap_s * 1e6
+    opens_event = new_pair | after_gap
+    event = np.empty(len(order), int)
+    event[order] = ranks(tca[order[opens_event]])[np.cumsum(opens_event) - 1]
+    return event
+
+
+def _in_order_of_creation(keys: Keys, message: Ints, event: Ints) -> Ints:
+    """Of messages made at one time the worst is last, but a sound copy mends a rejected one."""
+    created, rejected, report = keys.created[message], keys.rejected[message], keys.report[message]
+    for i in np.flatnonzero(rejected & (created == NO_TIME)):  # it is newer than all that was filed with or before it
+        created[i] = created[(event == event[i]) & (report <= report[i]) & ~rejected].max(initial=NO_TIME) + 1
+    by_creation = np.argsort(created)
+    order = by_creation[stable_order(event[by_creation])]
+
+    same_as_last = (np.diff(event[order], prepend=-1) == 0) & (np.diff(created[order], prepend=0) == 0)
+    tied = np.flatnonzero(same_as_last | np.append(same_as_last[1:], False))
+    worst_last = np.where(rejected[order[tied]], -1.0, np.nan_to_num(keys.pc[message[order[tied]]], nan=2.0))
+    order[tied] = order[tied][np.lexsort((order[tied], worst_last, np.cumsum(~same_as_last)[tied]))]
+    return order

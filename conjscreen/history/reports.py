@@ -1,0 +1,49 @@
+"""What a history needs of a report, wherever it is kept."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from conjscreen.arrays import Bools, Ints
+from conjscreen.formats.arrow import validity, values_of
+from conjscreen.workers.tasks import available_cores
+
+Result = TypeVar("Result")
+
+
+class Filed(Protocol):
+    """A message report."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def about(self) -> dict[str, Any]:
+        """Its metadata; empty if its format has none."""
+
+    def read(self, columns: Sequence[str]) -> pa.Table:
+        """In that order, and all null where it has no such column."""
+
+
+def on_each(function: Callable[[Any], Result], reports: Sequence[Any]) -> list[Result]:
+    """On several threads, since Arrow lets go of the interpreter while it reads."""
+    if len(reports) < 4:
+        return list(map(function, reports))
+    with ThreadPoolExecutor(min(available_cores(), 4)) as pool:
+        return list(pool.map(function, reports))
+
+
+def is_equal(column: pa.ChunkedArray, text: str) -> Bools:
+    """False where null. This goes through Arrow's buffers, whose own converters would import pandas."""
+    codes, words = coded(column)
+    return np.array([word == text for word in words], bool)[codes]
+
+
+def coded(column: pa.ChunkedArray) -> tuple[Ints, list[str | None]]:
+    """Each row's place in the list of distinct texts, which ends with None."""
+    array = column.combine_chunks()
+    array = array if pa.types.is_dictionary(array.type) else array.dictionary_encode()
+    return np.where(validity(array), values_of(array.indices, np.int32), -1), [*array.dictionary.to_pylist(), None]
