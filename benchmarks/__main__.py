@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import accuracy, ephemerides, history, kernels, messages, sampling, searches
+from benchmarks import accuracy, ephemerides, fleet, history, kernels, messages, sampling, searches
 from benchmarks.timing import REFERENCE
 
 BENCHMARKS = {
@@ -17,6 +17,8 @@ BENCHMARKS = {
     "kernels": kernels.kernels,
     "searches": searches.against_scipy,
     "eph": ephemerides.pairs,
+    "fleet": fleet.thousand,
+    "catalogue": fleet.ten_thousand,
     "shapes": ephemerides.shapes,
     "mc": sampling.monte_carlo,
     "shells": sampling.shells_against_plain,

@@ -1,34 +1,49 @@
-"""Orekit and brahe on a directory of messages: `python -m benchmarks.peers NAME DIRECTORY`.
+"""Orekit and brahe on a directory of files: `python -m benchmarks.peers NAME DIRECTORY`.
 
-Each runs on one thread. Prints the warm seconds a message, start-up left out, and the sum of what it computed.
+Each runs on one thread. Prints the warm seconds a file, start-up left out, and the sum of what it computed.
 """
 
 import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from benchmarks.timing import REFERENCE
 
-_WARM_UP, _TIMED = 3000, 7000
+_MOST_FILES, _WARM_UP = 10_000, 0.3
 RADIUS = 10.0
 
 
-def orekit() -> Callable[[str], float]:
-    """Parses a message and computes its 2D Pc."""
+def orekit_parsers() -> Any:
     import orekit_jpype
 
     orekit_jpype.initVM()
     from java.io import File
-    from org.orekit.data import DataContext, DataSource, DirectoryCrawler
+    from org.orekit.data import DataContext, DirectoryCrawler
     from org.orekit.files.ccsds.ndm import ParserBuilder
+
+    data = DirectoryCrawler(File(str(REFERENCE / "orekit_data")))
+    DataContext.getDefault().getDataProvidersManager().addProvider(data)
+    return ParserBuilder()
+
+
+def orekit() -> Callable[[str], float]:
+    """Parses a message and computes its 2D Pc."""
+    builder = orekit_parsers()
+    from org.orekit.data import DataSource
     from org.orekit.ssa.collision.shorttermencounter.probability.twod import Patera2005
 
-    DataContext.getDefault().getDataProvidersManager().addProvider(
-        DirectoryCrawler(File(str(REFERENCE / "orekit_data")))
-    )
-    builder, method = ParserBuilder(), Patera2005()
+    method = Patera2005()
     return lambda path: method.compute(builder.buildCdmParser().parseMessage(DataSource(path)), RADIUS).getValue()
+
+
+def orekit_oem() -> Callable[[str], float]:
+    """Only parses."""
+    builder = orekit_parsers()
+    from org.orekit.data import DataSource
+
+    return lambda path: builder.buildOemParser().parseMessage(DataSource(path)).getSegments().size()
 
 
 def brahe() -> Callable[[str], float]:
@@ -39,10 +54,11 @@ def brahe() -> Callable[[str], float]:
 
 
 if __name__ == "__main__":
-    handle = {"orekit": orekit, "brahe": brahe}[sys.argv[1]]()
-    paths = sorted(map(str, Path(sys.argv[2]).iterdir()))
-    for path in paths[:_WARM_UP]:
+    handle = {"orekit": orekit, "orekit_oem": orekit_oem, "brahe": brahe}[sys.argv[1]]()
+    paths = sorted(map(str, Path(sys.argv[2]).iterdir()))[:_MOST_FILES]
+    warm_up = int(_WARM_UP * len(paths))
+    for path in paths[:warm_up]:
         handle(path)
     start = time.perf_counter()
-    result = sum(map(handle, paths[_WARM_UP : _WARM_UP + _TIMED]))
-    print((time.perf_counter() - start) / _TIMED, result)
+    result = sum(map(handle, paths[warm_up:]))
+    print((time.perf_counter() - start) / (len(paths) - warm_up), result)

@@ -14,6 +14,7 @@ _HOMES = {
     "api.eph": ["EphemerisTables", "read_ephemeris", "screen_ephemerides"],
     "api.events": ["events"],
     "api.explain": ["config", "explain"],
+    "api.fleet": ["screen_fleet"],
     "api.plane": ["mahalanobis_min", "p_value", "pc_2d"],
     "api.show": ["show"],
     "api.tables": ["read_report"],
@@ -49,6 +50,7 @@ __all__ = [
     "read_report",
     "screen",
     "screen_ephemerides",
+    "screen_fleet",
     "shell_sample",
     "show",
     "window_probability",
@@ -60,6 +62,7 @@ if TYPE_CHECKING:
     from conjscreen.api.eph import EphemerisTables, read_ephemeris, screen_ephemerides
     from conjscreen.api.events import events
     from conjscreen.api.explain import config, explain
+    from conjscreen.api.fleet import screen_fleet
     from conjscreen.api.plane import mahalanobis_min, p_value, pc_2d
     from conjscreen.api.show import show
     from conjscreen.api.tables import read_report

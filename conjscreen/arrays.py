@@ -178,6 +178,12 @@ def eigen(m: Floats) -> tuple[Floats, Floats]:
     return np.ascontiguousarray(np.where(good, values.T, np.nan)), np.ascontiguousarray(vectors.transpose(2, 1, 0))
 
 
+def eigenvalues(m: Floats) -> Floats:
+    """As `eigen` gives them, at half the cost."""
+    good = np.isfinite(m).all(axis=(0, 1))
+    return np.where(good, np.linalg.eigvalsh(np.moveaxis(np.where(good, m, 0.0), -1, 0)).T, np.nan)
+
+
 def solve_positive(m: Floats, b: Floats) -> Floats:
     """Solve positive definite systems by elimination."""
     if len(b) == 1:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from simulator import ephemerides
+from simulator.fleet import small_fleet
 from simulator.message_formats import flat_json, kvn, xml
 from simulator.messages import NIGHT, Message, encounter, ordinary_night
 
@@ -55,7 +56,7 @@ def night() -> dict[str, str]:
 
 
 def write(folder: Path) -> None:
-    for name in ("cdm", "eph"):
+    for name in ("cdm", "eph", "fleet/ours", "fleet/others"):
         (folder / name).mkdir(parents=True, exist_ok=True)
     for name, text in night().items():
         (folder / "cdm" / name).write_text(text)
@@ -64,6 +65,10 @@ def write(folder: Path) -> None:
             (folder / "eph" / f"{case}_{role}.oem.gz").write_bytes(
                 gzip.compress(ephemerides.oem(table).encode(), mtime=0)
             )
+    for kind, tables in zip(("ours", "others"), small_fleet(), strict=True):
+        for table in tables:
+            text = ephemerides.oem(replace(table.in_rtn(), covariance_digits=10))
+            (folder / "fleet" / kind / f"{table.designator}.oem.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from conjscreen.cli import calibrate, cdm, config, eph, events, explain, show
+from conjscreen.cli import calibrate, cdm, config, eph, events, explain, fleet, show
 from conjscreen.errors import ConjscreenError
 from conjscreen.version import __version__
 
@@ -20,7 +20,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (cdm.cdm, eph.eph, show.show, events.events, calibrate.calibrate, explain.explain, config.config):
+for command in (
+    *(fleet.fleet, cdm.cdm, eph.eph, events.events),
+    *(show.show, calibrate.calibrate, explain.explain, config.config),
+):
     app.command()(command)
 
 

@@ -18,10 +18,7 @@ def cdm(
     sizes: options.Sizes = None,
     window: options.Window = None,
     fail_on: options.FailOn = None,
-    skip_seen: Annotated[
-        list[str] | None,
-        Option(metavar="PATH", help="Leave out messages that this report, or the reports in this directory, hold."),
-    ] = None,
+    skip_seen: options.SkipSeen = None,
     primary_shape: options.Shape = None,
     secondary_shape: options.Shape = None,
     primary_attitude: options.Attitude = None,

@@ -7,9 +7,6 @@ from typer import Argument, Option
 from conjscreen.cli import options
 from conjscreen.errors import ConjscreenError
 
-_Time = Annotated[str | None, Option(metavar="UTC", help="Screen only within these times, such as 2026-03-14T06:00.")]
-_Sigma = Annotated[str | None, Option(metavar="R,T,N", help="Sigmas in metres to assume if there is no covariance.")]
-
 
 def eph(
     primary: Annotated[str, Argument(metavar="PRIMARY", help="An OEM, OCM or modified ITC file.")],
@@ -19,8 +16,8 @@ def eph(
     output: options.Output = None,
     hbr: options.Hbr = None,
     sizes: options.Sizes = None,
-    start: _Time = None,
-    stop: _Time = None,
+    start: options.Limit = None,
+    stop: options.Limit = None,
     segments: Annotated[
         str | None, Option(metavar="FILE", help="Table with a row for each peak of the collision rate.")
     ] = None,
@@ -33,8 +30,8 @@ def eph(
         str | None, Option(metavar="+wpc", help="Add the chance of any contact, by shell sampling.")
     ] = None,
     fail_on: options.FailOn = None,
-    primary_sigma: _Sigma = None,
-    secondary_sigma: _Sigma = None,
+    primary_sigma: options.Sigma = None,
+    secondary_sigma: options.Sigma = None,
     primary_shape: options.Shape = None,
     secondary_shape: options.Shape = None,
     primary_attitude: options.Attitude = None,

@@ -68,6 +68,12 @@ Exclude = Annotated[list[str] | None, Option(metavar="GLOB", help="Files or fold
 Now = Annotated[
     str | None, Option(metavar="UTC", help="The present, such as 2026-03-14T06:00. The default is the clock.")
 ]
+Limit = Annotated[str | None, Option(metavar="UTC", help="Screen only within these times, such as 2026-03-14T06:00.")]
+Sigma = Annotated[str | None, Option(metavar="R,T,N", help="Sigmas in metres to assume if there is no covariance.")]
+SkipSeen = Annotated[
+    list[str] | None,
+    Option(metavar="PATH", help="Leave out what this report, or the reports in this directory, hold."),
+]
 Plot = Annotated[str | None, Option(metavar="FILE", help="Figure to write: .png, .svg or .pdf.")]
 Shape = Annotated[str | None, Option(metavar="SHAPE", help=_SHAPE)]
 Attitude = Annotated[str | None, Option(metavar="ATTITUDE", help=_ATTITUDE)]

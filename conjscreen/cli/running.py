@@ -52,7 +52,8 @@ def on_workers(noun: str, quiet: bool, jobs: int | None, **options: Any) -> Iter
 
 
 def conclude(tally: Tally, noun: str, outputs: Sequence[str], quiet: bool, settings: Settings, unread: int = 0) -> None:
-    if not quiet or tally.failing or tally.errors or tally.alarms or any(tally.flags[name] for name in WARNED_OF):
+    warned = tally.warnings or any(tally.flags[name] for name in WARNED_OF)
+    if not quiet or tally.failing or tally.errors or tally.alarms or warned:
         from conjscreen.reports import terminal
 
         if STDOUT not in outputs and (tally.failing or not quiet):

@@ -37,6 +37,8 @@ class Estimates:
     rate: Estimate
     sampled: Estimate
     shells: Estimate
+    ephemerides: Estimate
+    """Eph-Pc's total, where the message stands for all the passes of a slow pair."""
     sampled_low: Floats
     shells_low: Floats
     rate_needed: Bools
@@ -66,6 +68,7 @@ class Estimates:
             ),
             sampled=estimate("mc", found["pc_mc"], "mc_outcome"),
             shells=Estimate.where_known("wpc", found["wpc"]),
+            ephemerides=Estimate.where_known("eph", np.clip(batch.messages["pc_eph"], 0, 1)),
             sampled_low=found["pc_mc_low"],
             shells_low=found["wpc_low"],
             rate_needed=found.get("rate_needed", batch.extended & batch.within_reach & (batch.covariances == 2)),

@@ -8,7 +8,7 @@ from functools import cache
 from conjscreen.errors import ConjscreenError, suggestion
 from conjscreen.formats.arrow import ARROW_TYPES
 from conjscreen.messages import measures, sampling, shapes
-from conjscreen.rules.columns import BASE_COLUMNS, METRIC_COLUMNS
+from conjscreen.rules.columns import BASE_COLUMNS, FLEET_COLUMNS, METRIC_COLUMNS
 from conjscreen.rules.declarations import Column, Flag, Metric
 from conjscreen.rules.flags import FLAGS
 from conjscreen.rules.settings import DECIDING_METRIC, DEFAULT_METRICS, Settings
@@ -73,8 +73,9 @@ def chosen_metrics(settings: Settings, extra: Sequence[Metric] = ()) -> list[Met
 
 def report_columns(metrics: Sequence[Metric] = ()) -> list[Column]:
     """Every built-in column, computed or not, so that all reports have one schema; then those of other metrics."""
-    columns, flags = list(BASE_COLUMNS), dict(FLAGS)
-    for metric in [*BUILT_IN, SHAPE, *(metric for metric in metrics if metric not in [*BUILT_IN, SHAPE])]:
+    own = [*BUILT_IN, SHAPE]
+    columns, flags = [*BASE_COLUMNS, *(x for metric in own for x in metric.columns), *FLEET_COLUMNS], dict(FLAGS)
+    for metric in (metric for metric in metrics if metric not in own):
         for name, flag in metric.flags.items():
             if not (isinstance(flag, Flag) and re.fullmatch(r"[a-z][a-z0-9_]*", str(name))):
                 raise ConjscreenError(

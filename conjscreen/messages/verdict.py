@@ -53,6 +53,7 @@ def decide(known: Estimates, extended: Bools, settings: Settings) -> Verdict:
     verdict.take(known.rate, where=extended | verdict.is_under(rate) | (rate_may_lower & verdict.differs_from(rate)))
     verdict.take(known.sampled, where=known.sampling_needed | verdict.is_under(known.sampled_low))
     verdict.take(known.shells, where=verdict.is_under(known.shells_low))
+    verdict.take(known.ephemerides, where=verdict.pc < known.ephemerides.value)
     return verdict
 
 

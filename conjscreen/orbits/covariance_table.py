@@ -6,7 +6,7 @@ a sparse table and on one that is constant in RTN. Here each step takes the way 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from conjscreen.arrays import (
     congruence,
     diagonal,
     eigen,
+    eigenvalues,
     identity,
     matmul,
     take,
@@ -49,6 +50,14 @@ class Steps(Stacked):
     position_only: Bools
     velocity_repaired: Bools
 
+    @classmethod
+    def none(cls) -> Self:
+        return cls(np.empty(0, int), np.empty(0), np.empty((2, 6, 6, 0)), *np.empty((3, 0)), *np.empty((3, 0), bool))
+
+    def doubt(self, weight: Floats) -> Floats:
+        """The position variance that the table leaves in doubt, at that share of the way along each step."""
+        return 4 * weight * (1 - weight) * self.misfit_doubt + 3 * self.rounding_doubt
+
     @property
     def in_doubt(self) -> Bools:
         return self.misfit_doubt + self.rounding_doubt > 0.05 * self.least_variance
@@ -67,7 +76,7 @@ class CovarianceTable:
     def __init__(self, nodes: Nodes, covariances: Floats, doubts: Floats, state_at: Callable[[Ints], Floats]) -> None:
         self.nodes, self._covariances, self._doubts, self.state_at = nodes, covariances, doubts, state_at
         self._place = np.full(len(nodes.time), -1)
-        self._known = self._work_out(np.empty(0, int))
+        self._known = Steps.none()
 
     def steps(self, node: Ints) -> Steps:
         """Those that start at these nodes."""
@@ -86,8 +95,7 @@ class CovarianceTable:
         here = Coordinates(state, step.sense)
         covariance = congruence(here.to_elements(step.way), (1 - share) * early + share * late)
         if variant is Variant.WIDENED:
-            doubt = 4 * weight * (1 - weight) * step.misfit_doubt + 3 * step.rounding_doubt
-            covariance += congruence(here.inverse_jacobian[:, :3], identity(3) * doubt)
+            covariance += congruence(here.inverse_jacobian[:, :3], identity(3) * step.doubt(weight))
         return GaussianOrbit(here.elements, step.sense, covariance)
 
     def _work_out(self, node: Ints) -> Steps:
@@ -97,20 +105,21 @@ class CovarianceTable:
         variances, axes = eigen(late.covariance[:3, :3])
         sigmas = np.sqrt(np.maximum(variances, 0) + _FLOOR)
 
-        def mismatch(way: Ints | int) -> tuple[Floats, Floats]:
-            """The eigenvalues and vectors of the carried position covariance, whitened by the tabulated one."""
+        def mismatch(way: Ints | int) -> Floats:
+            """The carried position covariance, whitened by the tabulated one."""
             onward = matmul(late.coordinates.to_state(way)[:3], moved(early.coordinates.from_state(way), way, duration))
             predicted = congruence(onward, early.covariance) + _FLOOR * identity(3)
-            return eigen(congruence(axes / sigmas[:, None], predicted))
+            return congruence(axes / sigmas[:, None], predicted)
 
-        ratios, directions = (np.array(each) for each in zip(*map(mismatch, Way), strict=True))
-        misfits = np.nan_to_num(np.abs(np.log(ratios)).max(axis=1), nan=np.inf)
-        way = misfits.argmin(axis=0)
-        ratio, direction = (np.choose(way, each) for each in (ratios, directions))
-        error = congruence(transpose(direction) * sigmas[:, None], identity(3) * np.abs(ratio - 1))
+        mismatches = np.array([mismatch(way) for way in Way])
+        misfits = np.array([np.nan_to_num(np.abs(np.log(eigenvalues(x))).max(axis=0), nan=np.inf) for x in mismatches])
+        way, poor = misfits.argmin(axis=0), np.flatnonzero(misfits.min(axis=0) > _POOR_FIT)
+        ratio, direction = eigen(take(np.choose(way, mismatches), poor))
+        error = congruence(transpose(direction) * sigmas[:, None, poor], identity(3) * np.abs(ratio - 1))
         rounding = congruence(axes, take(self._doubts, node + 1))
         ends = [congruence(end.coordinates.from_state(way), end.covariance) for end in (early, late)]
-        misfit_doubt = np.where(misfits.min(axis=0) > _POOR_FIT, _widest_across(error), 0.0)
+        misfit_doubt = np.zeros(len(node))
+        misfit_doubt[poor] = _widest_across(error)
         faults = early.faults | late.faults
         return Steps(way, sense, np.array(ends), misfit_doubt, _widest_across(rounding), variances[0], *faults)
 

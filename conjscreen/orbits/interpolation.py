@@ -43,7 +43,8 @@ class Nodes:
 
     def before(self, run: Ints, time: Floats) -> Ints:
         """The last node at or before each time; before the run's first, the node before that."""
-        return np.searchsorted(self._keys, run + 1j * time, "right") - 1
+        low, high = self.first[run].min(initial=len(self.time)), self.last[run].max(initial=-1) + 1
+        return np.searchsorted(self._keys[low:high], run + 1j * time, "right") + (low - 1)
 
     def locate(self, run: Ints, time: Floats) -> tuple[Ints, Floats]:
         """The first node of each time's step, and how far along the step it lies."""

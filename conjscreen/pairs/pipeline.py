@@ -10,7 +10,7 @@ from conjscreen.errors import ConjscreenError, InputError
 from conjscreen.formats.arrow import Table, absent
 from conjscreen.formats.ephemeris.building import build_ephemeris
 from conjscreen.formats.ephemeris.reading import Sent, contents, objects_of
-from conjscreen.formats.files.identity import object_key
+from conjscreen.formats.files.identity import same_identity
 from conjscreen.formats.files.paths import STDIN, Found, is_same_file
 from conjscreen.formats.files.text import catalogue_key
 from conjscreen.orbits.earth import EarthOrientation
@@ -118,12 +118,9 @@ def _screened(job: Job, source: str, secondary: Ephemeris | InputError) -> PairT
 
 
 def is_same_object(first: Ephemeris, second: Ephemeris) -> bool:
-    """By their identifiers if those are of one kind; else by their names; and with neither, by being copies."""
-    one, other = (object_key(each.object_id, None) for each in (first, second))
-    if one and other and one.isdigit() == other.isdigit():
-        return one == other
-    one, other = (object_key(None, each.object_name) for each in (first, second))
-    return one == other if one and other else np.array_equal(first.states, second.states)
+    """Where neither identifiers nor names tell, by being copies."""
+    same = same_identity((first.object_id, first.object_name), (second.object_id, second.object_name))
+    return np.array_equal(first.states, second.states) if same is None else same
 
 
 def _filled(columns: Sequence[Column], constants: dict[str, Any], table: Table) -> Table:

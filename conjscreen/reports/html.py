@@ -28,7 +28,14 @@ _HEADINGS = {
         "pair_pc_upper": "Pair so far",
     },
 }
-_WHEN_COMPUTED = {"pc_mc": "Monte Carlo", "wpc": "Sampled", "pc_shape": "Shape Pc", "nc_sphere": "Spheres' Nc"}
+_HEADINGS["conjunction"] = _HEADINGS["message"]
+_WHEN_COMPUTED = {
+    "pair_pc": "Pair's total",
+    "pc_mc": "Monte Carlo",
+    "wpc": "Sampled",
+    "pc_shape": "Shape Pc",
+    "nc_sphere": "Spheres' Nc",
+}
 _ALWAYS = {"tca": "TCA (UTC)", "miss_distance_m": "Miss (m)"}
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from conjscreen.reports.latest import LatestMessages, Standing
 from conjscreen.reports.wording import counted, moment, row_of
 from conjscreen.rules.declarations import Flag
 from conjscreen.rules.flags import FLAGS
+
+if TYPE_CHECKING:
+    from conjscreen.reports.timeline import Timeline
 
 __getattr__ = forwarding(__name__)
 
@@ -58,6 +61,9 @@ class Tally:
     """Secondaries that are the primary itself."""
     notes: list[str] = field(default_factory=list)
     """Sentences for the summary."""
+    warnings: list[str] = field(default_factory=list)
+    """What was left unscreened. Even a quiet run tells of it."""
+    timeline: "Timeline | None" = None
     alarms: list[str] = field(default_factory=list)
     """Reasons for attention that lie in no row."""
     latest: LatestMessages | None = None
@@ -68,6 +74,8 @@ class Tally:
         vars(self).pop("standing", None)
         if self.latest:
             self.latest.add(rows, self.keep)
+        if self.timeline:
+            self.timeline.add(rows)
         if "error" in rows:
             faulty = np.flatnonzero(is_present(rows["error"]))
             self.errors += len(faulty)

@@ -16,6 +16,7 @@ from conjscreen.reports.wording import (
     history_note,
     moment,
     pair_name,
+    pair_note,
     percent,
     probability,
     quantity,
@@ -108,6 +109,9 @@ FIELDS = {
 }
 
 
+FIELDS["conjunction"] = FIELDS["message"]
+
+
 def _notes(row: dict[str, Any], flags: Mapping[str, Flag]) -> list[str]:
     notes = [name + "*" * (name in flags and flags[name].violation) for name in row["flags"]]
     if row.get("nc_sphere", 0) > 0:
@@ -121,6 +125,8 @@ def _notes(row: dict[str, Any], flags: Mapping[str, Flag]) -> list[str]:
                 f"{name} {probability(row[name])} ({probability(row[name + '_low'])} to "
                 f"{probability(row[name + '_high'])})",
             )
+    if row.get("pair_pc", -1) >= 0:
+        notes.insert(0, pair_note(row))
     if row["repeats"]:
         notes.append(history_note(row))
     if row.get("pair_events", 0) > 1:
@@ -210,5 +216,7 @@ def faults(tally: Tally) -> None:
         )
     for name in (name for name in WARNED_OF if tally.flags[name]):
         printer.line(f"warning: {counted(tally.flags[name], 'row')}: " + " ".join(FLAGS[name][1:]))
+    for warning in tally.warnings:
+        printer.line(f"warning: {warning}")
     for alarm in tally.alarms:
         printer.line(alarm)

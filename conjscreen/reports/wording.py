@@ -1,5 +1,6 @@
 """Values as people read them, the same in the terminal, the figures and the page."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,7 @@ METHODS = {
     "nc": "the collision rate integrated over the encounter",
     "mc": "Monte Carlo on two-body motion",
     "wpc": "shell sampling on two-body motion",
+    "eph": "Eph-Pc, over all the time that the objects stay together",
     "one_covariance_max": "the worst case for the covariance that is unknown",
     "provider": "the provider, unchecked",
 }
@@ -125,3 +127,8 @@ def satellite_sentence(name: str, events: int, unknown: int, pc: float) -> str:
 
 def cleared_sentence(count: int) -> str:
     return f"On {counted(count, 'event')}, a later message has cleared an earlier one that was worse."
+
+
+def pair_note(row: Mapping[str, Any]) -> str:
+    passes = f" over {row['pair_approaches']:,.0f} approaches" * bool(row["pair_approaches"] > 1)
+    return f"the pair's total is {probability(row['pair_pc'])}{passes}"

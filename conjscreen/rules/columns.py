@@ -58,7 +58,7 @@ WINDOW = [
 BASE_COLUMNS = [
     RISK,
     number("pc", "The collision probability to act on."),
-    text("pc_method", "Which estimate pc is: 2d, curved, nc, mc, wpc, one_covariance_max or provider."),
+    text("pc_method", "Which estimate pc is: 2d, curved, nc, mc, wpc, eph, one_covariance_max or provider."),
     *JUDGEMENT,
     *ORIGIN,
     text("message_id", "The message's own identifier."),
@@ -134,6 +134,12 @@ METRIC_COLUMNS = {
     ],
 }
 """By the name of the metric that fills them."""
+
+FLEET_COLUMNS = [
+    Column("pair_approaches", "int", "", "From `fleet`: how many times this pair enters the screening volume."),
+    number("pair_pc", "From `fleet`, for a pair that is slow or meets again: Eph-Pc's total, an upper bound."),
+    number("pair_pc_at_least", "The lower bound on that total."),
+]
 
 
 def plane_of(report: Table) -> EncounterPlane:

@@ -155,6 +155,21 @@ FLAGS = {
         "The states jump inside a segment. Nothing was interpolated across the jump.",
         "Check whether it is a burn or the join of two predictions.",
     ),
+    "flying_together": Flag(
+        False,
+        "The objects stay near each other. This row is their closest pass, and stands for all.",
+        "Act on pc, which is at least Eph-Pc's total. `conjscreen eph --plot` shows when the risk arises.",
+    ),
+    "pair_total_higher": Flag(
+        False,
+        "The pair meets again and again, and its total, pair_pc, is in a higher colour than any one pass.",
+        "Act on pair_pc.",
+    ),
+    "approach_at_edge": Flag(
+        False,
+        "An ephemeris or the screened span starts or ends here, and the objects come closest just outside it.",
+        "pc is for that closest approach. Get ephemerides that cover it.",
+    ),
     "covariance_assumed": Flag(
         False,
         "An ephemeris has no covariance, and the sigmas that you gave stand in for it.",
@@ -181,3 +196,13 @@ def flag_columns(raised: Mapping[str, Bools], size: int, known: Mapping[str, Fla
     lists = np.fromiter((tuple(itertools.compress(names, row)) for row in marks[first].tolist()), object, len(first))
     violations = [place for place, name in enumerate(names) if known[name].violation]
     return {"flags": lists[which], "usage_violation": np.asarray(marks[:, violations].any(axis=1))}
+
+
+def with_flags(rows: Table, more: Mapping[str, Bools], known: Mapping[str, Flag] = FLAGS) -> Table:
+    """`flags` and `usage_violation` of rows that have them already, with more raised."""
+    lists = rows["flags"].tolist()
+    raised = {name: np.array([name in each for each in lists], bool) for name in set(itertools.chain(*set(lists)))}
+    both = flag_columns(raised | {name: raised.get(name, False) | more[name] for name in more}, len(lists), known)
+    return both | {
+        "usage_violation": np.where(both["usage_violation"], np.array(True, object), rows["usage_violation"])
+    }

@@ -32,6 +32,8 @@ def earned(pc: Floats, unsettled: Bools, settings: Settings) -> Floats:
 def reaches_fail_level(report: Table, settings: Settings) -> Bools:
     """Which rows are at `fail_on` or worse. Unknown counts as red; doubtful and violation each add to yellow's rows."""
     value = report.get(settings.decide_on, report["pc"])
+    if settings.decide_on == "pc" and "pair_pc" in report:
+        value = np.where(report["pair_pc"] > value, report["pair_pc"], value)
     if settings.decide_on in P_VALUE_COLUMNS and settings.decide_on in report:
         # A p-value from straight motion cannot clear an encounter that is known not to be straight.
         straight = ~np.isin(report["pc_method"], ["nc", "mc", "wpc", "provider"]) | (report["pc"] < settings.yellow)

@@ -1,6 +1,7 @@
 """A real scheduler and two worker processes, on loopback."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -80,3 +81,10 @@ def test_the_reports_equal_the_local_ones_even_if_a_worker_is_killed(tmp_path, c
 def test_a_bad_address_is_a_clear_error():
     done = run("cdm", SAMPLES / "cdm", "--scheduler", "nonsense://127.0.0.1:1")
     assert done.returncode == 2 and "cannot reach the scheduler" in done.stderr
+
+
+def test_a_fleet_on_the_cluster_gives_the_same_report(cluster):
+    inputs = [os.path.relpath(SAMPLES / "fleet" / name) for name in ("ours", "others")]
+    here, there = (conjscreen.screen_fleet(*inputs, now="2026-03-14", scheduler=x) for x in (None, cluster[0]))
+    assert len(here) == 8
+    assert_same_rows(here, there, ignoring=())

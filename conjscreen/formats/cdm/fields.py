@@ -106,6 +106,7 @@ CONTENT = [
     Field("other_covariance_type", ("ALT_COV_TYPE",), "text", True, "reject"),
     Field("other_covariance_frame", ("ALT_COV_REF_FRAME",), "text", True, "reject"),
     *XYZ_COVARIANCE,
+    Field("pc_eph", ("COMMENT_EPH_PC",)),
     _on_demand("last_observation", "TIME_LASTOB_END", "time"),
     _on_demand("od_span_s", "ACTUAL_OD_SPAN", unit="d"),
     _on_demand("residuals_accepted_percent", "RESIDUALS_ACCEPTED"),

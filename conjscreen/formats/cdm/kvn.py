@@ -20,6 +20,7 @@ _LANDMARK = re.compile(r"\n[^\S\n]*(CREATION_DATE|MESSAGE_ID|TCA|OBJECT)[^\S\n]*
 _PLAIN_START = re.compile(rb"CCSDS_CDM_VERS *=")
 _BLOCK = 1 << 18
 _ON_DEMAND = np.array([field.on_demand for field in FIELDS])
+_DATED = re.compile(r"^[^\S\n]*CREATION_DATE", re.IGNORECASE | re.MULTILINE)
 _ENDS_IN_COMMENT = re.compile(r"[^\S\n]*COMMENT", re.IGNORECASE)
 
 
@@ -43,10 +44,10 @@ def split_kvn(chunks: Iterable[str]) -> Iterator[Piece]:
 
 
 def _joined_at_comments(parts: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
-    """A version key in a comment is free text, and starts no message."""
+    """A version key in a comment is free text, unless a second header follows: the message was cut in that comment."""
     first_line, held = 1, ""
     for line, text in parts:
-        if held and len(held) < limits.MESSAGE_CHARACTERS:
+        if held and len(held) < limits.MESSAGE_CHARACTERS and not (_DATED.search(held) and _DATED.search(text)):
             line, text = first_line, held + text
         elif held:
             yield first_line, held

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, Ints, total
+from conjscreen.arrays import Bools, Floats, Ints
 from conjscreen.errors import InputError
 from conjscreen.formats.ephemeris.records import Records
 from conjscreen.formats.ephemeris.timed_rows import Clock, Metadata
@@ -96,11 +96,10 @@ class Covariances:
             np.where(self.places < len(values), self.places, -1)
         ]
 
-    def largest_sigma(self, placeholder: float) -> float:
-        """The largest root of a position block's trace, in metres, among those under a placeholder's variance."""
+    def position_variances(self) -> Floats:
+        """Of every record, (3, n), in square metres. The other terms are not parsed."""
         places = self.places[[0, 2, 5]]
-        variances = np.abs(self.records.leading(int(places.max()) + 1)[places]) * self.scale**2
-        return float(np.sqrt(total(variances)[variances.max(axis=0) < placeholder].max(initial=0)))
+        return self.records.leading(int(places.max()) + 1)[places] * self.scale**2
 
 
 @dataclass

@@ -20,12 +20,19 @@ _AGREEMENT = 100.0  # metres within which two segments tell of the same orbit
 
 
 def build_ephemeris(
-    source: str, blocks: list[Block], orientation: EarthOrientation | None, covariance_at: Ints | None = None
+    source: str,
+    blocks: list[Block],
+    orientation: EarthOrientation | None,
+    covariance_at: Ints | None = None,
+    known_jumps: Ints | None = None,
 ) -> Ephemeris:
-    """With `covariance_at`, only the covariances each side of those instants are read."""
+    """With `covariance_at`, only the covariances each side of those instants are read.
+
+    `known_jumps` are those that an earlier reading found. They spare a file of one block the search.
+    """
     check_one_object([block.metadata for block in blocks])
     blocks = [block for block in blocks if len(block.states)]
-    by_block = [_parts(block, orientation) for block in blocks]
+    by_block = [_parts(block, orientation, known_jumps if len(blocks) == 1 else None) for block in blocks]
     parts = [part for some in by_block for part in some]
     if not any(part.segment.stop > part.segment.start for part in parts):
         raise InputError("the ephemeris has no two usable states to interpolate between")
@@ -56,7 +63,7 @@ def build_ephemeris(
     )
 
 
-def _parts(block: Block, orientation: EarthOrientation | None) -> list[Part]:
+def _parts(block: Block, orientation: EarthOrientation | None, known_jumps: Ints | None) -> list[Part]:
     instants, stated = block.states.instants(block.clock), block.states.numbers()[0][:6]
     check_order(block.states, instants)
     kept = without_repeats(instants, stated, block.states.lines)
@@ -69,7 +76,10 @@ def _parts(block: Block, orientation: EarthOrientation | None) -> list[Part]:
             raise InputError(f"line {lines[rows.argmax()]}: the state {fault}")
 
     start, stop = block.clock.usable(block.metadata, instants)
-    cuts = find_jumps((instants - instants[0]) / SECOND, states) + 1
+    if known_jumps is None:
+        cuts = find_jumps((instants - instants[0]) / SECOND, states) + 1
+    else:
+        cuts = np.flatnonzero(np.isin(instants[1:], known_jumps[1])) + 1
     parts = []
     for first, last in pairwise([0, *cuts, len(instants)]):
         times = instants[first:last]

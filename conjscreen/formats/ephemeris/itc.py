@@ -86,6 +86,7 @@ def _block(header: Lines, lines: Lines, source: str, orientation: EarthOrientati
         bounds,
         True,
     )
+    records.share_times_of(states)
     records.check_ending()
     metadata["COV_REF_FRAME"] = line, re.sub("^MEME$", "EME2000", header.text(-1).upper())
     return Block(

@@ -47,7 +47,7 @@ def _plain_times(lines: Lines, pattern: re.Pattern[bytes]) -> _PlainTimes | None
         return None
 
     def number(start: int, stop: int) -> Ints:
-        return digits[:, start:stop].astype(np.int64) @ 10 ** np.arange(stop - start - 1, -1, -1)
+        return (digits[:, start:stop] @ 10.0 ** np.arange(stop - start - 1, -1, -1)).astype(np.int64)
 
     hour, minute, second = (number(*first.span(group)) for group in (2, 3, 4))
     places = min(len(first[5] or b""), 9)
@@ -108,6 +108,10 @@ class Records:
     @cached_property
     def _plain(self) -> _PlainTimes | None:
         return _plain_times(self.timed, _COMPACT_TIME if self.compact else _PLAIN_TIME)
+
+    def share_times_of(self, other: "Records") -> None:
+        """Where both have the same timed lines, these are parsed once."""
+        vars(self)["_plain"] = other._plain
 
     def time_text(self, record: int) -> str:
         text = timed_cells(self.timed.text(record))[0]

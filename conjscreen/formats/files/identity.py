@@ -10,3 +10,12 @@ def object_key(identifier: str | None, name: str | None) -> str:
     if (key := catalogue_key(identifier or "")) not in _NO_IDENTITY:
         return key
     return "" if (named := key_name(name or "")) in _NO_IDENTITY else f"named {named}"
+
+
+def same_identity(first: tuple[str | None, str | None], second: tuple[str | None, str | None]) -> bool | None:
+    """Of two identifiers with their names: by the identifiers if they are of one kind, else by the names, else None."""
+    one, other = (object_key(identifier, None) for identifier, _ in (first, second))
+    if one and other and one.isdigit() == other.isdigit():
+        return one == other
+    one, other = (object_key(None, name) for _, name in (first, second))
+    return one == other if one and other else None

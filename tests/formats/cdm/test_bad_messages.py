@@ -14,7 +14,7 @@ from conjscreen.formats.files.paths import find_files
 from simulator.message_formats import flat_csv, flat_json, kvn, xml
 from simulator.messages import ordinary_night
 from tests.formats.cdm.test_message_forms import tarred, zipped
-from tests.support import FAST, SAMPLES, assert_same_rows, run, written
+from tests.support import FAST, SAMPLES, assert_same_rows, run, screened, written
 
 KVN = kvn(FAST)
 
@@ -204,3 +204,9 @@ def test_a_file_that_changes_after_it_is_listed(tmp_path, replacement):
         replacement(found.path)
     (piece,) = pieces_of(found)
     assert re.search("cannot be read|not a regular file", piece.error)
+
+
+def test_a_message_cut_in_a_comment_spares_the_next(tmp_path):
+    first, second = (CONTAINERS["kvn"](message) for message in NEIGHBOURS[:2])
+    report = screened(tmp_path, first[: first.index("COMMENT") + 12], second)
+    assert list(report.status) == ["rejected", "ok"]

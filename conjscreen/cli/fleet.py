@@ -1,0 +1,84 @@
+"""conjscreen fleet"""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from conjscreen.cli import options
+
+
+def fleet(
+    paths: Annotated[
+        list[str], Argument(metavar="PATH...", help="The protected objects: files, directories, globs or archives.")
+    ],
+    against: Annotated[
+        list[str] | None,
+        Option(metavar="PATH", help="Other objects, to screen against the protected ones only. Repeatable."),
+    ] = None,
+    within: Annotated[
+        str,
+        Option(
+            metavar="M|R,T,N", help="A distance or an ellipsoid's semi-axes in metres. Yellow and red are kept anyway."
+        ),
+    ] = "5000",
+    output: options.Output = None,
+    write_cdm: Annotated[str | None, Option(metavar="DIR", help="Write a standard CDM there for each row.")] = None,
+    hbr: options.Hbr = None,
+    sizes: options.Sizes = None,
+    start: options.Limit = None,
+    stop: options.Limit = None,
+    metrics: options.Metrics = None,
+    escalate: options.Escalate = None,
+    window: options.Window = None,
+    fail_on: options.FailOn = None,
+    primary_sigma: options.Sigma = None,
+    secondary_sigma: options.Sigma = None,
+    primary_shape: options.Shape = None,
+    secondary_shape: options.Shape = None,
+    primary_attitude: options.Attitude = None,
+    secondary_attitude: options.Attitude = None,
+    store: options.Store = None,
+    new_settings: options.NewSettings = False,
+    skip_seen: options.SkipSeen = None,
+    max_age: Annotated[
+        float | None, Option(metavar="HOURS", help="Exit with 3 when a protected ephemeris is older, or has run out.")
+    ] = None,
+    now: options.Now = None,
+    exclude: options.Exclude = None,
+    eop: options.Eop = None,
+    config: options.Config = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    seed: options.Seed = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Find every conjunction in a folder of ephemerides.
+
+    Each is judged as a message would be. Objects that fly together get one row, with Eph-Pc.
+    """
+    from conjscreen.api.filing import Filing
+    from conjscreen.api.fleet import run_fleet
+    from conjscreen.cli import running
+
+    settings = options.settings_from(
+        config,
+        metrics=metrics,
+        escalate=escalate,
+        hbr_m=hbr,
+        sizes=sizes,
+        window_s=window,
+        fail_on=fail_on,
+        eop=eop,
+        exclude=exclude,
+        seed=seed,
+        primary_sigma_m=primary_sigma,
+        secondary_sigma_m=secondary_sigma,
+        primary_shape=primary_shape,
+        secondary_shape=secondary_shape,
+        primary_attitude=primary_attitude,
+        secondary_attitude=secondary_attitude,
+    )
+    filing = Filing(store, new_settings, skip_seen, max_age, now)
+    with running.on_workers("conjunction", quiet, jobs, output=output, scheduler=scheduler, config=config) as run:
+        report = run_fleet(paths, against, settings, run, filing, within, (start, stop), write_cdm)
+    running.conclude(report.tally, "conjunction", report.paths, quiet, settings)

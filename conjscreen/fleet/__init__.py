@@ -1,0 +1,1 @@
+"""Many ephemerides against many: find the approaches, and judge each as a message."""

@@ -1,0 +1,84 @@
+"""A fleet's conjunctions along a line of time for each protected satellite, for the page."""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from conjscreen.fleet.coverage import Coverage
+from conjscreen.formats.arrow import Table, concatenate, select
+from conjscreen.orbits.timescales import to_utc
+from conjscreen.reports.attention import RISKS, by_attention
+from conjscreen.reports.coverage import between
+from conjscreen.reports.wording import moment, pair_name, probability, quantity, row_of
+
+_COLUMNS = ["risk", "doubtful", "pc", "tca", "miss_distance_m"]
+_COLUMNS += [f"{role}_{part}" for role in ("primary", "secondary") for part in ("id", "name")]
+_MOST_MARKS = 5000
+_MOST_LANES = 1000
+_TICK_HOURS = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 96, 168, 336, 720, 2160, 8760, 87600)
+
+
+class Mark(NamedTuple):
+    place: float
+    """Per cent of the way along."""
+    risk: str
+    title: str
+
+
+class Lane(NamedTuple):
+    name: str
+    spans: list[tuple[float, float, str]]
+    """The start and length of each screened stretch, and its words."""
+    marks: list[Mark]
+
+
+class Timeline:
+    """It keeps the most pressing rows as they stream past."""
+
+    def __init__(self, coverage: Coverage) -> None:
+        self._coverage, self._rows, self._total = coverage, Table(), 0
+        spans = [craft.spans for craft in coverage.protected if craft.spans.size] or [np.array([0, 10**9])]
+        self._ends = to_utc(np.array([min(x.min() for x in spans), max(x.max() for x in spans)]))
+
+    def add(self, rows: Table) -> None:
+        rows = select({name: rows[name] for name in _COLUMNS}, rows["status"] == "ok")
+        self._total += len(rows["pc"])
+        rows = concatenate([self._rows, rows]) if self._rows else rows
+        self._rows = select(rows, by_attention(rows)[:_MOST_MARKS])
+
+    @property
+    def left_out(self) -> tuple[int, int]:
+        """Conjunctions, and satellites."""
+        return max(self._total - _MOST_MARKS, 0), max(len(self._coverage.protected) - _MOST_LANES, 0)
+
+    def _place(self, time: Any) -> float:
+        return round(
+            100 * float((time - self._ends[0]) / max(self._ends[1] - self._ends[0], np.timedelta64(1, "s"))), 2
+        )
+
+    @property
+    def ticks(self) -> list[tuple[float, str]]:
+        hours = (self._ends[1] - self._ends[0]) / np.timedelta64(1, "h")
+        minutes = round(60 * next((each for each in _TICK_HOURS if hours / each <= 6), _TICK_HOURS[-1]))
+        first, last = self._ends.astype("datetime64[m]").view(np.int64)
+        times = np.arange(-(-first // minutes) * minutes, last + 1, minutes).view("datetime64[m]")
+        return [(self._place(time), moment(time, "m")[5:]) for time in times]
+
+    @property
+    def lanes(self) -> list[Lane]:
+        """The most pressing first. In a lane the most pressing marks come last, to lie on top."""
+        marks = defaultdict(list)
+        for row in (row_of(self._rows, i) for i in reversed(range(len(self._rows.get("pc", ()))))):
+            facts = f"{moment(row['tca'])} UTC, {quantity(row['miss_distance_m'])} m, Pc {probability(row['pc'])}"
+            for role in ("primary", "secondary"):
+                mark = Mark(self._place(row["tca"]), row["risk"], f"{pair_name(row)}: {facts}")
+                marks[row[f"{role}_id"], row[f"{role}_name"]].append(mark)
+        lanes = []
+        for craft, screened in zip(self._coverage.protected, self._coverage.screened, strict=True):
+            places = [[self._place(time) for time in to_utc(span)] for span in screened.T]
+            spans = [(a, round(b - a, 2), between(x)) for (a, b), x in zip(places, screened.T, strict=True)]
+            own = [mark for names in dict.fromkeys(x.names for x in craft.entries) for mark in marks[names]]
+            lanes.append(Lane(craft.newest.label, spans, own))
+        lanes.sort(key=lambda lane: min((RISKS.index(mark.risk) for mark in lane.marks), default=len(RISKS)))
+        return lanes[:_MOST_LANES]

@@ -1,0 +1,165 @@
+"""No approach is missed or doubled."""
+
+from dataclasses import replace
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import conjscreen
+from conjscreen.fleet import approaches, sieve, survey
+from simulator.ephemerides import itc, ocm, oem, oem_xml, stk
+from simulator.fleet import low_orbit, passing, state_at, table_through
+from simulator.messages import NIGHT
+from tests.fleet.catalogue import SPAN, thinned, true_approaches, truth
+from tests.support import assert_same_rows, written
+
+pytestmark = pytest.mark.filterwarnings("ignore:Not screened")
+TIMES = np.arange(0, 7201, 60.0)
+HOST = table_through("SAT 1", low_orbit(600e3, 1.0, 0.2, 0.1), 0, TIMES)
+
+
+def fleet(*arguments, **options):
+    return conjscreen.screen_fleet(*arguments, **{"now": NIGHT, "hbr_m": 10} | options)
+
+
+def seconds(report):
+    return (report.tca - pd.Timestamp(NIGHT, tz="UTC")).dt.total_seconds()
+
+
+def visitor(at, miss, number=2, degrees=100, **options):
+    return table_through(f"DEB {number}", passing(state_at(HOST, at), degrees, miss, 1.01), at, TIMES, **options)
+
+
+def folder_of(path, *tables):
+    for i, table in enumerate(tables):
+        written(path / f"{i}.oem", table if isinstance(table, str) else oem(table))
+    return path
+
+
+@pytest.fixture(scope="module")
+def catalogue(tmp_path_factory):
+    folder, steps, writers = (
+        tmp_path_factory.mktemp("catalogue"),
+        cycle([60, 120, 10, 45, 90]),
+        cycle([oem, itc, ocm, oem_xml]),
+    )
+    for group, tables in zip(("hosts", "visitors"), truth(), strict=True):
+        for table in tables:
+            name = f"MEME_{table.designator}_{table.name.replace(' ', '-')}_0730200_oper.txt"
+            written(folder / group / name, next(writers)(thinned(table, next(steps))))
+    return folder
+
+
+def assert_is_truth(report, expected):
+    pairs = [tuple(sorted(pair)) for pair in zip(report.primary_id, report.secondary_id, strict=True)]
+    found = sorted(zip(pairs, seconds(report), report.miss_distance_m, strict=True))
+    expected = sorted((tuple(sorted((a, b))), time, miss) for a, b, time, miss in expected)
+    assert [x[0] for x in found] == [x[0] for x in expected]
+    assert [x[1] for x in found] == pytest.approx([x[1] for x in expected], abs=0.01)
+    assert [x[2] for x in found] == pytest.approx([x[2] for x in expected], abs=2)
+
+
+@pytest.mark.parametrize("within", [5e3, 80e3])
+@pytest.mark.parametrize("few", [0, 100])
+def test_all_against_all_is_brute_force(catalogue, monkeypatch, within, few):
+    monkeypatch.setattr(sieve, "_FEW", few or 1)
+    report = fleet(catalogue, within=within)
+    assert len(report) >= 19
+    assert_is_truth(report[report.miss_distance_m <= within], true_approaches(within))
+    assert report.usage_violation[report.risk == "green"].mean() < 0.05
+
+
+def test_others_are_not_screened_among_themselves(catalogue):
+    expected = [x for x in true_approaches(300e3) if int(x[0]) < 100]
+    assert len(expected) < len(true_approaches(300e3))
+    report = fleet(catalogue / "hosts", catalogue / "visitors", within=300e3)
+    assert_is_truth(report, expected)
+    assert (report.primary_id.astype(int) < 100).all()
+
+
+def test_blocks_batches_and_workers_change_nothing(catalogue, monkeypatch):
+    whole = fleet(catalogue / "hosts", catalogue / "visitors")
+    assert_same_rows(whole, fleet(catalogue / "hosts", catalogue / "visitors", jobs=2, chunk_size=3))
+    monkeypatch.setattr(approaches, "_SAMPLES_IN_BLOCK", 1)  # blocks of two hours, with an approach on their border
+    monkeypatch.setattr(survey, "_BATCH", 7)
+    assert_same_rows(whole, fleet(catalogue / "hosts", catalogue / "visitors"), rtol=1e-4, ignoring=["digest"])
+
+
+def test_start_and_stop_limit_the_search(catalogue):
+    report = fleet(catalogue, start="2026-03-14T03:00", stop="2026-03-14T04:30")
+    assert_is_truth(report, [x for x in true_approaches(5e3) if 3600 < x[2] < 9000 < SPAN])
+
+
+def test_a_dangerous_approach_outside_the_volume_is_kept(tmp_path):
+    wide = {"sigmas": (30, 15e3, 30)}
+    state = state_at(visitor(3000, (0, 0)), 3003)  # three seconds early: 22 km along its track
+    early = table_through("DEB 2", state, 3000, TIMES, **wide)
+    report = fleet(folder_of(tmp_path, HOST, early, visitor(5000, (9e3, 0), 3, **wide)))
+    assert list(report.secondary_id) == ["2"] and report.miss_distance_m[0] > 10e3 and report.risk[0] != "green"
+    assert report.pair_approaches[0] == 0
+
+
+def test_the_ellipsoid_is_on_the_protected_object(tmp_path):
+    others = folder_of(tmp_path / "others", visitor(2000, (1500, 0)), visitor(4000, (100, 9000), 3))
+    ours = folder_of(tmp_path / "ours", HOST)
+    assert list(fleet(ours, others, within=(1000, 20e3, 20e3)).secondary_id) == ["3"]
+    assert list(fleet(ours, others, within="2000,500,500").secondary_id) == ["2"]
+
+
+@pytest.mark.parametrize("join", [2940, 3000, 3060])
+@pytest.mark.parametrize("gap", [0, 60])
+@pytest.mark.parametrize("at", [2999.999, 3000, 3000.3, 3031])
+def test_an_approach_at_the_join_of_two_files_is_found_once(tmp_path, join, gap, at):
+    other = visitor(at, (200, 300))
+    report = fleet(folder_of(tmp_path, HOST.rows(join >= TIMES), HOST.rows(join + gap <= TIMES), other))
+    whole = fleet(folder_of(tmp_path / ".whole", HOST, other))
+    assert len(report) == 1 and report.miss_distance_m[0] == pytest.approx(np.hypot(200, 300), abs=0.01)
+    assert report.pc[0] == pytest.approx(whole.pc[0], rel=0.02) and "approach_at_edge" not in report["flags"][0]
+
+
+def test_a_collision_just_after_the_end_is_told(tmp_path):
+    report = fleet(folder_of(tmp_path, HOST, visitor(3000.2, (5, 20)).rows(TIMES <= 3000)))
+    assert report.risk[0] == "red" and "approach_at_edge" in report["flags"][0]
+
+
+def dated(table, hour):
+    return oem(table).replace("CREATION_DATE = 2026-03-14T02", f"CREATION_DATE = 2026-03-14T{hour:02}")
+
+
+@pytest.mark.parametrize("side", ["protected", "against", "both"])
+@pytest.mark.parametrize("newer", [0, 1])
+def test_where_files_overlap_the_newest_stands(tmp_path, side, newer):
+    versions = [visitor(3000, (10, 20)), visitor(3000, (900, 20)).rows(TIMES >= 1800)]
+    texts = [dated(table, 1 + 4 * (i == newer)) for i, table in enumerate(versions)]
+    files = {
+        "protected": (texts, [oem(HOST)]),
+        "against": ([oem(HOST)], texts),
+        "both": (texts[:1], [texts[1], oem(HOST)]),
+    }
+    report = fleet(*(folder_of(tmp_path / name, *some) for name, some in zip("ab", files[side], strict=True)))
+    assert list(report.miss_distance_m.round()) == [[22, 900][newer]]
+
+
+def test_two_accounts_of_one_date_must_agree(tmp_path):
+    report = fleet(folder_of(tmp_path, HOST, visitor(3000, (10, 20)), visitor(3000, (900, 20))))
+    assert list(report.status) == ["ok", "rejected"] and "Nothing says which is true" in report.error[1]
+
+
+def test_an_object_is_not_screened_against_itself(tmp_path):
+    by_launch, other = replace(HOST, designator="2026-001A"), visitor(3000, (10, 20))
+    report = fleet(folder_of(tmp_path / "ours", HOST), folder_of(tmp_path / "all", HOST, by_launch, other))
+    assert list(report.secondary_id) == ["2"]
+
+
+def test_files_with_no_identity_are_objects_of_their_own(tmp_path):
+    report = fleet(folder_of(tmp_path, stk(HOST), stk(visitor(3000, (10, 20)))))
+    assert report.risk[0] == "red" and report.primary_name[0].endswith("0.oem")
+
+
+def test_a_hole_is_not_interpolated_across(tmp_path):
+    holed = HOST.rows((TIMES < 1000) | (TIMES > 4000))
+    with pytest.warns(UserWarning, match="ephemeris is missing: SAT 1 from 2026-03-14 02:16 to 2026-03-14 03:07"):
+        report = fleet(folder_of(tmp_path, holed, visitor(3000, (10, 20)), visitor(5000, (10, 20), 3)))
+    assert list(report.secondary_id) == ["3"]
