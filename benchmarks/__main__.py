@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import accuracy, ephemerides, fleet, history, kernels, messages, sampling, searches
+from benchmarks import accuracy, burns, ephemerides, fleet, history, kernels, messages, sampling, searches
 from benchmarks.timing import REFERENCE
 
 BENCHMARKS = {
@@ -19,6 +19,8 @@ BENCHMARKS = {
     "eph": ephemerides.pairs,
     "fleet": fleet.thousand,
     "catalogue": fleet.ten_thousand,
+    "avoid": burns.speed,
+    "slow_burns": burns.slow_events,
     "shapes": ephemerides.shapes,
     "mc": sampling.monte_carlo,
     "shells": sampling.shells_against_plain,

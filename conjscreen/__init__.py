@@ -9,6 +9,7 @@ from conjscreen.version import __version__ as __version__
 aliases.install()
 
 _HOMES = {
+    "api.avoid": ["avoid"],
     "api.calibrate": ["calibrate"],
     "api.cdm": ["read_cdms", "screen"],
     "api.eph": ["EphemerisTables", "read_ephemeris", "screen_ephemerides"],
@@ -38,6 +39,7 @@ __all__ = [
     "Settings",
     "Shells",
     "WindowProbability",
+    "avoid",
     "calibrate",
     "config",
     "events",
@@ -57,6 +59,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from conjscreen.api.avoid import avoid
     from conjscreen.api.calibrate import calibrate
     from conjscreen.api.cdm import read_cdms, screen
     from conjscreen.api.eph import EphemerisTables, read_ephemeris, screen_ephemerides

@@ -22,7 +22,7 @@ Time = str | datetime | None
 Progress = Callable[[int, int, int], None]
 """Told the files done, the files in all, and the rows so far."""
 
-_SHORT_NAMES = {"hbr": "hbr_m", "window": "window_s"}
+_SHORT_NAMES = {"hbr": "hbr_m", "window": "window_s", "primary_mass": "primary_mass_kg"}
 
 
 def settings_with(settings: Settings | None, changes: Mapping[str, Any]) -> Settings:

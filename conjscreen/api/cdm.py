@@ -7,7 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from conjscreen.api.arguments import Paths, Run, Time, listed, path_list, settings_with
+from conjscreen.api.arguments import Paths, Run, Time, path_list, settings_with
+from conjscreen.api.context import load_context
 from conjscreen.api.filing import Filer, Filing
 from conjscreen.api.outputs import (
     FIGURES_IN_PAGE,
@@ -22,7 +23,6 @@ from conjscreen.api.tables import frame_from, is_frame, message_pieces
 from conjscreen.formats.cdm.split import Piece
 from conjscreen.formats.cdm.table import MESSAGE_COLUMNS
 from conjscreen.formats.files.paths import Found, PathLike, find_files
-from conjscreen.messages.context import Context
 from conjscreen.messages.drop import message_tables, screen_drop
 from conjscreen.reports.tally import Tally
 from conjscreen.rules.declarations import Metric
@@ -105,7 +105,7 @@ def run_cdm(
 ) -> Report:
     outputs = checked_outputs((run.reports, REPORT_SUFFIXES))
     inputs, count = message_inputs(messages, settings, run, outputs, filing.store)
-    context = Context.load(settings, listed(extra_metrics))
+    context = load_context(settings, extra_metrics)
     filer = Filer(filing, context, outputs)
     with message_report("cdm", context, run, filer, outputs, partial(illustrations, settings=settings)) as report:
         for rows, skipped, files_done, made in screen_drop(

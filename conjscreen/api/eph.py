@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, overload
 
 from conjscreen.api.arguments import Paths, Run, Time, instant_of, listed, one_path, settings_with
+from conjscreen.api.context import load_context
 from conjscreen.api.outputs import (
     FIGURE_SUFFIXES,
     FIGURES_IN_PAGE,
@@ -23,7 +24,6 @@ from conjscreen.formats.arrow import concatenate
 from conjscreen.formats.eop import read_eop
 from conjscreen.formats.ephemeris import reading
 from conjscreen.formats.files.paths import Found, PathLike, find_files
-from conjscreen.messages.context import Context
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.pairs.pipeline import Job, PairTables, screen_pairs
 from conjscreen.reports.attention import by_attention
@@ -183,7 +183,7 @@ def run_eph(
     inputs = ephemeris_inputs(
         "secondaries", secondaries, settings, outputs, [source, *files_named_by(settings, run.config)]
     )
-    context, limits = Context.load(settings), (instant_of("start", start), instant_of("stop", stop))
+    context, limits = load_context(settings), (instant_of("start", start), instant_of("stop", stop))
     drawn = FIGURES_IN_PAGE if pages_among(outputs) else int(run.figure is not None)
     with pending_files(outputs) as files:
         if not isinstance(primary, Ephemeris):

@@ -94,7 +94,7 @@ def _summarise(tally: Tally, history: History, now: np.datetime64, settings: Set
     )
     judged_by = [name for name in (settings.decide_on, "p_value_curved") if name not in kinds_of(EVENT_COLUMNS)]
     kinds = kinds_of([*EVENT_COLUMNS, *(number(name, "") for name in judged_by)])
-    rows = from_arrow(history.events(shown, now, judged_by), kinds) | {"event": shown}
+    rows: Table = from_arrow(history.events(shown, now, judged_by), kinds) | {"event": shown}
     tally.add(rows | {"time_left": rows["tca"] - now})
     tally.failing = int(reaches_fail_level(rows, settings).sum()) if len(coming) else 0
     tally.outlook = Outlook(

@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from conjscreen.api.arguments import settings_with
+from conjscreen.decisions.offered import DECISION_METRICS
+from conjscreen.decisions.quality import FINDINGS
 from conjscreen.errors import ConjscreenError, suggestion
 from conjscreen.messages.registry import chosen_metrics, installed_metrics
 from conjscreen.reports.catalogue import all_tables
 from conjscreen.rules.declarations import Column, Flag
 from conjscreen.rules.flags import known_flags
+from conjscreen.rules.plan_columns import PLAN_FLAGS
 from conjscreen.rules.settings import Settings
 from conjscreen.rules.settings_file import to_toml
 
@@ -21,7 +24,7 @@ class Glossary(NamedTuple):
 def glossary() -> Glossary:
     """With those of the metrics that other packages install."""
     metrics = installed_metrics()
-    return Glossary(all_tables(metrics), known_flags(metrics))
+    return Glossary(all_tables(metrics), known_flags(metrics) | PLAN_FLAGS)
 
 
 def explain(name: str | None = None) -> str:
@@ -49,6 +52,10 @@ def explain(name: str | None = None) -> str:
     if name in flags:
         flag = flags[name]
         return f"{name}{' (a usage violation)' * flag.violation}\n  {flag.meaning}\n  Next: {flag.action}"
+    if meaning := FINDINGS.get(name.removeprefix("primary_").removeprefix("secondary_")):
+        return (
+            f"{name} (in od_findings)\n  {meaning}\n  Next: Ask the provider for a new solution before you act on it."
+        )
     uses = [(column, title) for title, columns in tables.items() for column in columns if column.name.lower() == name]
     if not uses:
         known = [*flags, *(column.name for columns in tables.values() for column in columns)]
@@ -76,5 +83,5 @@ def config(settings: Settings | None = None, **changes: Any) -> str:
         True
     """
     settings = settings_with(settings, changes)
-    chosen_metrics(settings)
+    chosen_metrics(settings, offered=DECISION_METRICS)
     return to_toml(settings)

@@ -13,6 +13,7 @@ import numpy as np
 
 from conjscreen.api.arguments import Paths, Run, Time, instant_of, listed, one_path, present, settings_with
 from conjscreen.api.cdm import illustrations
+from conjscreen.api.context import load_context
 from conjscreen.api.eph import Secondaries, ephemeris_inputs, warn_of_orientation
 from conjscreen.api.filing import Filer, Filing
 from conjscreen.api.outputs import REPORT_SUFFIXES, checked_outputs, files_named_by, pages_among
@@ -131,7 +132,7 @@ def run_fleet(
     start, stop = instant_of("start", times[0]), instant_of("stop", times[1])
     if start is not None and stop is not None and start >= stop:
         raise ConjscreenError("--start must be before --stop")
-    context, now = Context.load(settings, listed(extra_metrics)), present(filing.now)
+    context, now = load_context(settings, extra_metrics), present(filing.now)
     job = Job(
         context, _semi_axes(within), (-_ALL_TIME if start is None else start, _ALL_TIME if stop is None else stop)
     )

@@ -90,7 +90,10 @@ def write_pages(
 ) -> None:
     from conjscreen.reports.html import page
 
-    content = page(noun, tally, columns, illustrations, settings)
+    put_pages(files, page(noun, tally, columns, illustrations, settings))
+
+
+def put_pages(files: dict[str, PendingFile], content: bytes) -> None:
     for path in pages_among(files):
         with files[path].failures():
             files[path].file.write(content)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from conjscreen.api.arguments import Run, one_path, settings_with
+from conjscreen.api.context import load_context
 from conjscreen.api.outputs import FIGURE_SUFFIXES, checked_outputs, without_outputs, write_figure
 from conjscreen.api.tables import frame_from
 from conjscreen.errors import ConjscreenError
@@ -57,7 +58,7 @@ def show(
 
 def run_show(source: PathLike, settings: Settings, run: Run) -> Shown:
     outputs = checked_outputs(([run.figure], FIGURE_SUFFIXES))
-    context = Context.load(settings)
+    context = load_context(settings)
     message, report, among = _riskiest(one_path("source", source), context, outputs)
     row = row_of(report, 0)
     if run.figure and row["status"] == "ok":

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from conjscreen.cli import calibrate, cdm, config, eph, events, explain, fleet, show
+from conjscreen.cli import avoid, calibrate, cdm, config, eph, events, explain, fleet, show
 from conjscreen.errors import ConjscreenError
 from conjscreen.version import __version__
 
@@ -21,7 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    *(fleet.fleet, cdm.cdm, eph.eph, events.events),
+    *(fleet.fleet, cdm.cdm, eph.eph, events.events, avoid.avoid),
     *(show.show, calibrate.calibrate, explain.explain, config.config),
 ):
     app.command()(command)

@@ -36,6 +36,7 @@ def cdm(
         float | None, Option(metavar="HOURS", help="Exit with 3 when the newest message is older, or there is none.")
     ] = None,
     now: options.Now = None,
+    primary_mass: options.PrimaryMass = None,
 ) -> None:
     """Screen conjunction data messages.
 
@@ -51,6 +52,7 @@ def cdm(
         escalate=escalate,
         hbr_m=hbr,
         sizes=sizes,
+        primary_mass_kg=primary_mass,
         window_s=window,
         fail_on=fail_on,
         eop=eop,

@@ -26,8 +26,8 @@ Metrics = Annotated[
     str | None,
     Option(
         metavar="A,B",
-        help="From pc, mahalanobis, pvalue, vmetric, nc (the default) and mc, wpc, bayes, approximations, density; "
-        "or all. +mc adds to the default.",
+        help="From pc, mahalanobis, pvalue, vmetric, nc (the default) and mc, wpc, bayes, approximations, density, "
+        "quality, consequence; or all. +mc adds to the default.",
     ),
 ]
 Escalate = Annotated[
@@ -36,6 +36,7 @@ Escalate = Annotated[
 ]
 Hbr = Annotated[float | None, Option(metavar="M", help="Combined hard-body radius in metres.")]
 Sizes = Annotated[str | None, Option(metavar="TABLE", help="CSV of radii by catalogue number: id,radius_m.")]
+PrimaryMass = Annotated[float | None, Option(metavar="KG", help="The first object's mass, for --metrics +consequence.")]
 Window = Annotated[
     float | None, Option(metavar="S", help="Half-width in seconds for nc, mc and wpc, instead of the automatic one.")
 ]
@@ -93,6 +94,6 @@ def settings_from(config: str | None, **options: Any) -> "Settings":
             try:
                 settings = replace(settings, **{name: value})
             except ConjscreenError as error:
-                option = "--" + name.removesuffix("_m").removesuffix("_s").replace("_", "-")
+                option = "--" + name.removesuffix("_m").removesuffix("_s").removesuffix("_kg").replace("_", "-")
                 raise ConjscreenError(str(error).replace(name, option, 1)) from None
     return settings

@@ -12,6 +12,8 @@ _TITLES = {
     "pvalue": "Inference on the miss",
     "vmetric": "Validity of the 2D method",
     "nc": "Curved motion",
+    "quality": "Quality of the orbit solutions",
+    "consequence": "If they collide",
 }
 
 
@@ -28,6 +30,7 @@ def show(
     eop: options.Eop = None,
     config: options.Config = None,
     seed: options.Seed = None,
+    primary_mass: options.PrimaryMass = None,
 ) -> None:
     """Explain one message.
 
@@ -41,7 +44,15 @@ def show(
     from conjscreen.rules.columns import GEOMETRY
 
     settings = options.settings_from(
-        config, metrics=metrics, escalate=escalate, hbr_m=hbr, sizes=sizes, window_s=window, eop=eop, seed=seed
+        config,
+        metrics=metrics,
+        escalate=escalate,
+        hbr_m=hbr,
+        sizes=sizes,
+        window_s=window,
+        eop=eop,
+        seed=seed,
+        primary_mass_kg=primary_mass,
     )
     report, among, context = run_show(file, settings, Run(plot=plot))
     row, printer = row_of(report, 0), Printer()

@@ -1,10 +1,11 @@
 """The setup of a run, with the metrics that its settings name."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Self
 
 from conjscreen.formats.eop import read_eop
-from conjscreen.formats.sizes import read_sizes
+from conjscreen.formats.sizes import read_masses, read_sizes
 from conjscreen.messages.registry import chosen_metrics, report_columns
 from conjscreen.rules.declarations import Metric
 from conjscreen.rules.settings import Settings
@@ -14,8 +15,13 @@ from conjscreen.rules.shapes import read_bodies
 
 class Context(Setup):
     @classmethod
-    def load(cls, settings: Settings, extra_metrics: Sequence[Metric] = ()) -> Self:
-        metrics = chosen_metrics(settings, extra_metrics)
+    def load(cls, settings: Settings, extra_metrics: Sequence[Metric] = (), offered: Sequence[Metric] = ()) -> Self:
+        metrics = chosen_metrics(settings, extra_metrics, offered)
         sizes = read_sizes(settings.sizes) if settings.sizes else {}
         orientation = read_eop(settings.eop) if settings.eop else None
-        return cls(settings, metrics, report_columns(metrics), sizes, orientation, read_bodies(settings, orientation))
+        context = cls(
+            settings, metrics, report_columns(metrics), sizes, orientation, read_bodies(settings, orientation)
+        )
+        if settings.sizes and context.computes("consequence"):
+            return replace(context, masses=read_masses(settings.sizes))
+        return context

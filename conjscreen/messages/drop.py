@@ -1,7 +1,7 @@
 """A drop of files as chunks of work, and the stream of report rows that they give."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -54,14 +54,21 @@ def message_tables(items: Iterable[Found | Piece], chunk_size: int, whole: bool 
     yield from (tabulate(group, whole) for group in groups)
 
 
+def without_excluded(messages: Table, globs: Sequence[str]) -> Table:
+    """For the members of archives, which no listing of files has seen."""
+    if not globs:
+        return messages
+    is_excluded = matcher(globs)
+    return select(
+        messages, np.array([not is_excluded(re.sub(r"#\d+$", "", x or "")) for x in messages["source"]], bool)
+    )
+
+
 def _work(context: Context, task: tuple[list[Found | Piece], int]) -> Screened:
-    reports, skipped, made, is_excluded = [], 0, [], matcher(context.settings.exclude)
+    reports, skipped, made = [], 0, []
     whole = any(metric not in [*BUILT_IN, SHAPE] for metric in context.metrics)
-    for messages in message_tables(task[0], context.settings.chunk_size, whole):
-        if context.settings.exclude:  # members of archives
-            messages = select(
-                messages, np.array([not is_excluded(re.sub(r"#\d+$", "", x or "")) for x in messages["source"]], bool)
-            )
+    for table in message_tables(task[0], context.settings.chunk_size, whole):
+        messages = without_excluded(table, context.settings.exclude)
         made.append(messages["creation_date"][messages["status"] == "ok"])
         reports.append(screen_chunk(without_seen(messages, context.seen), context))
         skipped += len(messages["source"]) - len(reports[-1]["source"])

@@ -4,11 +4,12 @@ import re
 import warnings
 from collections.abc import Sequence
 from functools import cache
+from itertools import chain
 
 from conjscreen.errors import ConjscreenError, suggestion
 from conjscreen.formats.arrow import ARROW_TYPES
 from conjscreen.messages import measures, sampling, shapes
-from conjscreen.rules.columns import BASE_COLUMNS, FLEET_COLUMNS, METRIC_COLUMNS
+from conjscreen.rules.columns import BASE_COLUMNS, DECISION_COLUMNS, FLEET_COLUMNS, METRIC_COLUMNS
 from conjscreen.rules.declarations import Column, Flag, Metric
 from conjscreen.rules.flags import FLAGS
 from conjscreen.rules.settings import DECIDING_METRIC, DEFAULT_METRICS, Settings
@@ -50,7 +51,8 @@ def installed_metrics() -> tuple[Metric, ...]:
     return tuple(metrics)
 
 
-def chosen_metrics(settings: Settings, extra: Sequence[Metric] = ()) -> list[Metric]:
+def chosen_metrics(settings: Settings, extra: Sequence[Metric] = (), offered: Sequence[Metric] = ()) -> list[Metric]:
+    """`extra` always run. `offered` run if the settings name them, and no other metric has their name."""
     for metric in (metric for metric in extra if not isinstance(metric, Metric)):
         raise ConjscreenError(f"an extra metric must be a conjscreen.Metric, not {metric!r}")
     names = [name.removeprefix("+").lower() for name in settings.metrics]
@@ -59,6 +61,7 @@ def chosen_metrics(settings: Settings, extra: Sequence[Metric] = ()) -> list[Met
     known = {metric.name.lower(): metric for metric in [*BUILT_IN, *extra]}
     if not set(names) <= set(known):
         known |= {metric.name.lower(): metric for metric in installed_metrics() if metric.name.lower() not in known}
+    known |= {metric.name: metric for metric in offered if metric.name not in known}
     for name in names:
         if name not in known and name != "all":
             raise ConjscreenError(
@@ -74,8 +77,11 @@ def chosen_metrics(settings: Settings, extra: Sequence[Metric] = ()) -> list[Met
 def report_columns(metrics: Sequence[Metric] = ()) -> list[Column]:
     """Every built-in column, computed or not, so that all reports have one schema; then those of other metrics."""
     own = [*BUILT_IN, SHAPE]
-    columns, flags = [*BASE_COLUMNS, *(x for metric in own for x in metric.columns), *FLEET_COLUMNS], dict(FLAGS)
-    for metric in (metric for metric in metrics if metric not in own):
+    columns, flags = [*BASE_COLUMNS, *(x for metric in own for x in metric.columns)], dict(FLAGS)
+    others = [metric for metric in metrics if metric not in own and metric.columns not in DECISION_COLUMNS.values()]
+    taken = {column.name for metric in others for column in metric.columns}  # these may give way to another package's
+    columns += [x for x in chain(FLEET_COLUMNS, *DECISION_COLUMNS.values()) if x.name not in taken]
+    for metric in others:
         for name, flag in metric.flags.items():
             if not (isinstance(flag, Flag) and re.fullmatch(r"[a-z][a-z0-9_]*", str(name))):
                 raise ConjscreenError(

@@ -69,7 +69,8 @@ def _log_moment(miss: Floats, variance: Floats, power: float) -> Floats:
     ]
     moments = [np.ones_like(unit)]
     for k in range(whole):
-        moments.append(sum(comb(k, j) * cumulants[j] * moments[k - j] for j in range(k + 1)))
+        terms_of_moment = (comb(k, j) * cumulants[j] * moments[k - j] for j in range(k + 1))
+        moments.append(sum(terms_of_moment, np.zeros_like(unit)))
     terms = rest * log_rate + log_mass + whole * np.log(unit) + np.log(moments[-1])
     # Beyond both ends the terms fall geometrically.
     terms[0] -= np.log(-np.expm1(-rest * step))

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from conjscreen.arrays import Floats, cross, dot, matmul, norm, transpose, unit
-from conjscreen.orbits.constants import MU
+from conjscreen.orbits.constants import EQUATORIAL_RADIUS, MU
 
 
 def sense_of(state: Floats) -> Floats:
@@ -32,6 +32,11 @@ def to_elements(state: Floats, sense: Floats) -> Floats:
     sin = h + ((1 - h * h * b) * y - h * k * b * x) / (a * root)
     cos = k + ((1 - k * k * b) * x - h * k * b * y) / (a * root)
     return np.array([np.sqrt(MU / (a * a * a)), k, h, p, q, np.arctan2(sin, cos) + h * cos - k * sin])
+
+
+def perigee_height(elements: Floats) -> Floats:
+    """Above the equator's radius."""
+    return np.cbrt(MU / elements[0] ** 2) * (1 - np.hypot(elements[1], elements[2])) - EQUATORIAL_RADIUS
 
 
 def _axes(p: Floats, q: Floats, sense: Floats) -> Floats:

@@ -60,9 +60,9 @@ def peak_overlap(pair: OrbitPair) -> Overlap:
     return _iterate(pair, free_time=False, tolerance=1e-4)
 
 
-def most_likely_collision(pair: OrbitPair) -> Overlap:
+def most_likely_collision(pair: OrbitPair, tolerance: float = 1e-12) -> Overlap:
     """The most likely collision at any time near the pair's epoch. A local search."""
-    return _iterate(pair, free_time=True, tolerance=1e-12)
+    return _iterate(pair, free_time=True, tolerance=tolerance)
 
 
 def _iterate(pair: OrbitPair, free_time: bool, tolerance: float) -> Overlap:

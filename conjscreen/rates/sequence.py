@@ -10,4 +10,5 @@ def roberts_sequence(start: int, count: int, dimension: int) -> Floats:
     ratio = 2.0
     for _ in range(60):
         ratio = (1 + ratio) ** (1 / (dimension + 1))
-    return ratio ** -np.arange(1.0, dimension + 1)[:, None] * np.arange(start + 1, start + count + 1) % 1
+    steps: Floats = ratio ** -np.arange(1.0, dimension + 1)[:, None]
+    return steps * np.arange(start + 1.0, start + count + 1) % 1

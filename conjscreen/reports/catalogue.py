@@ -7,7 +7,14 @@ from conjscreen.history.columns import EVENT_COLUMNS
 from conjscreen.messages.registry import report_columns
 from conjscreen.rules.declarations import Column, Metric
 from conjscreen.rules.pair_columns import PAIR_TABLES
+from conjscreen.rules.plan_columns import PLAN_COLUMNS
 
 
 def all_tables(metrics: Sequence[Metric] = ()) -> dict[str, list[Column]]:
-    return {"cdm": report_columns(metrics), **PAIR_TABLES, "events": EVENT_COLUMNS, "calibrate": CALIBRATION_COLUMNS}
+    return {
+        "cdm": report_columns(metrics),
+        **PAIR_TABLES,
+        "events": EVENT_COLUMNS,
+        "avoid": PLAN_COLUMNS,
+        "calibrate": CALIBRATION_COLUMNS,
+    }

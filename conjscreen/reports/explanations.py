@@ -51,7 +51,7 @@ def explain_message(
         for column in columns:
             value = row[column.name]
             if column.type in ("float", "int") and not np.isnan(value):
-                is_chance = not column.unit and column.name.startswith(("p", "nc", "wpc", "kpc"))
+                is_chance = not column.unit and column.name.startswith(("p", "nc", "wpc", "kpc", "catastrophic"))
                 cells.append(f"{column.name:<24}{probability(value) if is_chance else quantity(value):>11}")
             elif column.type == "text" and value:
                 cells.append(f"{column.name:<14}{value:>21}")
@@ -59,6 +59,8 @@ def explain_message(
             printer.heading(title)
         for i in range(0, len(cells), 2):
             printer.line("  " + "     ".join(cells[i : i + 2]))
+        for column in (column for column in columns if column.type == "list" and row[column.name]):
+            printer.paragraph(f"{column.name}: {', '.join(map(str, row[column.name]))}", 2, hang=2)
 
 
 def explain_calibration(

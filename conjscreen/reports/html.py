@@ -9,10 +9,13 @@ from typing import Any, BinaryIO, NamedTuple
 import jinja2
 import numpy as np
 
-from conjscreen.reports import wording
+from conjscreen.decisions.plans import Plan
+from conjscreen.formats.arrow import is_present
+from conjscreen.reports import plans, wording
 from conjscreen.reports.attention import RISKS
 from conjscreen.reports.tally import Tally, outlook_sentence
 from conjscreen.rules.declarations import Column
+from conjscreen.rules.plan_columns import PLAN_FLAGS
 from conjscreen.rules.settings import Settings
 from conjscreen.version import __version__
 
@@ -36,12 +39,16 @@ _WHEN_COMPUTED = {
     "pc_shape": "Shape Pc",
     "nc_sphere": "Spheres' Nc",
 }
+_WHEN_COMPUTED |= {"od_quality": "Orbit quality", "catastrophic_probability": "Catastrophic", "fragments": "Fragments"}
 _ALWAYS = {"tca": "TCA (UTC)", "miss_distance_m": "Miss (m)"}
+
+
+Drawing = Callable[[BinaryIO, str], None]
 
 
 class Illustration(NamedTuple):
     row: dict[str, Any]
-    draw: Callable[[BinaryIO, str], None]
+    draw: Drawing
 
 
 def _cell(column: Column, value: Any) -> tuple[str, str]:
@@ -60,7 +67,7 @@ def _cell(column: Column, value: Any) -> tuple[str, str]:
     return show(value), "" if np.isnan(value) else f"{value:.6g}"
 
 
-def _image(draw: Callable[[BinaryIO, str], None]) -> str:
+def _image(draw: Drawing) -> str:
     buffer = io.BytesIO()
     draw(buffer, "png")
     return base64.b64encode(buffer.getvalue()).decode()
@@ -71,17 +78,10 @@ def page(
 ) -> bytes:
     declared = {column.name: column for column in columns}
     top, rows = tally.standing.rows, tally.leading(tally.keep, tally.keep)
-    computed = {name: title for name, title in _WHEN_COMPUTED.items() if name in top and not np.isnan(top[name]).all()}
+    computed = {name: title for name, title in _WHEN_COMPUTED.items() if name in top and is_present(top[name]).any()}
     headings = [(declared[name], title) for name, title in (_HEADINGS[noun] | computed | _ALWAYS).items()]
-    folder = files("conjscreen.reports") / "page"
-    environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
-    )
-    template = environment.from_string((folder / "report.html").read_text("utf-8"))
-    return template.render(
-        version=__version__,
-        style=(folder / "report.css").read_text("utf-8"),
-        script=(folder / "report.js").read_text("utf-8"),
+    return _rendered(
+        "report.html",
         noun=noun,
         tally=tally,
         standing=tally.standing,
@@ -94,5 +94,30 @@ def page(
         marks=_MARKS,
         flags=tally.known,
         cell=_cell,
-        say=wording,
-    ).encode(errors="replace")
+    )
+
+
+def plans_page(drawn: Sequence[tuple[Plan, Drawing | None]], faults: Sequence[tuple[str, str]], past: int) -> bytes:
+    return _rendered(
+        "plans.html",
+        plans=[(plan, draw and _image(draw)) for plan, draw in drawn],
+        flags={name: PLAN_FLAGS[name] for name in plans.flags_of([plan for plan, _ in drawn])},
+        faults=faults,
+        past=past,
+        tell=plans,
+    )
+
+
+def _rendered(template: str, **values: Any) -> bytes:
+    def text_of(name: str) -> str:
+        return (files("conjscreen.reports") / "page" / name).read_text("utf-8")
+
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(text_of),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    shared = {"version": __version__, "style": text_of("report.css"), "script": text_of("report.js"), "say": wording}
+    return environment.get_template(template).render(shared | values).encode(errors="replace")

@@ -21,7 +21,12 @@ from conjscreen.reports.writers import FORMAT_VERSION, FORMULA, METADATA_KEY, TA
 __getattr__ = forwarding(__name__)
 
 PAGE_MARK = b'<meta name="generator" content="conjscreen'
-_SIGNATURES = ({"PC_METHOD", "DIGEST"}, {"PRIMARY_ID", "SECONDARY_ID"}, {"METRIC", "MISSED_DETECTION_RATE"})
+_SIGNATURES = (
+    {"PC_METHOD", "DIGEST"},
+    {"PRIMARY_ID", "SECONDARY_ID"},
+    {"METRIC", "MISSED_DETECTION_RATE"},
+    {"LEAD_S", "BURN_MPS"},
+)
 
 
 class NotAReport(InputError):
@@ -125,7 +130,7 @@ def _typed(columns: dict[str, list[Any]]) -> pa.Table:
         for kind in [kinds[name]] if name in kinds else list(parsers):
             try:
                 if kind != "list" or name in kinds or any(isinstance(cell, list) for cell in cells):
-                    values = [
+                    values: list[Any] = [
                         parsers[kind](cell)
                         if isinstance(cell, str)
                         else []

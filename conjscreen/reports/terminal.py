@@ -13,6 +13,7 @@ from conjscreen.reports.tally import Tally, outlook_sentence
 from conjscreen.reports.wording import (
     cleared_sentence,
     counted,
+    decision_notes,
     history_note,
     moment,
     pair_name,
@@ -127,6 +128,7 @@ def _notes(row: dict[str, Any], flags: Mapping[str, Flag]) -> list[str]:
             )
     if row.get("pair_pc", -1) >= 0:
         notes.insert(0, pair_note(row))
+    notes += decision_notes(row)
     if row["repeats"]:
         notes.append(history_note(row))
     if row.get("pair_events", 0) > 1:

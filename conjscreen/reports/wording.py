@@ -132,3 +132,15 @@ def cleared_sentence(count: int) -> str:
 def pair_note(row: Mapping[str, Any]) -> str:
     passes = f" over {row['pair_approaches']:,.0f} approaches" * bool(row["pair_approaches"] > 1)
     return f"the pair's total is {probability(row['pair_pc'])}{passes}"
+
+
+def decision_notes(row: Mapping[str, Any]) -> list[str]:
+    """From the metrics quality and consequence, where they ran."""
+    notes = []
+    if row.get("od_quality"):
+        findings = f" ({', '.join(row['od_findings'])})" * bool(row["od_findings"])
+        notes.append(f"orbit quality {row['od_quality']}{findings}")
+    if row.get("catastrophic_probability", -1) >= 0:
+        chance = percent(row["catastrophic_probability"])
+        notes.append(f"a hit makes {quantity(row['fragments'])} fragments and is {chance} likely to be catastrophic")
+    return notes

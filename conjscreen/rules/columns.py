@@ -146,3 +146,27 @@ def plane_of(report: Table) -> EncounterPlane:
     """The encounter planes that a report's rows describe."""
     miss, sigma = (np.array([report[f"{name}_major_m"], report[f"{name}_minor_m"]]) for name in ("miss", "sigma"))
     return EncounterPlane(miss, sigma, report["hbr_m"])
+
+
+DECISION_COLUMNS = {
+    "quality": [
+        text(
+            "od_quality",
+            "doubtful if an orbit solution breaks a rule; unknown if its statistics are absent; else good.",
+        ),
+        Column(
+            "od_findings",
+            "list",
+            "",
+            "The rules broken, each after primary_ or secondary_: span_short, span_long, residuals, weighted_rms, "
+            "drag_coefficient, srp_coefficient, force_model, stale, covariance.",
+        ),
+    ],
+    "consequence": [
+        number("catastrophic_probability", "Given a collision, the chance that it breaks up both objects."),
+        number("fragments", "Given a collision, the expected number of fragments over 5 cm.", "count"),
+        number("primary_mass_kg", "The first object's mass, taken as exact.", "kg"),
+        number("secondary_mass_kg", "The second object's mean mass.", "kg"),
+        number("secondary_mass_sigma_kg", "Its sigma.", "kg"),
+    ],
+}

@@ -155,6 +155,11 @@ FLAGS = {
         "The states jump inside a segment. Nothing was interpolated across the jump.",
         "Check whether it is a burn or the join of two predictions.",
     ),
+    "mass_unknown": Flag(
+        False,
+        "An object's mass is not known, so the consequence of a collision is null.",
+        "Pass --primary-mass, or a --sizes table with a Mass column.",
+    ),
     "flying_together": Flag(
         False,
         "The objects stay near each other. This row is their closest pass, and stands for all.",

@@ -181,10 +181,14 @@ class Settings:
         200.0, float, "A shape that reaches farther from its origin is refused as a mistake of units.", high=1e5
     )
 
-    exclude: tuple[str, ...] = _setting((), set, "Globs of files and folders to leave alone.")
     event_gap_s: float = _setting(1200.0, float, "Messages of one pair with TCAs this close are one event.")
     chunk_size: int = _setting(
         1000, int, "Messages computed at a time. It does not change the results.", low=1, high=20_000
+    )
+
+    exclude: tuple[str, ...] = _setting((), set, "Globs of files and folders to leave alone.")
+    primary_mass_kg: float | None = _setting(
+        None, float, "The first object's mass, for the metric consequence.", high=1e7, example=500.0
     )
 
     def __post_init__(self) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from conjscreen.formats.sizes import Masses
 from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.rules.declarations import Column, Flag, Metric
 from conjscreen.rules.flags import known_flags
@@ -27,6 +28,7 @@ class Setup:
     bodies: Bodies
     seen: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint64))
     """The fingerprints of messages to leave out, sorted."""
+    masses: Masses = field(default_factory=lambda: Masses({}, {}))
 
     @cached_property
     def flags(self) -> dict[str, Flag]:

@@ -124,8 +124,15 @@ def _cells(pair: OrbitPair, roots: list[Floats], panels: Panels, half_width: flo
     softened = overlap.covariance + identity(3) * (SOFTENING * moved.radius) ** 2
     centre = -(triangle @ solve_positive(softened, overlap.position).T[used, :, None])[:, :, 0]
     order = np.argsort(time[used])
-    start, width, measure, chance = (x[used][order] for x in (start, width, measure, chance / chance.sum()))
-    return _Cells(start, width, measure, chance, take(basis.transpose(1, 2, 0), order), take(centre.T, order))
+    cells, shares = np.flatnonzero(used)[order], chance / chance.sum()
+    return _Cells(
+        start[cells],
+        width[cells],
+        measure[cells],
+        shares[cells],
+        take(basis.transpose(1, 2, 0), order),
+        take(centre.T, order),
+    )
 
 
 def _weights(

@@ -57,6 +57,14 @@ def test_history_figures_and_page(tmp_path):
     )
 
 
+def test_trade_space_figure_and_page(tmp_path):
+    path = written(tmp_path / "a.cdm", kvn(with_secondary(FAST, name=MARKUP)))
+    figure = drawn(tmp_path / "a.svg", "avoid", path, "--lead", "0.8,6", "-o", tmp_path / "a.html").read_text()
+    page = (tmp_path / "a.html").read_text()
+    assert "mm/s" in figure and "DEMOSAT 1" in figure
+    assert "data:image/png" in page and "mm/s" in page and "&lt;img src=x" in page and "<img src=x" not in page
+
+
 def test_the_page_in_a_browser(tmp_path):
     browser_path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if not browser_path:

@@ -1,0 +1,61 @@
+"""conjscreen avoid"""
+
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from conjscreen.cli import options
+
+
+def avoid(
+    paths: Annotated[list[str], Argument(metavar="PATH...", help="Messages: files, directories, globs or archives.")],
+    output: options.Output = None,
+    lead: Annotated[
+        str | None,
+        Option(
+            metavar="HOURS,HOURS", help="How long before the event to burn. By default half an orbit to three days."
+        ),
+    ] = None,
+    target: Annotated[float, Option(metavar="PC", help="The combined probability to get under.")] = 1e-6,
+    max_burn: Annotated[float, Option(metavar="M_PER_S", help="The largest burn to try.")] = 1.0,
+    burn_error: Annotated[float, Option(metavar="FRACTION", help="The burn's sigma, as a share of its size.")] = 0.0,
+    burn: Annotated[float | None, Option(metavar="M_PER_S", help="Evaluate this burn; positive is forward.")] = None,
+    now: Annotated[str | None, Option(metavar="UTC", help="Leave out events and burn times before this.")] = None,
+    plot: Annotated[str | None, Option(metavar="FILE", help="Figure of the trade space: .png, .svg or .pdf.")] = None,
+    fail_on: Annotated[
+        str | None,
+        Option(
+            metavar="LEVEL",
+            help="red or yellow: exit with 3 when no burn is enough. doubtful or violation: or its answer is in doubt.",
+        ),
+    ] = None,
+    hbr: options.Hbr = None,
+    sizes: options.Sizes = None,
+    exclude: options.Exclude = None,
+    eop: options.Eop = None,
+    config: options.Config = None,
+    jobs: options.Jobs = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Find the least burn that makes a satellite safe.
+
+    One burn along the track, against all of its events together.
+    """
+    from conjscreen.api.avoid import request_of, run_avoid
+    from conjscreen.cli import running
+    from conjscreen.reports.pending import STDOUT
+    from conjscreen.reports.plans import print_plans
+    from conjscreen.reports.tally import Tally
+    from conjscreen.reports.terminal import Printer, faults
+
+    settings = options.settings_from(config, hbr_m=hbr, sizes=sizes, exclude=exclude, eop=eop, fail_on=fail_on)
+    request = request_of(settings, lead, target, max_burn, burn_error, burn, now)
+    with running.on_workers("satellite", quiet, jobs, output=output, plot=plot, config=config) as run:
+        done = run_avoid(paths, settings, run, request)
+    if STDOUT not in done.report.paths and (done.failing or not quiet):
+        print_plans(printer := Printer(), done.plans, done.past)
+        if done.report.paths:
+            printer.paragraph(f"Wrote {', '.join(done.report.paths)}")
+    alarms = [f"--fail-on {settings.fail_on}: {done.failing:,} not shown to be safe"] * bool(done.failing)
+    faults(Tally(0, errors=len(done.faults), faults=done.faults, alarms=alarms))
+    raise Exit(3 if done.failing else int(bool(done.faults)))

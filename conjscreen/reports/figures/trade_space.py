@@ -1,0 +1,74 @@
+"""The combined probability over burn time and burn size."""
+
+from collections.abc import Sequence
+from typing import BinaryIO
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from conjscreen.decisions.plans import Plan, TradeSpace
+from conjscreen.reports.figures.canvas import BLACK, BLUE, drawing, say
+from conjscreen.reports.wording import moment, object_name, row_of
+
+_DECADES_UNDER = 3
+
+
+def plot_trade_spaces(file: BinaryIO, kind: str, drawn: Sequence[tuple[Plan, TradeSpace | None]]) -> None:
+    with drawing(file, kind, 10, 5.2 * max(len(drawn), 1)) as figure:
+        panels = figure.subplots(max(len(drawn), 1), squeeze=False)[:, 0]
+        if not drawn:
+            say(panels[0], "No event is coming.")
+        for axes, (plan, space) in zip(panels, drawn, strict=False):
+            _panel(figure, axes, plan, space)
+
+
+def _panel(figure: Figure, axes: Axes, plan: Plan, space: TradeSpace | None) -> None:
+    row = row_of(plan.rows, 0)
+    partial = "; some events are not planned for" * any(plan.rows["unplanned_events"])
+    axes.set_title(f"{object_name(row, 'primary')}: combined probability after one burn{partial}")
+    if space is None or np.isnan(space.pc).all():
+        say(axes, "No burn can be planned.")
+        return
+    hours, speeds, target = space.leads / 3600, space.burns * 1e3, np.log10(row["target"])
+    floor = np.floor(target) - _DECADES_UNDER
+    exponent = np.log10(space.pc.clip(10 ** (floor - 1)))
+    levels = np.arange(floor, min(max(np.ceil(np.nanmax(exponent)), np.ceil(target) + 1), 0) + 0.25, 0.5)
+    filled = axes.contourf(hours, speeds, exponent, levels, cmap="OrRd", extend="min")
+    figure.colorbar(
+        filled,
+        ax=axes,
+        ticks=levels[:: 2 * (1 + len(levels) // 30)],
+        format=lambda x, _: f"1e{x:.0f}",
+        label="Pc",
+        pad=0.01,
+    )
+    axes.contour(hours, speeds, exponent, [target], colors=BLACK, linewidths=1.1, linestyles="solid")
+    handles = [Line2D([], [], color=BLACK, linewidth=1.1, label=f"target, {row['target']:g}"), *_marks(axes, plan)]
+
+    least = speeds[speeds > 0][0] * len(speeds) / 8
+    axes.set_yscale("asinh", linear_width=least)
+    rounded = np.outer(10.0 ** np.arange(-3, 7), [1, 2, 5]).ravel()
+    ticks = rounded[(rounded >= least / 2) & (rounded <= speeds[-1])]
+    axes.set_yticks([*-ticks, 0, *ticks], [f"{x:+,g}" if x else "0" for x in [*-ticks, 0, *ticks]])
+    axes.minorticks_off()
+    axes.grid(False)
+    axes.set(xlim=(hours[-1], 0), ylim=(speeds[0], speeds[-1]), ylabel="burn along the track (mm/s; + is forward)")
+    axes.set_xlabel(f"hours before the TCA of {moment(row['tca'])} UTC")
+    axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=4, frameon=False)
+
+
+def _marks(axes: Axes, plan: Plan) -> list[Line2D]:
+    rows, hours = plan.rows, plan.rows["lead_s"] / 3600
+    both = 1e3 * np.concatenate([rows["least_positive_mps"], rows["least_negative_mps"]])
+    marks = []
+    if (both != 0).any() and not np.isnan(both).all():
+        marks += axes.plot(
+            np.tile(hours, 2), both, "o", color=BLUE, markerfacecolor="white", label="least of each sign", clip_on=False
+        )
+    marks += axes.plot(hours, 1e3 * rows["burn_mps"], "o", color=BLUE, label="burn in the report", clip_on=False)
+    if (best := plan.best) is not None and rows["burn_mps"][best]:
+        style = {"color": BLUE, "markeredgecolor": "white", "markersize": 18, "label": "advised", "clip_on": False}
+        marks += axes.plot(hours[best], 1e3 * rows["burn_mps"][best], "*", **style)  # type: ignore[arg-type]
+    return marks

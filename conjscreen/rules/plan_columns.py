@@ -1,0 +1,69 @@
+"""The columns and flags of the report of burns."""
+
+from conjscreen.rules.declarations import Column, Flag, moment, number, text
+
+PLAN_COLUMNS = [
+    text("primary_id", "The satellite that burns."),
+    text("primary_name", "Its name."),
+    number("lead_s", "How long before `tca` it burns. Null if every burn time has passed.", "s"),
+    moment("burn_time", "When it burns."),
+    number(
+        "burn_mps",
+        "The least burn along the track, positive forward, from which every larger one stays under the target; or "
+        "the one given. 0 if none is needed. Null if none is enough, or its effect is unknown.",
+        "m/s",
+    ),
+    number("pc_before", "Chance of a collision at any of its events, with no burn. Null if one has no probability."),
+    number("pc_after", "The same after the burn."),
+    Column("meets_target", "bool", "", "True only if pc_after is known and under the target."),
+    Column("flags", "list", "", "What limits this answer."),
+    number("target", "The probability to get under."),
+    moment("tca", "Of its earliest event at or above the target, or else of its earliest."),
+    Column("events", "int", "", "How many events it has."),
+    number("least_positive_mps", "The least such burn forward; null if the largest allowed is not enough.", "m/s"),
+    number("least_negative_mps", "The same backward.", "m/s"),
+    number("partial_burn_mps", "Where some events cannot be planned for: the burn that would clear the rest.", "m/s"),
+    number("shift_m", "About how far the burn moves it along its track by its last event.", "m"),
+    text("sizing_event", "The event that sets the size: the riskiest after the burn."),
+    Column("worsened_events", "list", "", "The events that the burn makes over 10% likelier, negligible ones apart."),
+    Column("unplanned_events", "list", "", "The events on which the burn's effect is unknown, each with why."),
+]
+
+PLAN_FLAGS = {
+    "no_burn_enough": Flag(
+        False,
+        "No burn up to the largest allowed stays under the target at this lead.",
+        "Try other leads, or raise --max-burn.",
+    ),
+    "event_unplanned": Flag(
+        True,
+        "The burn's effect on an event is unknown, or the event has no probability; unplanned_events says why.",
+        "Get a whole message for it. Until then this satellite is not shown to be safe.",
+    ),
+    "event_slow": Flag(
+        True,
+        "An event is too slow for one straight pass. A burn may only move it in time, so pc_after is rough.",
+        "Make an ephemeris with the burn, and screen it with `eph`.",
+    ),
+    "event_doubtful": Flag(
+        True,
+        "An event's message is doubtful: its probability could be higher than stated.",
+        "`conjscreen show` on that message says why. Leave a margin.",
+    ),
+    "shift_large": Flag(
+        True,
+        "The burn moves the satellite over 100 km along its track, where the linear model may be 20% off.",
+        "Burn later, or confirm it on an ephemeris with the burn.",
+    ),
+    "burn_before_message": Flag(
+        False,
+        "The burn time is before a message was made, so it has passed.",
+        "Choose a shorter lead, or pass --now.",
+    ),
+    "no_time_left": Flag(False, "Every burn time that was asked for has passed.", "Pass a shorter --lead."),
+    "message_rejected": Flag(
+        True,
+        "A message that names no satellite was rejected. It may be of this one.",
+        "Mend it, or leave it out with --exclude.",
+    ),
+}
