@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -78,6 +79,13 @@ class _Stated(Stacked):
         return in_run, np.flatnonzero(np.diff(run[in_run], prepend=-1))
 
 
+def _state_at_node(table: StateTable, stated: _Stated, nodes: Nodes, node: Ints) -> Floats:
+    state = take(stated.states, node)
+    if len(unknown := np.flatnonzero(np.isnan(state[0]))):
+        state[:, unknown] = table.at(stated.segment[node[unknown]], nodes.time[node[unknown]])
+    return state
+
+
 class Trajectory:
     """Times are seconds from the instant `origin`. `assumed` sigmas in RTN stand in for an absent covariance."""
 
@@ -94,25 +102,18 @@ class Trajectory:
         largest = diagonal(stated.covariances)[:3].max(axis=0)
         self.has_placeholder = bool((largest >= default_variance).any())
         in_run, run_starts = stated.runs(usable=(largest > 0) & (largest < default_variance))
-        self._stated = kept = stated.take(in_run)
+        kept = stated.take(in_run)
         self.covariance_nodes = nodes = Nodes(np.split(self.seconds(kept.instants), run_starts)[1:])
         self._segment_of_run = own = kept.segment[run_starts]
         self.covariance_spans = _spans(
             np.maximum(nodes.time[nodes.first], usable_from[own]), np.minimum(nodes.time[nodes.last], usable_to[own])
         )
-        self.covariances = CovarianceTable(nodes, kept.covariances, kept.doubts, self._state_at_node)
+        state_at = partial(_state_at_node, self.table, kept, nodes)  # a method would make a cycle, and hold the tables
+        self.covariances = CovarianceTable(nodes, kept.covariances, kept.doubts, state_at)
 
         self.assumed = None if assumed is None or len(in_run) else np.array([*assumed, 0, 0, 0])[:, None]
         if self.assumed is not None:
             self.covariance_spans, self._segment_of_run = self.state_spans, np.arange(len(segments))
-
-    def _state_at_node(self, node: Ints) -> Floats:
-        state = take(self._stated.states, node)
-        if len(unknown := np.flatnonzero(np.isnan(state[0]))):
-            state[:, unknown] = self.table.at(
-                self._stated.segment[node[unknown]], self.covariance_nodes.time[node[unknown]]
-            )
-        return state
 
     @property
     def flags(self) -> dict[str, bool]:
