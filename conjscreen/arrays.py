@@ -46,7 +46,7 @@ def take(values: Any, index: np.ndarray | np.bool_ | slice) -> Any:
         return None if values is None else values.take(index)
     if isinstance(index, slice):
         return values[..., index]
-    return np.compress(index, values, axis=-1) if index.dtype == bool else np.take(values, index, axis=-1)
+    return values.compress(index, axis=-1) if index.dtype == bool else values.take(index, axis=-1)
 
 
 def spread(values: Floats, index: Ints | Bools, size: int) -> Floats:

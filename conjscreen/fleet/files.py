@@ -129,6 +129,14 @@ class Entry:
 class Member(NamedTuple):
     entry: Entry
     ephemeris: Ephemeris
+    ends: str | None = None
+    """Of a file of one block, as `ends_of` gives them."""
+
+
+def ends_of(blocks: Sequence[Block]) -> str | None:
+    """The first and last states as written, by which a second reading knows a file of one block."""
+    is_one = len(blocks) == 1 and len(blocks[0].states) > 0
+    return blocks[0].states.timed.text(0) + blocks[0].states.timed.text(-1) if is_one else None
 
 
 def checksum(ephemeris: Ephemeris) -> int:
@@ -187,10 +195,10 @@ def members_of(parcel: Parcel, setup: Setup, sources: Container[str] | None = No
 
 def _member(place: int, source: str, held: list[Block] | Ephemeris, setup: Setup) -> Member:
     if isinstance(held, Ephemeris):
-        ephemeris = held
+        ephemeris, ends = held, None
         tables = [(each.covariance_instants, diagonal(each.covariances)[:3]) for each in held.segments]
     else:
         ephemeris = build_ephemeris(source, held, setup.orientation, covariance_at=np.empty(0, np.int64))
         stated = dict.fromkeys(table for block in held for table in block.covariances if len(table.records))
-        tables = [(table.instants, table.position_variances()) for table in stated]
-    return Member(Entry.of(place, ephemeris, Spread.of(tables, setup.settings.default_variance_m2)), ephemeris)
+        tables, ends = [(table.instants, table.position_variances()) for table in stated], ends_of(held)
+    return Member(Entry.of(place, ephemeris, Spread.of(tables, setup.settings.default_variance_m2)), ephemeris, ends)

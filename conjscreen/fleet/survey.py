@@ -88,6 +88,8 @@ class Survey:
     """Each entry's craft."""
     faults: list[Fault] = field(default_factory=list)
     found: list[Approaches] = field(default_factory=lambda: [Approaches.none()])
+    held: dict[Address, Member] = field(default_factory=dict)
+    """The protected objects' files, whose states need no second parsing."""
 
     def enrol(self, job: Job, files: Iterable[Sequence[Member]], is_protected: bool) -> list[Runner]:
         """Add an object for each group of files, and give their tracks."""
@@ -167,7 +169,7 @@ def _adds(stray: Craft, ours: dict[str, Craft]) -> bool:
 
 
 def _screened(job: Job, crew: Crew, members: list[Member], others: Sequence[int]) -> Survey:
-    found = Survey()
+    found = Survey(held={member.entry.address: member for member in members if member.ends})
     runners = found.enrol(job, _by_object(members), is_protected=True)
     found.protected = len(found.crafts)
     found.found += crew.run(approaches_in, job.reach, legs(runners))

@@ -9,10 +9,11 @@ import numpy as np
 from conjscreen.arrays import Bools, Floats, Ints, Stacked, congruence, identity, inverse_order, transpose
 from conjscreen.errors import InputError
 from conjscreen.fleet.encounters import Encounters
-from conjscreen.fleet.files import Entry, Fault, Parcel, checksum, opened, with_files
+from conjscreen.fleet.files import Entry, Fault, Member, Parcel, checksum, ends_of, opened, with_files
 from conjscreen.fleet.survey import Crew, Job, Survey
 from conjscreen.formats.ephemeris.blocks import Block
-from conjscreen.formats.ephemeris.building import build_ephemeris
+from conjscreen.formats.ephemeris.building import add_covariances, build_ephemeris
+from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.interpolation import Variant
 from conjscreen.orbits.local import rtn_axes, state_rotation
@@ -46,6 +47,7 @@ class _Request(NamedTuple):
     bridged: Bools
     assumed: tuple[float, ...] | None
     whole: bool
+    held: Member | None
 
 
 class _Answer(NamedTuple):
@@ -66,6 +68,7 @@ def look_up(job: Job, crew: Crew, survey: Survey, encounters: Encounters) -> Loo
     """A file that fails now still gives its approaches, without covariance."""
     approach, owners = encounters.approach, np.array(survey.owners, int)
     entry, instants, states = approach.entry.ravel(), np.tile(approach.instant, 2), np.concatenate(approach.states, 1)
+    bridged = approach.bridged.ravel()
     is_whole = np.isin(owners, owners[approach.entry[:, encounters.is_slow]])
     order = np.argsort(entry, kind="stable")
     rows_of = np.split(order, np.cumsum(np.bincount(entry, minlength=len(owners)))[:-1])
@@ -74,9 +77,8 @@ def look_up(job: Job, crew: Crew, survey: Survey, encounters: Encounters) -> Loo
     for number, each in enumerate(survey.entries):
         if len(rows := rows_of[number]) or is_whole[number]:
             assumed = job.assumed_sigmas(each, owners[number] < survey.protected)
-            request = _Request(
-                number, each, instants[rows], states[:, rows], approach.bridged.ravel()[rows], assumed, is_whole[number]
-            )
+            wanted = instants[rows], states[:, rows], bridged[rows]
+            request = _Request(number, each, *wanted, assumed, is_whole[number], survey.held.get(each.address))
             requests[each.address.place][each.address.source] = request
     sources = with_files(source for some in requests.values() for source in some)
     tasks = (
@@ -113,10 +115,7 @@ def _answer(job: Job, request: _Request, held: list[Block] | Ephemeris | InputEr
         if isinstance(held, InputError):
             raise held
         if not isinstance(held, Ephemeris):
-            wanted = None if request.whole else _with_bridged_steps(request, held)
-            held = build_ephemeris(
-                request.entry.address.source, held, job.setup.orientation, wanted, request.entry.jumps
-            )
+            held = _built(request, held, job.setup.orientation)
     except InputError as error:
         return _Answer(request.number, error=f"{error}; its approaches are given without covariance")
     if checksum(held) != request.entry.checksum:
@@ -124,6 +123,13 @@ def _answer(job: Job, request: _Request, held: list[Block] | Ephemeris | InputEr
     placeholder = job.setup.settings.default_variance_m2
     trajectory = Trajectory(held, held.start, placeholder, request.assumed)
     return _Answer(request.number, _uncertainty(trajectory, request, placeholder), held if request.whole else None)
+
+
+def _built(request: _Request, blocks: list[Block], orientation: EarthOrientation | None) -> Ephemeris:
+    wanted = None if request.whole else _with_bridged_steps(request, blocks)
+    if wanted is not None and request.held and request.held.ends == ends_of(blocks):
+        return add_covariances(request.held.ephemeris, blocks[0], orientation, wanted)
+    return build_ephemeris(request.entry.address.source, blocks, orientation, wanted, request.entry.jumps)
 
 
 def _with_bridged_steps(request: _Request, blocks: list[Block]) -> Ints:

@@ -40,6 +40,7 @@ from conjscreen.rules.risk import FAR_OFF, earned, in_higher_colour, risk_of
 from conjscreen.rules.settings import Settings
 
 _TRIFLE = 0.003  # of yellow: too little to colour even the total of a week of passes
+_CHUNKS = 4  # judged at once, as no text is held
 _MANY = 2  # approaches, from which a pair gets a total
 
 
@@ -75,7 +76,7 @@ def judged(job: Job, crew: Crew, survey: Survey, encounters: Encounters, looked:
     eph_rows = dict(zip(np.flatnonzero(cases.encounters.is_slow).tolist(), found, strict=True))
 
     pair, sampled = cases.encounters.pair, any(map(job.setup.computes, ("mc", "wpc", "shape")))
-    size = min(job.setup.settings.chunk_size, 32) if sampled else job.setup.settings.chunk_size
+    size = min(job.setup.settings.chunk_size, 32) if sampled else _CHUNKS * job.setup.settings.chunk_size
     cuts = np.unique([*np.searchsorted(pair, pair[::size]), len(pair)]).tolist()
     tasks = (
         (cases.take(slice(start, stop)), {i - start: eph_rows[i] for i in range(start, stop) if i in eph_rows})

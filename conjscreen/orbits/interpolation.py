@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from enum import Enum
+from functools import cached_property
 
 import numpy as np
 
@@ -39,12 +40,22 @@ class Nodes:
         self.last = np.cumsum(sizes) - 1
         self.first = self.last - sizes + 1
         self.run = np.repeat(np.arange(len(runs)), sizes)
-        self._keys = self.run + 1j * self.time  # complex numbers sort by their real part first
+
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        """Complex numbers sort by their real part first."""
+        return self.run + 1j * self.time
 
     def before(self, run: Ints, time: Floats) -> Ints:
         """The last node at or before each time; before the run's first, the node before that."""
-        low, high = self.first[run].min(initial=len(self.time)), self.last[run].max(initial=-1) + 1
-        return np.searchsorted(self._keys[low:high], run + 1j * time, "right") + (low - 1)
+        first, last = self.first[run], self.last[run]
+        opens, closes = self.time[first], self.time[last]
+        share = np.nan_to_num((time - opens) / np.maximum(closes - opens, 1e-9)).clip(0, 1)
+        node = first + (share * (last - first)).astype(int)  # right, where the steps are even
+        is_right = (self.time[node] <= time) & ((node == last) | (time < self.time[np.minimum(node + 1, last)]))
+        if not is_right.all():
+            node[~is_right] = np.searchsorted(self._keys, (run + 1j * time)[~is_right], "right") - 1
+        return node
 
     def locate(self, run: Ints, time: Floats) -> tuple[Ints, Floats]:
         """The first node of each time's step, and how far along the step it lies."""

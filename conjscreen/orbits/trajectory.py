@@ -28,8 +28,9 @@ def _spans(start: Floats, stop: Floats) -> Spans:
     """Where runs overlap, the one that starts later takes over."""
     edges = np.unique([start, stop])
     owner = np.full(max(len(edges) - 1, 0), -1)
-    for run in np.argsort(start, kind="stable"):
-        owner[np.searchsorted(edges, start[run]) : np.searchsorted(edges, stop[run])] = run
+    opens, closes = edges.searchsorted([start, stop]).tolist()
+    for run in np.argsort(start, kind="stable").tolist():
+        owner[opens[run] : closes[run]] = run
     first = np.flatnonzero(np.diff(owner, prepend=-2))
     kept = owner[first] >= 0
     return Spans(edges[first][kept], edges[np.append(first[1:], len(owner))[: len(first)]][kept], owner[first][kept])

@@ -187,9 +187,18 @@ def summary(printer: Printer, tally: Tally, noun: str) -> None:
     _leading_rows(printer, tally, noun)
 
 
+def _one_of_each_pair(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The first. A pair that meets on every orbit would else fill the screen; its row gives its total."""
+    firsts: dict[tuple[str, ...], dict[str, Any]] = {}
+    for row in rows:
+        firsts.setdefault((pair_name(row), row["primary_id"], row["secondary_id"]), row)
+    return list(firsts.values())
+
+
 def _leading_rows(printer: Printer, tally: Tally, noun: str) -> None:
     standing, fields = tally.standing, FIELDS[noun]
-    if not (rows := tally.leading(SHOWN, max(standing.needing_attention + standing.cleared, 3))):
+    rows = tally.leading(tally.keep, max(standing.needing_attention + standing.cleared, 3))
+    if not (rows := (_one_of_each_pair(rows) if noun == "conjunction" else rows)[:SHOWN]):
         return
     printer.line()
     printer.line((("risk     " + _aligned(fields, (field.heading for field in fields))).rstrip(), "bold"))

@@ -63,6 +63,12 @@ def build_ephemeris(
     )
 
 
+def add_covariances(states: Ephemeris, block: Block, orientation: EarthOrientation | None, at: Ints) -> Ephemeris:
+    """To the states that were built from this one block: its covariances each side of those instants."""
+    parts = [Part(block, segment, opens_block=False, closes_block=False) for segment in states.segments]
+    return replace(states, segments=tuple(with_covariances(part, parts, orientation, at) for part in parts))
+
+
 def _parts(block: Block, orientation: EarthOrientation | None, known_jumps: Ints | None) -> list[Part]:
     instants, stated = block.states.instants(block.clock), block.states.numbers()[0][:6]
     check_order(block.states, instants)

@@ -82,8 +82,9 @@ def _failed(source: str, error: Exception) -> Document:
 def _chunks(file: Any) -> Iterator[bytes]:
     """Whole chunks; when the stream breaks, what came before the break and then the error."""
     read, parts, size = getattr(file, "read1", file.read), [], 0
+    most = _CHUNK if isinstance(file, io.FileIO) else _CHUNK // 16  # an unpacker loses what it read at a break
     try:
-        while part := read(_CHUNK // 16):
+        while part := read(most):
             parts.append(part)
             if (size := size + len(part)) >= _CHUNK:
                 yield b"".join(parts)
@@ -98,11 +99,12 @@ def _chunks(file: Any) -> Iterator[bytes]:
 
 def hold(chunks: Iterable[bytes]) -> bytes:
     """A whole stream in memory."""
-    held = io.BytesIO()
+    held, size = [], 0
     for chunk in chunks:
-        if held.write(chunk) and held.tell() > limits.HELD_BYTES:
+        held.append(chunk)
+        if (size := size + len(chunk)) > limits.HELD_BYTES:
             raise InputError(f"over the limit of {limits.HELD_BYTES // limits.MIB} MiB for a file that is read whole")
-    return held.getvalue()
+    return b"".join(held)
 
 
 def _unpack(source: str, file: Any, rewinds: bool, depth: int, allowance: _Allowance) -> Iterator[Document]:
