@@ -9,7 +9,8 @@ from scipy.stats import norm
 import conjscreen
 from benchmarks.timing import REFERENCE, heading, row
 
-_SEEDS = 24
+_SEEDS = 200
+_PILOT = 0.25  # of a replicate
 
 
 def monte_carlo(_: Path) -> None:
@@ -35,22 +36,25 @@ def monte_carlo(_: Path) -> None:
 
 
 def _plane_crossing(dimension: int, miss: float, radius: float) -> tuple[float, float]:
-    """A straight pass with an exact answer. Gives the shells' error over plain sampling's, and that answer."""
+    """A slab with an exact answer. Gives the shells' error over plain sampling's, and that answer."""
     mean, exact = np.eye(dimension)[0] * miss, norm.cdf(radius - miss) - norm.cdf(-radius - miss)
-    errors = []
-    for seed in range(200):
-        points, weights = conjscreen.shell_sample(mean, np.eye(dimension), seed=seed)
-        errors.append(weights @ (np.abs(points[:, 0]) < radius) - exact)
-    return np.sqrt(np.mean(np.square(errors)) / (exact * (1 - exact) / len(weights))), exact
+    shells, errors = conjscreen.Shells(48, 128, 8.0, replicates=8), []
+
+    def at_rest(states: np.ndarray, _: float) -> tuple[np.ndarray, np.ndarray]:
+        return states[:, :1], 0 * states[:, :1]
+
+    for seed in range(_SEEDS):
+        found = conjscreen.window_probability(mean, np.eye(dimension), at_rest, [0, 1], radius, shells, seed)
+        errors.append(found.window[0, -1] - exact)
+    return np.sqrt(np.mean(np.square(errors)) / (exact * (1 - exact) / (48 * 128 * (8 + _PILOT)))), exact
 
 
 def shells_against_plain(_: Path) -> None:
     print("The error of shell sampling over that of plain sampling with as many points. Under 1, shells win.\n")
     heading("Case", "Probability", "Error ratio")
-    for dimension in (2, 12):
-        for miss in (1, 5):
-            ratio, exact = _plane_crossing(dimension, miss, 0.5)
-            row(f"{dimension} dimensions, target {miss} sigma away", f"{exact:.1e}", f"{ratio:.2g}")
+    for dimension, miss in ((2, 1), (2, 5), (12, 1), (12, 3)):
+        ratio, exact = _plane_crossing(dimension, miss, 0.5)
+        row(f"{dimension} dimensions, target {miss} sigma away", f"{exact:.1e}", f"{ratio:.2g}")
     for case, window in (("01", 21600), ("05", 1419), ("06", 1419)) if REFERENCE.is_dir() else ():
         messages = conjscreen.read_cdms(REFERENCE / "alfano" / f"AlfanoTestCase{case}.cdm")
         runs = [
@@ -58,5 +62,5 @@ def shells_against_plain(_: Path) -> None:
             for seed in range(_SEEDS)
         ]
         chance = np.mean(runs)
-        plain = np.sqrt(chance * (1 - chance) / (48 * 128 * 16))
+        plain = np.sqrt(chance * (1 - chance) / (48 * 128 * (16 + _PILOT)))
         row(f"Alfano's case {int(case)}, 12 dimensions", f"{chance:.1e}", f"{np.std(runs, ddof=1) / plain:.2g}")

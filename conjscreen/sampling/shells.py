@@ -1,19 +1,20 @@
 """Mahalanobis shell sampling (Nunez Garzon and Lightsey 2021): collision probability over a window of time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import pairwise
 from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import chdtr, chdtrc, chdtri, gammaincinv, stdtrit
+from scipy.special import chdtrc, stdtrit
 
 from conjscreen.arrays import Floats, float_array, group_min
 from conjscreen.errors import ArgumentError
 from conjscreen.orbits.gaussian import square_root
 from conjscreen.sampling.contacts import Contacts, find_contacts
 from conjscreen.sampling.directions import GENERATORS
+from conjscreen.sampling.layers import Layers, allotted
 
 _FEWEST_HITS = 20
 
@@ -27,7 +28,7 @@ class Shells:
 
     Args:
         count: The number of shells, which are of equal thickness.
-        points: On each shell.
+        points: On each shell. A window's probability moves them to the shells where they tell most.
         cutoff: The Mahalanobis distance at which the last shell ends.
         directions: How points are spread on a shell: brauchart, roberts or marsaglia.
         replicates: Independent samples, whose spread gives the interval.
@@ -65,24 +66,9 @@ class WindowProbability:
     """False when too few points hit. The estimates are then NaN, and the intervals still stand."""
 
 
-def _standard_samples(dimension: int, shells: Shells, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
-    """Independent samples of the standard normal, (dimension, n), and their weights."""
-    edges = np.linspace(0, shells.cutoff, shells.count + 1)[:, None] ** 2
-    # Masses keep their digits by coming from whichever tail is the smaller.
-    below, beyond, inner = chdtr(dimension, edges), chdtrc(dimension, edges), edges[1:] < dimension
-    mass = np.where(inner, np.diff(below, axis=0), -np.diff(beyond, axis=0))
-    generate = GENERATORS[shells.directions]
-    pattern = generate(shells.points, dimension, rng) if dimension > 1 else np.ones((1, shells.points))
-    while True:
-        # Radii follow the Gaussian within a shell, where the paper's are uniform: no bias for thick shells.
-        share = (rng.permutation(shells.points) + rng.random((shells.count, 1))) / shells.points
-        radii2 = np.empty_like(share)
-        radii2[inner[:, 0]] = 2 * gammaincinv(dimension / 2, (below[:-1] + share * mass)[inner[:, 0]])
-        radii2[~inner[:, 0]] = chdtri(dimension, (beyond[1:] + share * mass)[~inner[:, 0]])
-        turns, triangles = np.linalg.qr(rng.standard_normal((shells.count, dimension, dimension)))
-        turns *= np.sign(np.diagonal(triangles, axis1=1, axis2=2))[:, None]
-        points = (turns @ pattern) * np.sqrt(radii2)[:, None]
-        yield np.hstack(list(points)), np.repeat(mass / shells.points, shells.points)
+def _layers(dimension: int, shells: Shells, most_points: int, rng: np.random.Generator) -> Layers:
+    edges = np.linspace(0, shells.cutoff, shells.count + 1) ** 2
+    return Layers(dimension, edges, shells.directions, most_points, rng)
 
 
 def _generator(seed: int) -> np.random.Generator:
@@ -121,9 +107,10 @@ def shell_sample(
         >>> print(weights[points[:, 0] > 1].sum().round(2))
         0.16
     """
-    colour = _colouring(mean, covariance)
-    z, weights = next(_standard_samples(np.size(mean), shells or Shells(), _generator(seed)))
-    return colour(z), weights
+    colour, shells = _colouring(mean, covariance), shells or Shells()
+    layers = _layers(np.size(mean), shells, shells.points, _generator(seed))
+    z = layers.sample(np.full(shells.count, shells.points))
+    return colour(z), np.repeat(layers.mass / shells.points, shells.points)
 
 
 def window_probability(
@@ -176,30 +163,42 @@ def window_probability(
 def sample_window(
     contacts_of: Callable[[Floats], Contacts], dimension: int, times: Floats, shells: Shells, rng: np.random.Generator
 ) -> WindowProbability:
-    """As `window_probability`, given the contacts of any standard normal points."""
+    """As `window_probability`, given the contacts of any standard normal points.
+
+    Each replicate's points are allotted by the hits of a small pilot and the replicates before it, so none is biased.
+    """
 
     def accumulated(when: Floats, weights: Floats) -> Floats:
         return np.cumsum(np.bincount(np.searchsorted(times, when), weights, len(times) + 1), dtype=float)[:-1]
 
-    kinematic, window, innermost = [], [], shells.count
-    for z, weights in islice(_standard_samples(dimension, shells, rng), shells.replicates):
-        contacts = contacts_of(z)
+    points = shells.count * shells.points
+    layers, counts = _layers(dimension, shells, points, rng), np.full(shells.count, max(shells.points // 4, 1))
+    hits, trials = np.zeros((2, shells.count))
+    kinematic, window = [], []
+    for _ in range(1 + shells.replicates):
+        contacts, shell = contacts_of(layers.sample(counts)), np.repeat(np.arange(shells.count), counts)
+        weights = (layers.mass / counts)[shell]
         stays = weights[contacts.draw]
         leave = np.where(contacts.leave >= times[-1], np.inf, contacts.leave)
         kinematic.append(np.maximum(accumulated(contacts.enter, stays) - accumulated(leave, stays), 0))
         window.append(accumulated(group_min(contacts.draw, contacts.enter, len(weights)), weights))
-        innermost = min(innermost, contacts.draw.min(initial=len(weights)) // shells.points)
+        hits += np.bincount(shell[np.unique(contacts.draw)], minlength=shells.count)
+        trials += counts
+        counts = allotted(points, layers.mass, hits, trials)
+    del kinematic[0], window[0]
 
     # Many hits in a light shell prove nothing while a heavy one that could hold hits has none.
-    heaviest = weights[max(innermost - 1, 0) * shells.points :].max() / shells.replicates
-    resolved = bool(np.mean(window, axis=0)[-1] >= _FEWEST_HITS * heaviest)
+    point_weights, with_hits = layers.mass / trials, np.flatnonzero(hits)
+    could_hold = slice(max(with_hits[0] - 1, 0), with_hits[-1] + 2) if hits.any() else slice(None)
+    least_resolved = _FEWEST_HITS * point_weights[could_hold].max()
+    resolved = bool(np.mean(window, axis=0)[-1] >= least_resolved)
     unseen = chdtrc(dimension, shells.cutoff**2)
 
     def summary(replicates: list[Floats]) -> Floats:
         mean = np.mean(replicates, axis=0)
         half = stdtrit(shells.replicates - 1, 0.975) * np.std(replicates, axis=0, ddof=1) / np.sqrt(shells.replicates)
         # With few hits, add the 97.5% Poisson limit for none, at the heaviest weight of all.
-        sparse = np.where(mean < _FEWEST_HITS * heaviest, 3.69 * weights.max() / shells.replicates, 0)
+        sparse = np.where(mean < least_resolved, 3.69 * point_weights.max(), 0)
         return np.clip([mean if resolved else mean * np.nan, mean - half, mean + half + sparse + unseen], 0, 1)
 
     return WindowProbability(times, summary(kinematic), summary(window), resolved)

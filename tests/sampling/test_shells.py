@@ -49,6 +49,25 @@ def test_moments_of_any_gaussian(directions, dimension):
     assert abs(z @ weights).max() < 0.03 and abs((z * weights) @ z.T - np.eye(dimension)).max() < 0.1
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_one_dimension(seed):
+    points, weights = shell_sample([0], [[1]], Shells(40, 200), seed)
+    for beyond in (-0.3, 1, 3):
+        assert weights[points[:, 0] > beyond].sum() == pytest.approx(stats.norm.sf(beyond), rel=0.01)
+
+
+@pytest.mark.parametrize(("miss", "radius"), [(1, 1), (0.5, 0.3)])
+def test_in_twelve_dimensions_shells_are_unbiased_and_as_good_as_plain_draws(miss, radius):
+    def at_rest(states, _):
+        return states[:, :2], 0 * states[:, :2]
+
+    shells, exact = Shells(48, 32, 8.0, "marsaglia", 4), stats.ncx2.cdf(radius**2, 2, miss**2)
+    runs = [window_probability(np.eye(12)[0] * miss, np.eye(12), at_rest, [0, 1], radius, shells, i) for i in range(60)]
+    estimate, low, high = np.array([each.window[:, -1] for each in runs]).T
+    errors = (estimate - exact) / np.sqrt(exact * (1 - exact) / (48 * 32 * 4))
+    assert abs(errors.mean()) < 0.4 and errors.std() < 1.25 and np.mean((low < exact) & (exact < high)) > 0.85
+
+
 def test_brauchart_is_more_even_than_chance():
     def unevenness(name):
         points = GENERATORS[name](4000, 4, np.random.default_rng(0))
