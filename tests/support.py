@@ -14,6 +14,7 @@ from conjscreen.metrics.plane import EncounterPlane
 from simulator.ephemerides import oem
 from simulator.message_formats import kvn
 from simulator.messages import encounter
+from tests.independent_frames import from_eme2000
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_data"
@@ -93,3 +94,15 @@ def hard_planes(count, seed):
 def faults(row):
     """A pair's flags but for dilution, which is the encounter's and no fault of its tables."""
     return [flag for flag in row["flags"] if flag != "dilution"]
+
+
+def predicted_eop(folder, first_predicted):
+    """Earth orientation around the simulated night, which is day 61113."""
+    rows = "".join(f"{day},0.1,0.3,0.06,{'OP'[day > first_predicted]}\n" for day in range(60800, 61200))
+    return written(folder / "eop.csv", "MJD,X,Y,UT1-UTC,DATA_TYPE\n" + rows)
+
+
+def earth_fixed_secondary(message):
+    """A message's text, with its two states in different frames."""
+    state = from_eme2000("ITRF", message.tca, [0])[0] @ message.secondary.state
+    return "ITRF".join(kvn(with_secondary(message, state=state)).rsplit("EME2000", 1))

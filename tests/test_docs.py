@@ -37,8 +37,8 @@ def test_commands_on_the_samples(beside_samples):
     assert commands and all(run(*shlex.split(command)).returncode == 0 for command in commands)
 
 
-def test_the_readmes_output_is_real(beside_samples):
-    ((command, shown),) = found(r"(?s)\$ conjscreen ([^\n]*)\n(.*?)```")
+@pytest.mark.parametrize(("command", "shown"), found(r"(?s)\$ conjscreen ([^\n]*)\n(.*?)```"), ids=lambda x: x[:5])
+def test_the_readmes_output_is_real(beside_samples, command, shown):
     printed = [line.rstrip() for line in run(*command.split()).stdout.splitlines()]
     assert [line for line in shown.splitlines() if line not in [*printed, "..."]] == []
 

@@ -91,6 +91,7 @@ def screen_ephemerides(
     stop: Time = None,
     output: Paths | None = None,
     plot: PathLike | None = None,
+    by_radius: PathLike | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     **changes: Any,
@@ -108,6 +109,7 @@ def screen_ephemerides(
     stop: Time = None,
     output: Paths | None = None,
     plot: PathLike | None = None,
+    by_radius: PathLike | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     **changes: Any,
@@ -124,6 +126,7 @@ def screen_ephemerides(
     stop: Time = None,
     output: Paths | None = None,
     plot: PathLike | None = None,
+    by_radius: PathLike | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     **changes: Any,
@@ -139,6 +142,7 @@ def screen_ephemerides(
         stop: And up to this one.
         output: Reports to write: `.parquet`, `.csv`, `.jsonl` or `.html`.
         plot: A figure of the riskiest pair to write: `.png`, `.svg` or `.pdf`.
+        by_radius: A table to write of the probability at other radii: `.parquet`, `.csv` or `.jsonl`.
         jobs: Processes to use.
         scheduler: The address of a dask.distributed scheduler to use instead.
         **changes: Settings by name, as in `hbr_m=10`.
@@ -152,11 +156,12 @@ def screen_ephemerides(
         'red'
     """
     run = Run(output, plot, keep=True, jobs=jobs, scheduler=scheduler)
+    detail_files = [None, None, None, None if by_radius is None else one_path("by_radius", by_radius)]
     report, tables = run_eph(
-        primary, secondaries, settings_with(settings, changes), run, start, stop, keep_details=details
+        primary, secondaries, settings_with(settings, changes), run, start, stop, detail_files, details
     )
     warn_of_orientation(report.tally)
-    return EphemerisTables(report.frame(), *(table.frame() for table in tables)) if details else report.frame()
+    return EphemerisTables(report.frame(), *(table.frame() for table in tables[:3])) if details else report.frame()
 
 
 def warn_of_orientation(tally: Tally) -> None:
@@ -171,10 +176,10 @@ def run_eph(
     run: Run,
     start: Time = None,
     stop: Time = None,
-    detail_files: Sequence[str | None] = (None, None, None),
+    detail_files: Sequence[str | None] = (None, None, None, None),
     keep_details: bool = False,
 ) -> tuple[Report, list[Output]]:
-    """The details are the segments, the approaches and the curve, in that order."""
+    """The details are the segments, the approaches, the curve and the other radii, in that order."""
     settings = replace(settings, decide_on="pc")
     outputs = checked_outputs(
         (run.reports, REPORT_SUFFIXES), (detail_files, TABLE_SUFFIXES), ([run.figure], FIGURE_SUFFIXES)
@@ -189,10 +194,12 @@ def run_eph(
         if not isinstance(primary, Ephemeris):
             primary = reading.read_ephemeris(source, context.orientation)
         job = Job.prepare(context, primary, *limits, with_curve=bool(detail_files[2] or drawn or keep_details))
+        if detail_files[3] or drawn:
+            job = replace(job, radii_from=0 if detail_files[3] else settings.negligible_pc)
         report = Report("eph", PAIR_COLUMNS, settings, files, run)
         details = [
             Output(kind, PAIR_TABLES[kind], settings, files, listed(path), keep_details)
-            for kind, path in zip(PairTables._fields[1:], detail_files, strict=True)
+            for kind, path in zip(list(PAIR_TABLES)[1:], detail_files, strict=True)
         ]
         riskiest: list[PairTables] = []
         for tables in screen_pairs(job, inputs, run.jobs, run.scheduler):

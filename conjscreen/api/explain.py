@@ -7,6 +7,7 @@ from conjscreen.api.arguments import settings_with
 from conjscreen.decisions.offered import DECISION_METRICS
 from conjscreen.decisions.quality import FINDINGS
 from conjscreen.errors import ConjscreenError, suggestion
+from conjscreen.history.boundaries import published_sentences
 from conjscreen.messages.registry import chosen_metrics, installed_metrics
 from conjscreen.reports.catalogue import all_tables
 from conjscreen.rules.declarations import Column, Flag
@@ -49,9 +50,11 @@ def explain(name: str | None = None) -> str:
         }
         return "\n".join(f"{title}\n  {', '.join(names)}" for title, names in lists.items())
     name = str(name).strip().lower().rstrip("*")
+    more = [f"  {line}" for line in published_sentences() if name in ("v_metric", "v_metric_exceeded")]
     if name in flags:
         flag = flags[name]
-        return f"{name}{' (a usage violation)' * flag.violation}\n  {flag.meaning}\n  Next: {flag.action}"
+        title = name + " (a usage violation)" * flag.violation
+        return "\n".join([title, f"  {flag.meaning}", f"  Next: {flag.action}", *more])
     if meaning := FINDINGS.get(name.removeprefix("primary_").removeprefix("secondary_")):
         return (
             f"{name} (in od_findings)\n  {meaning}\n  Next: Ask the provider for a new solution before you act on it."
@@ -65,7 +68,7 @@ def explain(name: str | None = None) -> str:
         where = ", ".join(title for other, title in uses if other == column)
         kind = ", ".join(filter(None, [column.type, column.unit]))
         lines += [f"{column.name} ({kind}) in {where}", f"  {column.meaning}"]
-    return "\n".join(lines)
+    return "\n".join(lines + more)
 
 
 def config(settings: Settings | None = None, **changes: Any) -> str:

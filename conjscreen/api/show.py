@@ -16,6 +16,7 @@ from conjscreen.messages.context import Context
 from conjscreen.messages.curves import message_curves
 from conjscreen.messages.drop import message_tables
 from conjscreen.messages.pipeline import screen_chunk
+from conjscreen.messages.sensitivity import Closer, look_closer
 from conjscreen.reports.attention import by_attention
 from conjscreen.reports.pending import pending_files
 from conjscreen.reports.wording import row_of
@@ -32,6 +33,7 @@ class Shown(NamedTuple):
     among: int
     """How many messages it is the riskiest of."""
     context: Context
+    closer: Closer
 
 
 def show(
@@ -46,27 +48,30 @@ def show(
         **changes: Settings by name, as in `hbr_m=10`.
 
     Returns:
-        The message's row of the report.
+        The message's row of the report. Its `attrs` have `by_radius`, `by_rotation` and, with the metric wpc,
+        `waveforms`: each a dictionary of columns, which `pandas.DataFrame` takes.
 
     Example:
         >>> conjscreen.show("sample_data/cdm/routine.kvn#3").risk
         'green'
     """
     shown = run_show(source, settings_with(settings, changes), Run(plot=plot))
-    return frame_from([shown.report], kinds_of(shown.context.columns)).iloc[0]
+    row = frame_from([shown.report], kinds_of(shown.context.columns)).iloc[0]
+    row.attrs = {name: {x: table[x].tolist() for x in table} for name, table in shown.closer._asdict().items()}
+    return row
 
 
 def run_show(source: PathLike, settings: Settings, run: Run) -> Shown:
     outputs = checked_outputs(([run.figure], FIGURE_SUFFIXES))
     context = load_context(settings)
     message, report, among = _riskiest(one_path("source", source), context, outputs)
-    row = row_of(report, 0)
+    row, closer = row_of(report, 0), look_closer(message, report, context)
     if run.figure and row["status"] == "ok":
         from conjscreen.reports.figures.message import plot_message
 
         with pending_files(outputs) as files:
-            write_figure(files[run.figure], plot_message, row, message_curves(message, context), settings)
-    return Shown(report, among, context)
+            write_figure(files[run.figure], plot_message, row, message_curves(message, context), settings, closer)
+    return Shown(report, among, context, closer)
 
 
 def _riskiest(source: str, context: Context, outputs: Sequence[str]) -> tuple[Table, Table, int]:

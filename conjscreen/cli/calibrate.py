@@ -30,6 +30,9 @@ def calibrate(
     config: options.Config = None,
     seed: options.Seed = None,
     quiet: options.Quiet = False,
+    boundaries: Annotated[
+        str | None, Option(metavar="FILE", help="Table of what each boundary on V catches and costs.")
+    ] = None,
 ) -> None:
     """Measure each threshold's error rates on your own history.
 
@@ -42,7 +45,7 @@ def calibrate(
     from conjscreen.reports.terminal import Printer
 
     settings = options.settings_from(config, seed=seed)
-    done = run_calibrate(reports, settings, Run(output, plot, config=config), missed_rate, shrink, trials)
+    done = run_calibrate(reports, settings, Run(output, plot, config=config), missed_rate, shrink, trials, boundaries)
     if not quiet and STDOUT not in done.curves.paths:
         explain_calibration(Printer(), done.result, missed_rate, shrink, settings)
     raise Exit(int(done.unread > 0))

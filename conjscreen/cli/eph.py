@@ -43,6 +43,9 @@ def eph(
     seed: options.Seed = None,
     quiet: options.Quiet = False,
     exclude: options.Exclude = None,
+    by_radius: Annotated[
+        str | None, Option(metavar="FILE", help="Table of the probability at a tenth to ten times the radius.")
+    ] = None,
 ) -> None:
     """Screen one ephemeris against others.
 
@@ -70,5 +73,5 @@ def eph(
         secondary_sigma_m=secondary_sigma,
     )
     with running.on_workers("pair", quiet, jobs, output=output, plot=plot, scheduler=scheduler, config=config) as run:
-        report, _ = run_eph(primary, secondaries, settings, run, start, stop, [segments, approaches, curve])
+        report, _ = run_eph(primary, secondaries, settings, run, start, stop, [segments, approaches, curve, by_radius])
     running.conclude(report.tally, "pair", report.paths, quiet, report.settings)

@@ -38,7 +38,7 @@ def show(
     """
     from conjscreen.api.arguments import Run
     from conjscreen.api.show import run_show
-    from conjscreen.reports.explanations import explain_message
+    from conjscreen.reports.explanations import explain_closer, explain_message
     from conjscreen.reports.terminal import Printer
     from conjscreen.reports.wording import row_of
     from conjscreen.rules.columns import GEOMETRY
@@ -54,7 +54,7 @@ def show(
         seed=seed,
         primary_mass_kg=primary_mass,
     )
-    report, among, context = run_show(file, settings, Run(plot=plot))
+    report, among, context, closer = run_show(file, settings, Run(plot=plot))
     row, printer = row_of(report, 0), Printer()
     if row["status"] != "ok":
         Printer(stderr=True).line(f"error: {row['source']}: {row['error']}")
@@ -65,6 +65,7 @@ def show(
         )
     groups = {"Geometry": GEOMETRY} | {_TITLES.get(each.name, each.name): each.columns for each in context.metrics}
     explain_message(printer, row, groups, context.flags)
+    explain_closer(printer, closer)
     if row["error"]:
         Printer(stderr=True).line(f"error: {row['error']}")
         raise Exit(1)

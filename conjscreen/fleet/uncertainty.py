@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, Ints, Stacked, congruence, identity, inverse_order, transpose
+from conjscreen.arrays import Bools, Floats, Ints, Stacked, congruence, identity, transpose
 from conjscreen.errors import InputError
 from conjscreen.fleet.encounters import Encounters
 from conjscreen.fleet.files import Entry, Fault, Member, Parcel, checksum, ends_of, opened, with_files
@@ -20,6 +21,7 @@ from conjscreen.orbits.local import rtn_axes, state_rotation
 from conjscreen.orbits.timescales import SECOND
 from conjscreen.orbits.trajectory import Trajectory
 
+_GONE = "the file changed or went away while it was being screened"
 _SEAM = 1e-5  # seconds by which a time to the microsecond may lie outside its table
 
 
@@ -38,6 +40,10 @@ class Uncertainty(Stacked):
     def unknown(cls, size: int) -> Self:
         return cls(np.zeros((6, 6, size)), np.zeros(size), np.zeros(size, bool), np.zeros(size, bool))
 
+    def place(self, rows: Ints, part: Self) -> None:
+        for name, values in vars(part).items():
+            getattr(self, name)[..., rows] = values
+
 
 class _Request(NamedTuple):
     number: int
@@ -54,7 +60,7 @@ class _Answer(NamedTuple):
     number: int
     uncertainty: Uncertainty | None = None
     ephemeris: Ephemeris | None = None
-    error: str = "the file changed or went away while it was being screened"
+    error: str = _GONE
 
 
 class Looked(NamedTuple):
@@ -84,17 +90,20 @@ def look_up(job: Job, crew: Crew, survey: Survey, encounters: Encounters) -> Loo
     tasks = (
         (parcel, _for_parcel(requests[parcel.place], parcel)) for parcel in crew.parcels(sorted(requests), sources)
     )
-    answers = {request.number: _Answer(request.number) for some in requests.values() for request in some.values()}
-    answers |= {answer.number: answer for some in crew.run(_answer_parcel, job, tasks) for answer in some}
+    both, ephemerides = Uncertainty.unknown(len(entry)), {}
+    errors = {request.number: _GONE for some in requests.values() for request in some.values()}
+    for answer in chain.from_iterable(crew.run(_answer_parcel, job, tasks)):
+        if answer.uncertainty is None:
+            errors[answer.number] = answer.error
+            continue
+        errors.pop(answer.number, None)
+        both.place(rows_of[answer.number], answer.uncertainty)
+        if answer.ephemeris is not None:
+            ephemerides[answer.number] = answer.ephemeris
 
-    parts = [answers[i].uncertainty or Uncertainty.unknown(len(rows_of[i])) for i in sorted(answers)]
-    both = Uncertainty.join([Uncertainty.unknown(0), *parts]).take(inverse_order(order))
     size = len(approach.instant)
-    return Looked(
-        (both.take(slice(size)), both.take(slice(size, None))),
-        {number: answer.ephemeris for number, answer in answers.items() if answer.ephemeris is not None},
-        [Fault(survey.entries[i].address.source, x.error) for i, x in sorted(answers.items()) if x.uncertainty is None],
-    )
+    faults = [Fault(survey.entries[number].address.source, error) for number, error in sorted(errors.items())]
+    return Looked((both.take(slice(size)), both.take(slice(size, None))), ephemerides, faults)
 
 
 def _for_parcel(requests: dict[str, _Request], parcel: Parcel) -> dict[str, _Request]:

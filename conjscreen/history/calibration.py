@@ -1,6 +1,6 @@
 """The error rates of decision thresholds, simulated on a fleet's own covariances (Carpenter et al. 2025, section 4)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,7 +27,12 @@ CALIBRATION_COLUMNS = [
     number("false_alarm_rate", "The share of simulated misses that raise one."),
     number("glancing_missed_rate", "The share missed of hits on the rim of the hard body, the worst case."),
     number("missed_bound_low", "Analytic lower bound on both missed rates."),
-    number("missed_bound_high", "Analytic upper bound. One minus either bounds the false alarms of a glancing miss."),
+    number("missed_bound_high", "Analytic upper bound."),
+    number(
+        "glancing_false_alarm_rate", "The share of misses just outside the rim that raise an alert, the worst case."
+    ),
+    number("false_alarm_bound_low", "Analytic lower bound on that share."),
+    number("false_alarm_bound_high", "Analytic upper bound on it."),
 ]
 
 
@@ -39,14 +44,15 @@ class Calibration:
     prior: GammaFit
     prior_doubt: str | None
     """Why the fit is unstable, if it is."""
+    boundaries: Table = field(default_factory=dict)
+    """What each boundary on V catches and costs."""
 
 
 def last_planes(histories: Histories) -> EncounterPlane:
     """The encounter plane of each event's latest message that has one."""
     plane = plane_of(histories.messages)
-    known = np.flatnonzero(np.isfinite(plane.miss).all(axis=0) & (plane.sigma > 0).all(axis=0) & (plane.radius > 0))
-    event = np.searchsorted(histories.bounds, known, "right")
-    return plane.take(known[np.diff(event, append=-1) != 0])
+    known = np.isfinite(plane.miss).all(axis=0) & (plane.sigma > 0).all(axis=0) & (plane.radius > 0)
+    return plane.take(histories.latest_of(known))
 
 
 def calibrate(plane: EncounterPlane, settings: Settings, wanted: float, shrink: float, trials: int) -> Calibration:
@@ -84,6 +90,10 @@ def calibrate(plane: EncounterPlane, settings: Settings, wanted: float, shrink: 
             for name, each in zip(METRICS, tables, strict=True)
         ]
     )
+    # On the rim, an alert that is not missed is a false alarm (Modenini et al. 2022, eq. 32 and 33).
+    table["glancing_false_alarm_rate"] = 1 - table["glancing_missed_rate"]
+    table["false_alarm_bound_low"] = 1 - table["missed_bound_high"]
+    table["false_alarm_bound_high"] = 1 - table["missed_bound_low"]
     prior = fit_gamma_prior(plane)
     return Calibration(table, events, len(drawn.radius), prior, _doubt(plane, prior, rng))
 

@@ -44,6 +44,12 @@ class Histories(NamedTuple):
     def of(self, event: int) -> Table:
         return select(self.messages, slice(self.bounds[event], self.bounds[event + 1]))
 
+    def latest_of(self, chosen: Bools) -> Ints:
+        """Each event's latest among these messages, if it has one."""
+        message = np.flatnonzero(chosen)
+        event = np.searchsorted(self.bounds, message, "right")
+        return message[np.diff(event, append=-1) != 0]
+
 
 _IDENTITY = ["tca", "primary_id", "primary_name", "secondary_id", "secondary_name"]
 _KINDS = kinds_of([*BASE_COLUMNS, *chain(*METRIC_COLUMNS.values()), *EVENT_COLUMNS])

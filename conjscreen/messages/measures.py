@@ -99,8 +99,8 @@ def curvature(batch: Batch) -> Arrays:
     return batch.shared(curved_estimates)
 
 
-def _screening_mass(batch: Batch) -> Floats:
-    """The Gaussian's mass within the screening volume: the message's if it states one, else the setting's."""
+def _screening_slice(batch: Batch) -> tuple[Floats, Floats]:
+    """The Gaussian's mass in the slice of the screening volume, the message's or else the setting's; and its area."""
     messages, primary = batch.messages, batch.tracks[0]
     shape, frame = (
         np.array([key_name(name or "") for name in messages[f"screen_{part}"]], "U16") for part in ("shape", "frame")
@@ -118,15 +118,18 @@ def _screening_mass(batch: Batch) -> Floats:
     mass = bayes.mass_in_ellipsoid(batch.plane, to_volume)
     box = stated & (shape == "BOX")
     mass[box] = bayes.mass_in_box(batch.plane.take(box), take(to_volume, box))
-    return mass
+    return mass, bayes.slice_area(to_volume, box)
 
 
 def posteriors(batch: Batch) -> Arrays:
-    plane, settings, mass = batch.plane, batch.settings, _screening_mass(batch)
+    plane, settings, (mass, area) = batch.plane, batch.settings, _screening_slice(batch)
+    prior = np.where(np.isnan(plane.sigma[1]), np.nan, np.minimum(np.pi * plane.radius**2 / area, 1))
     return {
         "pc_truncated_prior": np.minimum(batch.pc_2d / np.where(mass > 1e-280, mass, np.nan), 1),
         "pc_gamma_prior": bayes.pc_gamma_prior(plane, settings.gamma_shape, settings.gamma_rate_per_km2 * 1e-6),
         "p_value_exact": pvalue.p_value_exact(plane),
+        "prior_probability": prior,
+        "p_value_threshold": np.minimum(prior / settings.red, 1),
     }
 
 

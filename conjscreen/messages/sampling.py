@@ -129,6 +129,11 @@ def shell_sampling(batch: Batch) -> dict[str, np.ndarray]:
     return columns
 
 
+def waveforms(batch: Batch) -> WindowProbability:
+    """Behind the first message's `wpc`."""
+    return _waveforms(batch, next(_events(batch, _worth_sampling(batch))))
+
+
 def _waveforms(batch: Batch, event: _Event) -> WindowProbability:
     _, time, joined = sampling_grid(event.panels, event.pair.radius[0])
     times = waveform_times(time, joined, -event.half_width, event.half_width)

@@ -14,24 +14,19 @@ from conjscreen.orbits.repair import repaired_orbit
 from conjscreen.orbits.timescales import SECOND, from_utc
 from conjscreen.rates.integrate import integrate
 from conjscreen.rates.window import Windows
-from conjscreen.rules.shapes import Bodies, HardBodies
+from conjscreen.rules.shapes import Bodies, HardBodies, hbr_fault, holding_radius
 
 
 def shape_probability(batch: Batch) -> dict[str, np.ndarray]:
     bodies, body = batch.context.bodies, batch.hard_body
-    radii = [
-        own if given.radius is None else np.full(len(batch), given.radius)
-        for given, own in zip(bodies, body.parts, strict=True)
-    ]
-    for side in (0, 1):  # an object with no shape is a sphere: what a combined radius leaves, or else its own
-        if bodies[side].radius is None:
-            left = body.radius - radii[1 - side]
-            radii[side] = np.where(np.isin(body.source, ["option", "comment"]) & (left > 0), left, radii[side])
+    if fault := hbr_fault(bodies, batch.settings.hbr_m):
+        return {"pc_shape": np.full(len(batch), np.nan), "error": np.full(len(batch), f"no pc_shape: {fault}", object)}
+    combined = np.where(np.isin(body.source, ["option", "comment"]), body.radius, np.nan)
     orbits = []
     for track, state in zip(batch.tracks, batch.states_in_gcrf(batch.has_state), strict=True):
         covariance = congruence(state_rotation(rtn_axes(state)), track.repaired)
         orbits.append(repaired_orbit(state, covariance)[0])
-    pair = OrbitPair(orbits[0], orbits[1], radii[0] + radii[1])
+    pair = OrbitPair(orbits[0], orbits[1], holding_radius(bodies, combined, body.parts))
     rows = np.flatnonzero((batch.covariances == 2) & np.isfinite(pair.shorter_period + pair.radius))
     pc, errors = np.full(len(batch), np.nan), absent("text", len(batch))
     if len(rows):

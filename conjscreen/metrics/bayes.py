@@ -1,4 +1,4 @@
-"""Posterior collision probabilities under proper priors (Carpenter et al. 2025, sections 3.2 and 3.4)."""
+"""Posterior collision probabilities under proper priors (Carpenter et al. 2025, sections 3.1, 3.2 and 3.4)."""
 
 from math import ceil, comb, factorial
 from typing import NamedTuple
@@ -7,14 +7,17 @@ import numpy as np
 from scipy.special import gammaln
 
 from conjscreen.arrays import (
+    Bools,
     Floats,
     blocks,
     congruence,
+    cross,
     dot,
     gauss_legendre,
     identity,
     matmul,
     matvec,
+    norm,
     total,
     transpose,
 )
@@ -49,6 +52,14 @@ def mass_in_box(plane: EncounterPlane, shape: Floats) -> Floats:
         )
         mass[s] = total(np.exp(-0.5 * ((x - plane.miss[0, s]) / sigma[s]) ** 2) * chord * weights)
     return mass * (high - low) / (np.sqrt(2 * np.pi) * sigma)
+
+
+def slice_area(shape: Floats, is_box: Bools) -> Floats:
+    """Of an ellipsoid or a box, in the plane through its centre. `shape` is as for `mass_in_ellipsoid`."""
+    normal = cross(*transpose(shape))
+    c, b, a = np.sort(np.abs(normal), axis=0)
+    with_corners_cut = 4 / a - (b + c - a).clip(0) ** 2 / np.maximum(a * b * c, 1e-300)
+    return np.where(is_box, with_corners_cut, np.pi / norm(normal))
 
 
 def _tilted(miss: Floats, variance: Floats, rate: Floats | float) -> tuple[Floats, Floats, Floats]:

@@ -30,6 +30,11 @@ class EncounterPlane(Stacked):
     def scaled(self, factor: Floats | float) -> Self:
         return replace(self, sigma=self.sigma * factor)
 
+    def turned(self, angle: Floats) -> Self:
+        """With the ellipse turned about its centre by so many radians (Carpenter et al. 2025, appendix A)."""
+        cos, sin = np.cos(angle), np.sin(angle)
+        return replace(self, miss=matvec(np.array([[cos, sin], [-sin, cos]]), self.miss))
+
     @cached_property
     def whitened_miss(self) -> Floats:
         return self.miss / self.sigma

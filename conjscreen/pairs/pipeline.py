@@ -17,12 +17,14 @@ from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.timescales import to_utc
 from conjscreen.orbits.trajectory import Trajectory
+from conjscreen.pairs.tables import radius_table
 from conjscreen.pairs.verdict import assess
 from conjscreen.rates.pair import TrajectoryPair
 from conjscreen.rules.declarations import Column
 from conjscreen.rules.flags import FLAGS, flag_columns
 from conjscreen.rules.pair_columns import PAIR_TABLES
 from conjscreen.rules.setup import Setup
+from conjscreen.rules.shapes import hbr_fault, holding_radius
 from conjscreen.workers.tasks import run_tasks
 
 
@@ -31,6 +33,7 @@ class PairTables(NamedTuple):
     segments: Table
     approaches: Table
     curve: Table
+    radii: Table
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ class Job:
     start: int | None
     stop: int | None
     with_curve: bool
+    radii_from: float = np.inf
+    """The least nc for which a pair gets its table of other radii."""
 
     @classmethod
     def prepare(
@@ -98,7 +103,7 @@ def _screened(job: Job, source: str, secondary: Ephemeris | InputError) -> PairT
     primary = job.primary.ephemeris
     row: dict[str, Any] = {"source": source, "status": "rejected", "risk": "unknown", "doubtful": False}
     row |= {"primary_id": primary.object_id, "primary_name": primary.object_name}
-    details: Sequence[Table] = [{}, {}, {}]
+    details: Sequence[Table] = [{}, {}, {}, {}]
     try:
         if isinstance(secondary, InputError):
             raise secondary
@@ -106,7 +111,8 @@ def _screened(job: Job, source: str, secondary: Ephemeris | InputError) -> PairT
         if is_same_object(primary, secondary):
             row |= {"status": "skipped", "risk": None, "same_object": True}
         else:
-            found, details = assess(_paired(job, secondary), job.context, job.with_curve)
+            found, tables = assess(pair := _paired(job, secondary), job.context, job.with_curve)
+            details = [*tables, radius_table(pair) if found.get("nc", np.nan) >= job.radii_from else {}]
             row |= found | {"status": "ok"}
     except InputError as error:
         row["error"] = str(error)
@@ -114,7 +120,7 @@ def _screened(job: Job, source: str, secondary: Ephemeris | InputError) -> PairT
         row["error"] = f"the computation failed: {type(error).__name__}: {error}"
     flags = flag_columns({name: np.array([value]) for name, value in row.items() if name in FLAGS}, 1)
     names = {name: row.get(name) for name in ("primary_id", "secondary_id", "source")}
-    return PairTables(*map(_filled, PAIR_TABLES.values(), [row, names, names, names], [flags, *details]))
+    return PairTables(*map(_filled, PAIR_TABLES.values(), [row, *[names] * len(details)], [flags, *details]))
 
 
 def is_same_object(first: Ephemeris, second: Ephemeris) -> bool:
@@ -132,24 +138,20 @@ def _filled(columns: Sequence[Column], constants: dict[str, Any], table: Table) 
 
 
 def _radius(context: Setup, ephemerides: Sequence[Ephemeris]) -> float:
-    """Of the two spheres. An object with no shape gets what --hbr leaves, or its listed size."""
-    hbr, given = context.settings.hbr_m, [body.radius for body in context.bodies]
-    if hbr is not None and None in given:
-        if hbr < (shaped := sum(radius or 0 for radius in given)):
-            raise InputError(
-                f"--hbr is the combined radius, and {hbr:g} m is less than the shape's own {shaped:.3g} m; "
-                "give both shapes"
-            )
-        return hbr
-    total = 0.0
-    for radius, ephemeris in zip(given, ephemerides, strict=True):
-        listed = (context.sizes.get(catalogue_key(name or "")) for name in (ephemeris.object_id, ephemeris.object_name))
-        if (radius := radius or next(filter(None, listed), None)) is None:
-            raise InputError(
-                f"--sizes has no radius for {ephemeris.object_id or ephemeris.source}; add it, or pass --hbr"
-            )
-        total += radius
-    return total
+    """An object's own radius is its listed size."""
+    if fault := hbr_fault(context.bodies, context.settings.hbr_m):
+        raise InputError(fault)
+    own = np.array([[_listed_size(context, each)] for each in ephemerides])
+    radius = holding_radius(context.bodies, np.array([context.settings.hbr_m or np.nan]), own)[0]
+    for body, size, each in zip(context.bodies, own, ephemerides, strict=True):
+        if np.isnan(radius) and body.radius is None and np.isnan(size):
+            raise InputError(f"--sizes has no radius for {each.object_id or each.source}; add it, or pass --hbr")
+    return float(radius)
+
+
+def _listed_size(context: Setup, ephemeris: Ephemeris) -> float:
+    listed = (context.sizes.get(catalogue_key(name or "")) for name in (ephemeris.object_id, ephemeris.object_name))
+    return next(filter(None, listed), np.nan)
 
 
 def _paired(job: Job, secondary: Ephemeris) -> TrajectoryPair:

@@ -1,4 +1,6 @@
-"""The detail behind one pair's row: its close approaches, its segments and its rate curve."""
+"""The detail behind one pair's row: its close approaches, its segments, its rate curve, and other radii."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,13 +11,17 @@ from conjscreen.metrics.plane import Encounter
 from conjscreen.metrics.pvalue import p_value
 from conjscreen.orbits.gaussian import OrbitPair
 from conjscreen.orbits.timescales import to_utc
-from conjscreen.pairs.interaction import Interaction
+from conjscreen.pairs.interaction import Interaction, search_pair
+from conjscreen.rates.integrate import integrate, overlap_at
 from conjscreen.rates.overlap import most_likely_collision, peak_overlap
 from conjscreen.rates.pair import TrajectoryPair
+from conjscreen.rules.hard_body import RADIUS_FACTORS
 from conjscreen.rules.pace import is_slow
 from conjscreen.rules.risk import risk_of
 from conjscreen.rules.settings import Settings
 from conjscreen.sampling.shells import WindowProbability
+
+_TOO_SMALL_TO_CONVERGE = 1e-12
 
 
 def timestamps(pair: TrajectoryPair, seconds: Floats) -> np.ndarray:
@@ -115,3 +121,18 @@ def curve_table(pair: TrajectoryPair, found: Interaction | None, window: WindowP
                 for end, values in zip(("", "_low", "_high"), waveform, strict=True)
             }
     return table
+
+
+def radius_table(pair: TrajectoryPair) -> Table:
+    """Eph-Pc's total for smaller and larger spheres."""
+    radii = pair.radius * RADIUS_FACTORS
+    nc, initial = np.array([_with_radius(replace(pair, radius=radius)) for radius in radii]).T
+    return {"hbr_m": radii, "nc": nc, "pc_upper": np.minimum(nc + initial, 1)}
+
+
+def _with_radius(pair: TrajectoryPair) -> tuple[float, float]:
+    course = pair.course()
+    integral = integrate(course, search_pair(pair, course))
+    is_sound = integral.searched[0] and (integral.converged[0] or integral.nc[0] < _TOO_SMALL_TO_CONVERGE)
+    initial = overlap_at(course, np.zeros(1, int), pair.with_covariance.start[:1])[0]
+    return integral.nc[0] if is_sound else np.nan, initial

@@ -1,15 +1,15 @@
 """From one pair of trajectories to its row of the report."""
 
-import hashlib
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from conjscreen.arrays import Floats, Ints, norm
+from conjscreen.arrays import Floats, Ints, matvec, norm, transpose
+from conjscreen.errors import WorkLimit
 from conjscreen.formats.arrow import Table, select
 from conjscreen.metrics.pc import pc_max
 from conjscreen.orbits.gaussian import OrbitPair
+from conjscreen.orbits.local import rtn_axes
 from conjscreen.pairs.gaps import Gaps, find_gaps, jumps_of
 from conjscreen.pairs.interaction import (
     Interaction,
@@ -19,6 +19,7 @@ from conjscreen.pairs.interaction import (
     times_that_matter,
     widened_nc,
 )
+from conjscreen.pairs.sampling import sampled_window
 from conjscreen.pairs.tables import approach_table, curve_table, segment_table, timestamps
 from conjscreen.rates.bending import linearisation_error
 from conjscreen.rates.integrate import integrate
@@ -30,10 +31,7 @@ from conjscreen.rules.risk import FAR_OFF, earned, in_higher_colour, risk_of
 from conjscreen.rules.settings import Settings
 from conjscreen.rules.setup import Setup
 from conjscreen.rules.shapes import HardBodies
-from conjscreen.rules.shell_settings import shells_of, window_columns
-from conjscreen.sampling.shells import WindowProbability, sample_window
-from conjscreen.sampling.swarm import waveform_times
-from conjscreen.sampling.transport import ephemeris_swarm, grows_by_dynamics
+from conjscreen.rules.shell_settings import window_columns
 
 _UNKNOWN_TURN = 5e3  # metres by which an Earth-fixed position may be off, beyond the table of Earth orientation
 
@@ -45,13 +43,18 @@ def assess(pair: TrajectoryPair, context: Setup, with_curve: bool) -> tuple[dict
     row = _geometry(pair) | _data_flags(pair, gaps)
     found = window = None
     if len(pair.with_covariance):
-        found, measured, highest = _measure(pair, context)
-        row |= measured | {"dilution": _is_diluted(approaches, pair.radius)}
+        shaped = _hard_bodies(pair, context)
+        found, measured, highest = _measure(pair, shaped, context)
+        row |= measured | _by_conjunction(pair, approaches, settings)
+        row["dilution"] = _is_diluted(approaches, pair.radius)
         row["earth_orientation_stale"] &= highest > 0 or row["miss_distance_m"] < _UNKNOWN_TURN
         row |= _judge(row, highest, gaps, settings)
         if context.computes("wpc"):
-            window = _window(pair, context, row)
-            row |= window_columns(window) if window else {"wpc_inconsistent": True}
+            try:
+                window = sampled_window(pair, shaped, settings, (row["pc_lower"], row["pc_upper"]))
+                row |= window_columns(window) if window else {"wpc_inconsistent": True}
+            except WorkLimit:
+                row["not_converged"] = True
     segments = segment_table(pair, found, approaches, settings)
     return row, [segments, approaches, curve_table(pair, found, window) if with_curve else {}]
 
@@ -88,12 +91,16 @@ def _covariance_flags(pair: TrajectoryPair, piece: Ints, time: Floats) -> dict[s
     return {name: first[name] or second[name] for name in first}
 
 
-def _measure(pair: TrajectoryPair, context: Setup) -> tuple[Interaction, dict[str, Any], float]:
-    """The rate curve; the columns and flags that come of it; and the highest Nc that any interpolation gives."""
-    settings, pieces = context.settings, pair.with_covariance
+def _hard_bodies(pair: TrajectoryPair, context: Setup) -> HardBodies:
+    pieces = pair.with_covariance
     for body in context.bodies:
         body.attitude.require(*pair.primary.instants(np.array([pieces.start[0], pieces.stop[-1]])))
-    shaped = HardBodies.along(pair.course(), context.bodies, lambda _, time: pair.primary.instants(time))
+    return HardBodies.along(pair.course(), context.bodies, lambda _, time: pair.primary.instants(time))
+
+
+def _measure(pair: TrajectoryPair, shaped: HardBodies, context: Setup) -> tuple[Interaction, dict[str, Any], float]:
+    """The rate curve; the columns and flags that come of it; and the highest Nc that any interpolation gives."""
+    settings, pieces = context.settings, pair.with_covariance
     initial = shaped.overlap_at(np.zeros(1, int), pieces.start[:1])[0]
     searched = search_pair(pair, shaped.course)
     found = interaction(pair, shaped.course, searched, initial, shaped.surface)
@@ -143,6 +150,17 @@ def _accuracy(
     return accuracy, highest
 
 
+def _by_conjunction(pair: TrajectoryPair, approaches: Table, settings: Settings) -> dict[str, float]:
+    """The sum of a message for each close approach, and of those that screening would send (section VI)."""
+    if np.isnan(pc := approaches.get("pc_2d", np.empty(0))).all():
+        return {}
+    time = pair.approaches.time
+    primary = pair.primary.table.at(pair.with_states.primary[pair.with_states.holding(time)], time)
+    miss = matvec(transpose(rtn_axes(primary)), pair.approaches.relative[:3])
+    in_volume = norm(miss / np.array(settings.screening_volume_m)[:, None]) <= 1
+    return {"pc_by_conjunction": min(np.nansum(pc), 1.0), "pc_screened": min(np.nansum(pc[in_volume]), 1.0)}
+
+
 def _is_diluted(approaches: Table, radius: float) -> bool:
     """Whether a smaller covariance would make the riskiest close approach riskier."""
     if "pc_2d" not in approaches:
@@ -176,20 +194,3 @@ def _linearisation_error(orbits: OrbitPair, settings: Settings) -> float:
     overlap = peak_overlap(orbits)
     fast = not is_slow(overlap.encounter(orbits.radius), orbits.mean_motion, settings)[0]
     return float(linearisation_error(orbits, overlap, free_time=fast)[0])
-
-
-def _window(pair: TrajectoryPair, context: Setup, row: dict[str, Any]) -> WindowProbability | None:
-    """None where one draw for each object cannot stand for its table."""
-    swarm = ephemeris_swarm(pair, search_pair(pair, replace(pair.course(), solid=True)).panels)
-    if not grows_by_dynamics(swarm):
-        return None
-    content = b"".join(
-        each.ephemeris.segments[0].states[:, 0].astype("<f4").tobytes() for each in (pair.primary, pair.secondary)
-    )
-    rng = np.random.default_rng([context.settings.seed, int(hashlib.sha256(content).hexdigest()[:32], 16)])
-    times = waveform_times(swarm.time, swarm.joined, pair.start, pair.stop)
-    window = sample_window(swarm.contacts, 12, times, shells_of(context.settings), rng)
-    # Sampling is of the spheres, so their nc is its ceiling where the bounds are a hull's.
-    ceiling = row["nc_sphere"] + window.kinematic[2, 0] if "nc_sphere" in row else row["pc_upper"]
-    _, low, high = window.window[:, -1]
-    return None if low > 1.25 * ceiling or high < 0.75 * row["pc_lower"] else window

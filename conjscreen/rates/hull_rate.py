@@ -5,12 +5,12 @@ radius (eq. 37), which is 70 times too low for a plate seen face-on.
 """
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from conjscreen.arrays import Floats, Ints, cross, dot, matmul, matvec, norm, take, total, transpose
+from conjscreen.arrays import Floats, Ints, cross, dot, identity, matmul, matvec, norm, take, total, transpose
 from conjscreen.rates.ball import draw_inside
 from conjscreen.rates.flow import Cloud, Flow
 from conjscreen.rates.hull import Facets, Polyhedron, minkowski_facets
@@ -31,10 +31,10 @@ class CollisionHull:
     poses: Callable[[Ints, Floats], tuple[Pose, Pose]]
     """Of both bodies, in a piece at a time."""
 
-    def _surface(self, cloud: Cloud, poses: tuple[Pose, Pose]) -> tuple[Floats, Floats, Floats]:
-        """Corners and normals on the cloud's axes, and each corner's outward speed."""
+    def _surface(self, frame: Floats, radius: Floats, poses: tuple[Pose, Pose]) -> tuple[Floats, Floats, Floats]:
+        """Corners and normals on the frame's axes, and each corner's outward speed."""
         first, second = self.shapes
-        spins = [matvec(cloud.axes, spin) for _, spin in poses]
+        spins = [matvec(frame, spin) for _, spin in poses]
         if first and second:
             axes = poses[0][0]
             facets = minkowski_facets(first, second, matmul(transpose(axes), poses[1][0]))
@@ -42,28 +42,39 @@ class CollisionHull:
             solid, side = (first, 0) if first else (second, 1)
             assert solid
             axes, spins = poses[side][0] * (1 - 2 * side), [spins[side], 0 * spins[side]]
-            facets = Facets(
-                solid.rounded.first, solid.rounded.second * (cloud.radius - solid.radius), solid.rounded.normals
-            )
-        turn = matmul(cloud.axes, axes)
+            facets = Facets(solid.rounded.first, solid.rounded.second * (radius - solid.radius), solid.rounded.normals)
+        turn = matmul(frame, axes)
         a, b = (matvec(turn[:, :, None, None], part) for part in facets[:2])
         normals = matvec(turn[:, :, None], facets.normals)
         speeds = dot(cross(normals, spins[0][:, None])[:, None], a) + dot(cross(normals, spins[1][:, None])[:, None], b)
         return a + b, normals, speeds
 
-    def rate(self, flow: Flow, piece: Ints, time: Floats, tolerance: Floats) -> tuple[Floats, Floats]:
+    def _posed(self, piece: Ints, time: Floats) -> Iterator[tuple[slice, tuple[Pose, Pose]]]:
+        """As many of the times at once as the hull's faces leave room for."""
         faces = sum(shape.faces.shape[1] if shape else 400 for shape in self.shapes)
-        poses, result = self.poses(piece, time), np.zeros((2, len(time)))
+        poses = self.poses(piece, time)
         for start in range(0, len(time), step := max(6000 // faces, 1)):
             some = slice(start, start + step)
-            part = flow.take(some)
             first, second = ((take(axes, some), take(spin, some)) for axes, spin in poses)
-            result[:, some] = _through_triangles(part, *self._surface(part.cloud, (first, second)))
+            yield some, (first, second)
+
+    def rate(self, flow: Flow, piece: Ints, time: Floats, tolerance: Floats) -> tuple[Floats, Floats]:
+        result = np.zeros((2, len(time)))
+        for some, poses in self._posed(piece, time):
+            part = flow.take(some)
+            result[:, some] = _through_triangles(part, *self._surface(part.cloud.axes, part.cloud.radius, poses))
         return result[0], result[1]
+
+    def planes(self, piece: Ints, time: Floats, radius: float) -> Iterator[tuple[Floats, Floats]]:
+        """At each time, the faces' outward normals in space, one to a row, and their distances from the origin."""
+        for some, poses in self._posed(piece, time):
+            ones = np.ones_like(time[some])
+            corners, normals, _ = self._surface(identity(3) * ones, radius * ones, poses)
+            yield from zip(normals.T, dot(normals, corners[:, 0]).T, strict=True)
 
     def probability_inside(self, cloud: Cloud, piece: Ints, time: Floats) -> float:
         """For one cloud: the weighted share of points in the sphere that lie in the hull."""
-        corners, normals, _ = self._surface(cloud, self.poses(piece, time))
+        corners, normals, _ = self._surface(cloud.axes, cloud.radius, self.poses(piece, time))
         planes, offsets = normals[:, :, 0].T, dot(normals, corners[:, 0])
         mass, count = 0.0, 32
         for batch in range(count):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from conjscreen.history.boundaries import BOUNDARY_COLUMNS
 from conjscreen.history.calibration import CALIBRATION_COLUMNS
 from conjscreen.history.columns import EVENT_COLUMNS
 from conjscreen.messages.registry import report_columns
@@ -17,4 +18,5 @@ def all_tables(metrics: Sequence[Metric] = ()) -> dict[str, list[Column]]:
         "events": EVENT_COLUMNS,
         "avoid": PLAN_COLUMNS,
         "calibrate": CALIBRATION_COLUMNS,
+        "boundaries": BOUNDARY_COLUMNS,
     }

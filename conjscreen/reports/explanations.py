@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from conjscreen.formats.arrow import select
+from conjscreen.formats.arrow import Table, select
+from conjscreen.history.boundaries import FACTORS
 from conjscreen.history.calibration import Calibration
+from conjscreen.messages.sensitivity import Closer
 from conjscreen.reports.terminal import STYLES, Field, Printer, table
 from conjscreen.reports.wording import (
     counted,
@@ -22,6 +24,8 @@ from conjscreen.reports.wording import (
 from conjscreen.rules.declarations import Column, Flag
 from conjscreen.rules.flags import FLAGS
 from conjscreen.rules.settings import Settings
+
+_OPTION_OF = dict.fromkeys(("segments", "approaches", "curve", "by-radius"), "eph") | {"boundaries": "calibrate"}
 
 
 def explain_flag(printer: Printer, name: str, flags: Mapping[str, Flag] = FLAGS) -> None:
@@ -63,6 +67,50 @@ def explain_message(
             printer.paragraph(f"{column.name}: {', '.join(map(str, row[column.name]))}", 2, hang=2)
 
 
+def _rows(printer: Printer, fields: Sequence[Field], rows: Table) -> None:
+    table(printer, fields, (row_of(rows, i) for i in range(len(next(iter(rows.values()))))))
+
+
+def explain_closer(printer: Printer, closer: Closer) -> None:
+    if closer.by_radius:
+        printer.heading("With another hard-body radius")
+        radius = Field("radius m", -10, lambda row: quantity(row["hbr_m"]))
+        _rows(printer, [radius, _chance("pc"), Field("risk", 0, lambda row: row["risk"])], closer.by_radius)
+    if turned := closer.by_rotation:
+        printer.heading("With the ellipse turned either way")
+        for degrees in (1, 5):
+            rows = select(turned, np.abs(turned["degrees"]) <= degrees)
+            pc, p = (f"{probability(rows[x].min())} to {probability(rows[x].max())}" for x in ("pc_2d", "p_value"))
+            printer.line(f"  {counted(degrees, 'degree'):<11}pc_2d {pc:<22}p_value {p}")
+    if curves := closer.waveforms:
+        printer.heading("Chance of being in contact, and of any contact so far")
+        places = np.searchsorted(curves["wpc"], curves["wpc"][-1] * np.array([0.05, 0.25, 0.5, 0.75, 0.95, 1]))
+        seconds = Field("s from TCA", -12, lambda row: f"{row['seconds']:,.6g}")
+        _rows(printer, [seconds, _chance("kpc"), _chance("wpc")], select(curves, np.unique(places)))
+
+
+def _chance(name: str) -> Field:
+    return Field(name, 8, lambda row: probability(row[name]))
+
+
+def _count(heading: str, name: str) -> Field:
+    return Field(heading, -6, lambda row: f"{row[name]:,.0f}")
+
+
+def _explain_boundaries(printer: Printer, rows: Table, settings: Settings) -> None:
+    printer.heading("What each boundary on V would catch and cost")
+    printer.paragraph(
+        f"On {counted(int(rows['events'][0]), 'event')} that reached yellow. Under each factor: those that were not "
+        f"flagged, though pc was that many times pc_2d. v_boundary is {settings.v_boundary:g}."
+    )
+    fields = [
+        Field("boundary", -8, lambda row: "none" if np.isnan(row["v_boundary"]) else f"{row['v_boundary']:g}"),
+        Field("flagged", -7, lambda row: percent(row["flagged_share"])),
+        *(_count(f"x{factor:g}", name) for name, factor in FACTORS.items()),
+    ]
+    _rows(printer, fields, rows)
+
+
 def explain_calibration(
     printer: Printer, result: Calibration, wanted: float, shrink: float, settings: Settings
 ) -> None:
@@ -95,13 +143,14 @@ def explain_calibration(
     ]
     for point, title in (("current", "At the current thresholds"), ("wanted", f"To miss {percent(wanted)} of hits")):
         printer.heading(title)
-        rows = select(result.table, result.table["point"] == point)
-        table(printer, fields, (row_of(rows, i) for i in range(len(rows["point"]))))
+        _rows(printer, fields, select(result.table, result.table["point"] == point))
     if wanted * result.trials < 50:
         printer.paragraph(
             f"Only about {wanted * result.trials:.0f} trials lie beyond these thresholds, so they are rough: "
             "raise --trials."
         )
+    if len(result.boundaries.get("events", ())):
+        _explain_boundaries(printer, result.boundaries, settings)
     printer.heading("Gamma prior on the squared miss distance")
     if not np.isnan(result.prior.shape):
         printer.line(f"gamma_shape = {result.prior.shape:.3g}")
@@ -133,7 +182,7 @@ def reference_page(tables: Mapping[str, Sequence[Column]], flags: Mapping[str, F
     ]
     lines += [f"| `{name}`{' *' * flag.violation} | {flag.meaning} | {flag.action} |" for name, flag in flags.items()]
     for name, columns in tables.items():
-        command = f"eph --{name}" if name in ("segments", "approaches", "curve") else name
+        command = f"{_OPTION_OF[name]} --{name}" if name in _OPTION_OF else name
         lines += [
             "",
             f"## `conjscreen {command}`",

@@ -22,6 +22,7 @@ __getattr__ = forwarding(__name__)
 
 PAGE_MARK = b'<meta name="generator" content="conjscreen'
 _SIGNATURES = (
+    {"V_BOUNDARY", "FLAGGED_SHARE"},
     {"PC_METHOD", "DIGEST"},
     {"PRIMARY_ID", "SECONDARY_ID"},
     {"METRIC", "MISSED_DETECTION_RATE"},

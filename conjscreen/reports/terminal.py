@@ -117,6 +117,8 @@ def _notes(row: dict[str, Any], flags: Mapping[str, Flag]) -> list[str]:
     notes = [name + "*" * (name in flags and flags[name].violation) for name in row["flags"]]
     if row.get("nc_sphere", 0) > 0:
         notes.insert(0, f"nc {probability(row['nc'])} (spheres {probability(row['nc_sphere'])})")
+    if row.get("pc_screened", 1) < 0.9 * row["pc"] and row["risk"] != "green" and not row.get("nc_sphere", 0) > 0:
+        notes.insert(0, f"messages' 2D Pc would sum to {probability(row['pc_screened'])}")
     if row.get("pc_shape", -1) >= 0:
         notes.insert(0, f"pc_shape {probability(row['pc_shape'])}")
     for name in ("wpc", "pc_mc"):

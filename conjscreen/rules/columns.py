@@ -117,7 +117,13 @@ METRIC_COLUMNS = {
     "bayes": [
         number("pc_truncated_prior", "pc_2d given that the object passes through the screening volume."),
         number("pc_gamma_prior", "The posterior probability under a gamma prior on the squared miss distance."),
-        number("p_value_exact", "The p-value without the chi-square approximation; never above p_value."),
+        number(
+            "p_value_exact",
+            "The p-value without the chi-square approximation, if the truth is the circle's nearest point. It holds "
+            "for that point alone, and is never above p_value: decide on p_value.",
+        ),
+        number("prior_probability", "Chance of a hit before tracking: the hard body's share of the volume's slice."),
+        number("p_value_threshold", "The alpha that matches red under that prior: prior_probability over red."),
     ],
     "approximations": [
         number("pc_chan", "Chan's approximation of pc_2d."),

@@ -13,6 +13,9 @@ from conjscreen.formats.sizes import LARGEST_RADIUS
 from conjscreen.rules.providers import catalogue_number, has_quirk
 from conjscreen.rules.settings import Settings
 
+RADIUS_FACTORS = np.array([0.1, 0.25, 0.5, 1, 2, 4, 10])
+"""On the radius, to show how much rests on it (Hall 2025, section V.C)."""
+
 _SOURCES = ["sizes", "hbr_key", "operator", "exclusion", "object_radius", "area", "default"]
 _NAMES = np.array([[a if a == b else f"{a}+{b}" for b in _SOURCES] for a in _SOURCES], object)
 

@@ -35,6 +35,8 @@ PAIR_COLUMNS = [
     *JUDGEMENT,
     number("nc_sphere", "nc for the spheres that hold the shapes."),
     *WINDOW,
+    number("pc_by_conjunction", "The sum of pc_2d over the close approaches: what a message for each would give."),
+    number("pc_screened", "The same over those within screening_volume_m, for which a provider would send one."),
 ]
 
 SEGMENT_COLUMNS = [
@@ -68,4 +70,17 @@ CURVE_COLUMNS = [
     *WINDOW[1:3],
 ]
 
-PAIR_TABLES = {"eph": PAIR_COLUMNS, "segments": SEGMENT_COLUMNS, "approaches": APPROACH_COLUMNS, "curve": CURVE_COLUMNS}
+RADIUS_COLUMNS = [
+    *_PAIR,
+    number("hbr_m", "A combined radius of two spheres, from a tenth of the pair's to ten times it.", "m"),
+    number("nc", "Expected collisions with that radius; null if the integral failed."),
+    number("pc_upper", "The upper bound on the probability with that radius."),
+]
+
+PAIR_TABLES = {
+    "eph": PAIR_COLUMNS,
+    "segments": SEGMENT_COLUMNS,
+    "approaches": APPROACH_COLUMNS,
+    "curve": CURVE_COLUMNS,
+    "by-radius": RADIUS_COLUMNS,
+}

@@ -82,6 +82,26 @@ def _body(
     return Body(radius, polyhedron, turned)
 
 
+def holding_radius(bodies: Bodies, combined: Floats, own: Floats) -> Floats:
+    """Of the two spheres together. An object with no shape gets what a combined radius leaves, or else its own.
+
+    `own` is (2, n). It and `combined` are NaN where there is none.
+    """
+    shaped = sum(body.radius or 0 for body in bodies)
+    bare = [body.radius is None for body in bodies]
+    return np.where(any(bare) & (combined >= shaped), combined, shaped + own[bare].sum(axis=0))
+
+
+def hbr_fault(bodies: Bodies, hbr: float | None) -> str | None:
+    """What is wrong with a user's combined radius that cannot hold the one shape."""
+    radii = [body.radius for body in bodies if body.radius is not None]
+    if hbr is None or len(radii) != 1 or hbr >= radii[0]:
+        return None
+    return (
+        f"--hbr is the combined radius, and {hbr:g} m is less than the shape's own {radii[0]:.3g} m; give both shapes"
+    )
+
+
 @dataclass(frozen=True)
 class HardBodies:
     """Two bodies along a course whose radius is that of their two spheres."""

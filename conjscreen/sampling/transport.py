@@ -19,10 +19,10 @@ _STEP = 0.03  # radians of orbit in one step of the transition matrix
 _MOST_GROWTH = np.log(1.5)
 
 
-def ephemeris_swarm(pair: TrajectoryPair, panels: Panels) -> Swarm:
+def ephemeris_swarm(pair: TrajectoryPair, panels: Panels, longest_step: float = np.inf) -> Swarm:
     pieces = pair.with_covariance
     table_step = max(np.median(np.abs(np.diff(each.table.nodes.time))) for each in (pair.primary, pair.secondary))
-    piece, time, joined = sampling_grid(panels, pair.radius, 3 * table_step)
+    piece, time, joined = sampling_grid(panels, pair.radius, min(3 * table_step, longest_step))
     orbits, roots = [], []
     for trajectory, runs in ((pair.primary, pieces.primary), (pair.secondary, pieces.secondary)):
         state = trajectory.state(runs[piece], time)

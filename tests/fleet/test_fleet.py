@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import conjscreen
+import conjscreen.api.fleet
 from simulator.ephemerides import collocated_geo, oem, repeating_leo, slow_leo, tables_of
 from simulator.fleet import table_through
 from simulator.messages import NIGHT
@@ -182,3 +183,16 @@ def test_the_page_has_a_timeline_for_each_protected_satellite(tmp_path):
 def test_a_bad_volume_is_refused(within):
     with pytest.raises(conjscreen.ConjscreenError, match="--within must be"):
         fleet(OURS, within=within)
+
+
+def test_a_file_that_changes_between_its_two_readings_is_told(tmp_path, monkeypatch):
+    tables = tables_of(FAST, np.arange(-1230, 1300, 60.0))
+    folder, found = folder_of(tmp_path, *tables), conjscreen.api.fleet.encounters_of
+
+    def after_a_change(*arguments):
+        written(sorted(folder.iterdir())[0], oem(replace(tables[0], states=tables[0].states + 1)))
+        return found(*arguments)
+
+    monkeypatch.setattr(conjscreen.api.fleet, "encounters_of", after_a_change)
+    report = fleet(folder)
+    assert "covariance_missing" in report["flags"][0] and "changed" in report.error[1]

@@ -12,7 +12,7 @@ from conjscreen.history.calibration import calibrate
 from conjscreen.metrics.plane import EncounterPlane
 from simulator.message_formats import kvn
 from simulator.messages import ordinary_night
-from tests.support import FAST, HARMLESS, one_plane, run, with_secondary, written
+from tests.support import FAST, HARMLESS, SAMPLES, one_plane, run, with_secondary, written
 
 
 def test_events_across_reports(tmp_path):
@@ -70,7 +70,27 @@ def test_calibration_of_a_night(tmp_path):
     )
     for rate in (rows.missed_detection_rate, rows.glancing_missed_rate):
         assert len(rate) > 30 and rate.between(rows.missed_bound_low, rows.missed_bound_high).all()
+    alarms = rows.glancing_false_alarm_rate
+    assert alarms.between(rows.false_alarm_bound_low, rows.false_alarm_bound_high).all()
+    assert list(rows.false_alarm_bound_low) == pytest.approx(list(1 - np.exp(-(rows.threshold**2) / 2)))
     assert run("calibrate", tmp_path / "in").returncode == 2
+
+
+def test_what_each_boundary_on_v_catches_and_costs(tmp_path):
+    report = conjscreen.screen(SAMPLES / "cdm" / "routine.kvn").iloc[:5].copy()
+    report["v_metric"] = [0.1, 0.5, 0.9, 3, 3]
+    report["pc_2d"] = [1e-5, 1e-5, 1e-5, 1e-9, 1e-20]
+    report["pc"] = [1e-5, 2.2e-5, 4e-5, 1e-5, 1e-9]
+    rates = conjscreen.calibrate(report, trials=1000, boundaries=tmp_path / "b.csv")
+    table = conjscreen.read_report(tmp_path / "b.csv").fillna(np.inf).set_index("v_boundary")
+    assert table.loc[[np.inf, 1.18, 0.8, 0.14]].to_numpy().tolist() == [
+        [4, 0, 3, 2, 2, 1, 1],
+        [4, 0.25, 2, 1, 1, 0, 0],
+        [4, 0.5, 1, 0, 0, 0, 0],
+        [4, 0.75, 0, 0, 0, 0, 0],
+    ]
+    assert rates.attrs["boundaries"]["flagged_share"] == list(table.flagged_share)
+    assert conjscreen.calibrate(report.iloc[4:], trials=1000).attrs["boundaries"]["events"] == []
 
 
 def test_a_well_founded_prior_is_called_stable():

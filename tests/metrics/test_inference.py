@@ -112,6 +112,16 @@ def test_mass_in_screening_volumes():
     )
 
 
+def test_the_area_of_a_slice_against_counting():
+    rng = np.random.default_rng(0)
+    axes = np.linalg.qr(rng.normal(size=(12, 3, 2)))[0]
+    axes[0] = np.eye(3)[:, :2]
+    shape = (axes / np.array([1, 1.5, 2])[:, None]).transpose(1, 2, 0)
+    seen = np.einsum("ijn,jk->ikn", shape, rng.uniform(-2.7, 2.7, (2, 200_000)))
+    for is_box, inside in ((True, np.abs(seen).max(axis=0) <= 1), (False, np.linalg.norm(seen, axis=0) <= 1)):
+        assert_allclose(bayes.slice_area(shape, np.full(12, is_box)), inside.mean(axis=0) * 5.4**2, rtol=0.02)
+
+
 def test_prior_fit_recovers_known_parameters():
     rng, count = np.random.default_rng(4), 200_000
     distance, angle = np.sqrt(rng.gamma(0.6, 1 / 2e-7, count)), rng.uniform(0, 2 * np.pi, count)

@@ -12,7 +12,7 @@ from simulator.ephemerides import collocated_geo, flown, oem, repeating_leo, slo
 from simulator.messages import encounter
 from tests.independent_frames import rewritten
 from tests.sampling.test_monte_carlo import HOVERING
-from tests.support import CURVED, FAST, HARMLESS, diagonal, faults, run, screened, screened_pair, written
+from tests.support import CURVED, FAST, HARMLESS, SAMPLES, diagonal, faults, run, screened, screened_pair, written
 
 TIMES = np.arange(-1813, 1800, 60.0)
 PRIMARY, SECONDARY = tables_of(FAST, TIMES)
@@ -47,6 +47,29 @@ def test_a_slow_encounter_agrees_with_its_message(tmp_path):
     stated = screened(tmp_path, HOVERING, window=4000, **settings).iloc[0]
     assert [row.nc, row.pc_initial] == pytest.approx([stated.nc, stated.pc_initial], rel=0.005)
     assert row.wpc == pytest.approx(stated.wpc, rel=0.03) and row.pc_lower < row.wpc < row.pc_upper * 1.03
+
+
+def test_what_messages_would_have_given(tmp_path):
+    fast = screened_pair(tmp_path, *repeating_leo(6), hbr=20, details=True)
+    row, passes = fast.report.iloc[0], fast.approaches
+    assert row.pc_by_conjunction == pytest.approx(row.pc, rel=0.005)
+    reach = passes.miss_distance_m.median()
+    narrow = screened_pair(tmp_path, *repeating_leo(6), hbr=20, screening_volume_m=[reach] * 3)
+    assert narrow.pc_screened == pytest.approx(passes.pc_2d[passes.miss_distance_m < reach].sum())
+    geo = [SAMPLES / "eph" / f"geo_{role}.oem.gz" for role in ("primary", "secondary")]
+    slow = conjscreen.screen_ephemerides(*geo, hbr=20).iloc[0]
+    assert slow.pc_by_conjunction < 0.3 * slow.pc
+    assert f"would sum to {slow.pc_screened:.2e}" in run("eph", *geo, "--hbr", 20).stdout
+
+
+def test_each_radius_gives_what_that_hbr_would(tmp_path):
+    tight = tables_of(encounter(1, 80, [[0.5, 1, 0.5], [0.5, 1, 0.5]], offset=(60, 0, 0)), TIMES)
+    for tables in ((PRIMARY, SECONDARY), tight):
+        screened_pair(tmp_path, *tables, hbr=10, by_radius=tmp_path / "radii.csv")
+        found = conjscreen.read_report(tmp_path / "radii.csv").set_index("hbr_m").pc_upper
+        for radius in (1, 10, 100):
+            assert found[radius] == pytest.approx(screened_pair(tmp_path, *tables, hbr=radius).pc, rel=0.005)
+    assert found[10] == 0 and found[100] > 0.99
 
 
 def test_segments_curve_and_bounds_agree(tmp_path):

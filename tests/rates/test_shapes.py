@@ -135,6 +135,9 @@ def test_a_rotating_box_against_plain_monte_carlo(tmp_path):
         primary_shape="box:30x8x4",
         secondary_shape="sphere:0.001",
         primary_attitude=attitude,
+        metrics="+wpc",
+        wpc_points=16,
+        wpc_replicates=6,
     )
     initially, count = entries(
         HOVERING,
@@ -146,6 +149,33 @@ def test_a_rotating_box_against_plain_monte_carlo(tmp_path):
     assert row.nc == pytest.approx(count.mean(), rel=0.025) and row.pc_initial == pytest.approx(
         initially.mean(), rel=0.12
     )
+    assert row.wpc == pytest.approx((initially | (count > 0)).mean(), rel=0.04) and row.wpc < 0.7 * row.nc_sphere
+
+
+@pytest.mark.parametrize(
+    "shapes", [("box:2x60x1", "sphere:3"), ("sphere:3", "box:2x60x1"), ("box:2x60x1", "box:9x1x9")]
+)
+def test_a_fast_pass_is_sampled_through_the_hull(tmp_path, shapes):
+    near = encounter(1, 80, [[8, 20, 6], [10, 30, 8]], offset=(5, 10, 4))
+    settings = {"primary_shape": shapes[0], "secondary_shape": shapes[1], "metrics": "+wpc", "wpc_points": 64}
+    row = screened_pair(tmp_path, *tables_of(near, TIMES), **settings)
+    assert row.wpc == pytest.approx(row.nc, rel=0.04) and row.wpc < 0.5 * row.nc_sphere
+
+
+@pytest.mark.parametrize("role", ["primary", "secondary"])
+def test_messages_and_ephemerides_size_the_object_with_no_shape_alike(tmp_path, role):
+    sizes = written(tmp_path / "sizes.csv", f"id,radius_m\n90001,3\n{BROAD.secondary.designator},2\n")
+    for given in ({"hbr": 10}, {"sizes": sizes}, {"hbr": 10, "sizes": sizes}, {"hbr": 3, "sizes": sizes}):
+        settings = {f"{role}_shape": "box:2x12x1", **given}
+        pair, message = (
+            screened_pair(tmp_path, *tables_of(BROAD, TIMES), **settings),
+            screened(tmp_path, BROAD, **settings),
+        )
+        if given.get("hbr") == 3:
+            assert "less than the shape's own" in pair.error and pair.error in message.error[0]
+            assert np.isnan(message.pc_shape[0]) and message.pc[0] > 0
+        else:
+            assert message.pc_shape[0] == pytest.approx(pair.nc, rel=0.002)
 
 
 @pytest.mark.parametrize(

@@ -95,3 +95,15 @@ def say(axes: Axes, text: str) -> None:
     """In place of a plot that cannot be drawn."""
     axes.set(xticks=[], yticks=[])
     axes.text(0.5, 0.5, text, ha="center", va="center", color=GREY, transform=axes.transAxes)
+
+
+def draw_by_radius(axes: Axes, radii: Floats, pc: Floats, radius: float, settings: Settings) -> None:
+    axes.set_title("Pc against hard-body radius")
+    if not (pc > 0).any():
+        return say(axes, "No probability at any of these radii.")
+    probability_axis(axes, pc, settings, 8)
+    axes.plot(radii, pc, ".-", color=BLUE)
+    axes.axvline(radius, color=GREY, linewidth=1, linestyle="--", label="radius used")
+    log_axis(axes, "x")
+    axes.set(xlabel="combined radius (m)", ylabel="pc")
+    axes.legend(loc="upper left")

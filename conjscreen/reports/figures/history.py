@@ -1,16 +1,21 @@
 """Figures of a fleet's history: how events developed, and how thresholds perform."""
 
 from collections.abc import Sequence
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.projections import PolarAxes
 
+from conjscreen.arrays import Floats
 from conjscreen.formats.arrow import Table, select
 from conjscreen.history.calibration import METRICS, Calibration
 from conjscreen.reports.figures.canvas import BLACK, BLUE, GREY, MARKS, drawing, log_axis, probability_axis, say
 from conjscreen.reports.wording import moment, pair_name, row_of
+from conjscreen.rules.columns import plane_of
 from conjscreen.rules.settings import Settings
+
+_MOST_REGIONS = 8
 
 
 def _draw_history(panels: Sequence[Axes], messages: Table, settings: Settings) -> None:
@@ -53,15 +58,40 @@ def _draw_history(panels: Sequence[Axes], messages: Table, settings: Settings) -
     miss.plot(hours, np.maximum(messages["miss_distance_m"], floor), "o-", color=BLUE, label="stated")
     miss.axhline(messages["hbr_m"][-1], color=BLACK, linestyle="--", linewidth=0.8, label="hard body")
     log_axis(miss)
-    miss.legend(loc="upper right", ncols=3, columnspacing=0.8, handlelength=1.2)
+    miss.legend(loc="lower center", bbox_to_anchor=(0.42, 1), ncols=3, columnspacing=0.6, handlelength=1, frameon=False)
     for axes in panels:
         axes.set(
             xlim=(1.08 * np.nanmax(np.append(hours, 1)), np.nanmin(np.append(hours, 0))), xlabel="hours before TCA"
         )
 
 
+def _draw_polar(axes: PolarAxes, messages: Table, settings: Settings) -> None:
+    """The confidence regions, on a logarithmic range that shows both the hard body and a miss of kilometres."""
+    axes.set_title(f"{100 * (1 - settings.alpha):g}% regions; the latest is darkest", fontsize=8)
+    planes = plane_of(messages).take(np.flatnonzero(messages["sigma_minor_m"] > 0)[-_MOST_REGIONS:])
+    if not len(planes.radius):
+        return say(axes, "No encounter plane")
+    centre = np.floor(np.log10(planes.radius[-1] / 3))
+    angle, sigmas = np.linspace(0, 2 * np.pi, 20_000), np.sqrt(-2 * np.log(settings.alpha))
+    circle = np.array([np.cos(angle), np.sin(angle)])
+
+    def polar(points: Floats) -> tuple[Floats, Floats]:
+        return np.arctan2(points[1], points[0]), np.log10(np.hypot(*points)).clip(centre)
+
+    for i, shade in enumerate(np.linspace(1, 0.25, len(planes.radius))[::-1]):
+        bearing, distance = polar(planes.miss[:, [i]] + sigmas * planes.sigma[:, [i]] * circle)
+        axes.plot(np.unwrap(bearing), distance, color=BLUE, alpha=shade, linewidth=1.1)
+        axes.plot(*polar(planes.miss[:, [i]]), "+", color=BLUE, alpha=shade)
+    axes.fill_between(
+        np.linspace(0, 2 * np.pi), centre, np.log10(planes.radius[-1]), color=MARKS["red"][0], alpha=0.4, linewidth=0
+    )
+    decades = np.arange(centre, np.ceil(axes.dataLim.y1) + 1)
+    axes.set(ylim=decades[[0, -1]], xticklabels=[])
+    axes.set_rgrids(decades[1:], [f"{10**x:,g} m" for x in decades[1:]], angle=250, fontsize=6.5, color=GREY)
+
+
 def plot_histories(file: BinaryIO, kind: str, histories: Sequence[Table], settings: Settings) -> None:
-    with drawing(file, kind, 10.5, 2.8 * max(len(histories), 1)) as figure:
+    with drawing(file, kind, 12.5, 2.9 * max(len(histories), 1)) as figure:
         if not histories:
             return say(figure.subplots(), "The reports hold no events.")
         for part, messages in zip(figure.subfigures(len(histories), 1, squeeze=False)[:, 0], histories, strict=True):
@@ -72,18 +102,38 @@ def plot_histories(file: BinaryIO, kind: str, histories: Sequence[Table], settin
                 ha="left",
                 fontsize=10,
             )
-            _draw_history(list(part.subplots(1, 3)), messages, settings)
+            plane, *panels = part.subplot_mosaic("PABC", per_subplot_kw={"P": {"projection": "polar"}}).values()
+            _draw_polar(cast(PolarAxes, plane), messages, settings)
+            _draw_history(panels, messages, settings)
+
+
+def _draw_glancing(missed: Axes, false: Axes, result: Calibration) -> None:
+    """After figures 8 and 9 of Modenini et al. (2022)."""
+    rows = select(result.table, result.table["metric"] == "mahalanobis_min")
+    rows = select(rows, np.argsort(rows["threshold"]))
+    for axes, name, title in (
+        (missed, "missed", "Glancing hits missed"),
+        (false, "false_alarm", "False alarms on glancing misses"),
+    ):
+        axes.plot(rows["threshold"], rows[f"{name}_bound_high"], color=BLACK, linewidth=1, label="upper bound")
+        axes.plot(rows["threshold"], rows[f"glancing_{name}_rate"], color=BLUE, label="simulated")
+        axes.plot(rows["threshold"], rows[f"{name}_bound_low"], "--", color=BLACK, linewidth=1, label="lower bound")
+        axes.set(title=title, xlabel="threshold on mahalanobis_min", ylabel="share")
+        axes.legend()
+    log_axis(missed)
+    missed.set_ylim(3 / result.trials, 1.3)
 
 
 def plot_calibration(file: BinaryIO, kind: str, result: Calibration) -> None:
-    with drawing(file, kind, 10.5, 7) as figure:
+    with drawing(file, kind, 10.5, 10) as figure:
         figure.suptitle(
             f"Error rates on {result.events:,} events' own covariances. Dots mark the current thresholds.",
             x=0.01,
             ha="left",
             fontsize=11,
         )
-        *panels, trade = figure.subplots(2, 2).ravel()
+        *panels, trade, missed, false = figure.subplots(3, 2).ravel()
+        _draw_glancing(missed, false, result)
         for axes, metric in zip(panels, METRICS, strict=True):
             rows = select(result.table, result.table["metric"] == metric)
             rows = select(rows, np.argsort(rows["threshold"]))

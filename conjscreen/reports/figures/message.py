@@ -5,12 +5,25 @@ from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
 
 from conjscreen.arrays import Floats
+from conjscreen.formats.arrow import Table, select
 from conjscreen.messages.curves import MessageCurves
+from conjscreen.messages.sensitivity import Closer
 from conjscreen.metrics.pc import pc_2d
 from conjscreen.metrics.plane import EncounterPlane
-from conjscreen.reports.figures.canvas import BLACK, BLUE, GREY, MARKS, drawing, log_axis, probability_axis, say
+from conjscreen.reports.figures.canvas import (
+    BLACK,
+    BLUE,
+    GREY,
+    MARKS,
+    draw_by_radius,
+    drawing,
+    log_axis,
+    probability_axis,
+    say,
+)
 from conjscreen.reports.wording import moment, pair_name, quantity, verdict_sentence
 from conjscreen.rules.columns import plane_of
 from conjscreen.rules.settings import Settings
@@ -142,17 +155,62 @@ def _draw_rate(axes: Axes, curve: tuple[Floats, Floats] | None) -> None:
     axes.legend()
 
 
-def plot_message(file: BinaryIO, kind: str, row: dict[str, Any], curves: MessageCurves, settings: Settings) -> None:
-    with drawing(file, kind, 10.5, 7.6) as figure:
+def _draw_rotation(axes: Axes, table: Table, settings: Settings) -> None:
+    axes.set_title("With the ellipse turned")
+    if not table:
+        return say(axes, _NO_PLANE)
+    probability_axis(axes, np.append(table["pc_2d"], table["p_value"]), settings)
+    axes.plot(table["degrees"], table["p_value"], "--", color=BLACK, label="p-value")
+    axes.plot(table["degrees"], table["pc_2d"], color=BLUE, label="2D Pc")
+    axes.set(xlabel="degrees")
+    axes.legend(loc="lower left")
+
+
+def _draw_waveforms(axes: Axes, table: Table) -> None:
+    changing = np.flatnonzero(np.diff(table["wpc"]) + table["kpc"][1:] > 1e-4 * table["wpc"][-1])
+    if len(changing):
+        table = select(table, slice(max(changing[0], int(table["wpc"][1] == 0)), changing[-1] + 2))
+    for name, colour, label in (("wpc", BLUE, "any contact so far"), ("kpc", BLACK, "in contact now")):
+        axes.plot(table["seconds"], table[name], color=colour, label=label)
+        axes.fill_between(
+            table["seconds"], table[f"{name}_low"], table[f"{name}_high"], color=colour, alpha=0.15, linewidth=0
+        )
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:.1e}" if value else "0")
+    axes.set(title="Sampled waveforms", xlabel="seconds from TCA", ylabel="probability", ylim=(0, None))
+    axes.locator_params("x", nbins=4)
+    axes.legend(loc="best")
+
+
+def _draw_closer(figure: SubFigure, closer: Closer, radius: float, settings: Settings) -> None:
+    panels = figure.subplots(1, 3 if closer.waveforms else 2)
+    radii, pc = (closer.by_radius.get(name, np.empty(0)) for name in ("hbr_m", "pc"))
+    draw_by_radius(panels[0], radii, pc, radius, settings)
+    _draw_rotation(panels[1], closer.by_rotation, settings)
+    if closer.waveforms:
+        _draw_waveforms(panels[2], closer.waveforms)
+
+
+def plot_message(
+    file: BinaryIO,
+    kind: str,
+    row: dict[str, Any],
+    curves: MessageCurves,
+    settings: Settings,
+    closer: Closer | None = None,
+) -> None:
+    heights = [4.3, 3.1] + [2.8] * bool(closer)
+    with drawing(file, kind, 10.5, sum(heights)) as figure:
         heading = f"{row['risk'].upper()}: {pair_name(row)}, {moment(row['tca'])} UTC"
         figure.suptitle(
             heading[:120] + "\n" + textwrap.fill(verdict_sentence(row), 130), x=0.01, ha="left", fontsize=10.5
         )
-        upper, lower = figure.subfigures(2, 1, height_ratios=[1.35, 1], squeeze=False)[:, 0]
+        upper, lower, *last = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
         _draw_plane_panels(list(upper.subplots(1, 3)), row, settings)
         left, right = lower.subplots(1, 2)
         _draw_offsets(left, row, curves.offsets, settings)
         _draw_rate(right, curves.rate)
+        if closer:
+            _draw_closer(last[0], closer, row["hbr_m"], settings)
 
 
 def plot_plane(file: BinaryIO, kind: str, row: dict[str, Any], settings: Settings) -> None:

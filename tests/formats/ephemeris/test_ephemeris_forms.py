@@ -14,10 +14,17 @@ from numpy.testing import assert_allclose
 import conjscreen
 from simulator.dynamics import length, turned, twice
 from simulator.ephemerides import itc, ocm, ocm_xml, oem, oem_xml, stk, tables_of
-from simulator.message_formats import kvn
 from tests.formats.cdm.test_bad_messages import IN_ANY_FOLDER, damaged
 from tests.independent_frames import from_eme2000, rewritten
-from tests.support import FAST, faults, screened, screened_pair, with_secondary, written
+from tests.support import (
+    FAST,
+    earth_fixed_secondary,
+    faults,
+    predicted_eop,
+    screened,
+    screened_pair,
+    written,
+)
 
 PRIMARY, SECONDARY = tables_of(FAST, np.arange(-613, 700, 60.0))
 OEM = oem(SECONDARY)
@@ -248,11 +255,10 @@ def test_a_burn_in_a_segment_of_two_states_is_no_jump(tmp_path):
     assert not conjscreen.read_ephemeris(written(tmp_path / "a", oem(replace(burn, states=pushed)))).jumps.size
 
 
+@pytest.mark.filterwarnings("ignore:Mixed frames")
 @pytest.mark.parametrize(("predicted_from", "stale"), [(60900, True), (61100, False)])
 def test_old_predictions_of_earth_orientation_are_flagged(tmp_path, predicted_from, stale):
-    rows = "".join(f"{day},0.1,0.3,0.06,{'OP'[day > predicted_from]}\n" for day in range(60800, 61200))
-    eop = written(tmp_path / "eop.csv", "MJD,X,Y,UT1-UTC,DATA_TYPE\n" + rows)
+    eop = predicted_eop(tmp_path, predicted_from)
     row = screened_pair(tmp_path, PRIMARY, rewritten(SECONDARY, "ITRF"), hbr=10, eop=eop)
-    state = from_eme2000("ITRF", FAST.tca, [0])[0] @ FAST.secondary.state
-    message = screened(tmp_path, "ITRF".join(kvn(with_secondary(FAST, state=state)).rsplit("EME2000", 1)), eop=eop)
+    message = screened(tmp_path, earth_fixed_secondary(FAST), eop=eop)
     assert ("earth_orientation_stale" in row["flags"]) == ("earth_orientation_stale" in message["flags"][0]) == stale

@@ -1,0 +1,59 @@
+"""How one message's answer moves with what is least known: the radius, and the way that the ellipse lies."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from conjscreen.formats.arrow import Table, select
+from conjscreen.messages.context import Context
+from conjscreen.messages.pipeline import screen_chunk, sound_batch
+from conjscreen.messages.registry import CURVED
+from conjscreen.messages.sampling import waveforms
+from conjscreen.metrics.pc import pc_2d
+from conjscreen.metrics.pvalue import p_value
+from conjscreen.rules.columns import plane_of
+from conjscreen.rules.hard_body import RADIUS_FACTORS
+
+_DEGREES = np.arange(-100, 101) / 10
+
+
+class Closer(NamedTuple):
+    """Each table is empty where the message lacks what it needs."""
+
+    by_radius: Table
+    by_rotation: Table
+    waveforms: Table
+
+
+def look_closer(message: Table, report: Table, context: Context) -> Closer:
+    """`report` is the message's one row."""
+    if np.isnan(report["hbr_m"][0]) or report["pc_method"][0] == "eph":
+        return Closer({}, {}, {})
+    with np.errstate(all="ignore"):
+        sampled = _waveforms(message, context) if report["wpc"][0] > 0 else {}
+        return Closer(_by_radius(message, report["hbr_m"][0], context), _by_rotation(report), sampled)
+
+
+def _by_radius(message: Table, radius: float, context: Context) -> Table:
+    """The whole verdict at each radius, so that it holds for slow and curved encounters too."""
+    copies = select(message, np.zeros(len(RADIUS_FACTORS), int))
+    copies |= {"combined_hbr_m": radius * RADIUS_FACTORS, "pc_provider": np.nan * RADIUS_FACTORS}
+    plain = replace(context, settings=replace(context.settings, hbr_m=None), sizes={}, metrics=[CURVED])
+    rows = screen_chunk(copies, plain)
+    known = ~np.isnan(rows["pc"])
+    return {name: rows[name][known] for name in ("hbr_m", "pc", "risk")} if known.any() else {}
+
+
+def _by_rotation(report: Table) -> Table:
+    if np.isnan(report["sigma_minor_m"][0]):
+        return {}
+    planes = plane_of(report).take(np.zeros(len(_DEGREES), int)).turned(np.radians(_DEGREES))
+    return {"degrees": _DEGREES, "pc_2d": pc_2d(planes), "p_value": p_value(planes)}
+
+
+def _waveforms(message: Table, context: Context) -> Table:
+    found = waveforms(sound_batch(message, context)[0])
+    curves = {"kpc": found.kinematic, "wpc": found.window}
+    ends = ("", "_low", "_high")
+    return {"seconds": found.times} | {name + end: curves[name][i] for name in curves for i, end in enumerate(ends)}

@@ -1,0 +1,122 @@
+"""Each branch of a pair's verdict, and that a flag needs all of its causes."""
+
+from collections import defaultdict
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from conjscreen import Settings
+from conjscreen.pairs import verdict
+from conjscreen.pairs.gaps import Gaps
+from conjscreen.sampling import swarm
+from simulator.ephemerides import oem, tables_of
+from simulator.messages import encounter
+from tests.independent_frames import rewritten
+from tests.support import FAST, HARMLESS, diagonal, faults, predicted_eop, screened_pair
+
+pytestmark = pytest.mark.filterwarnings("ignore:Mixed frames")
+TIMES = np.arange(-613, 600, 60.0)
+NEAR, FAR = (encounter(1, 80, [[2, 9, 2], [2, 9, 2]], offset=(miss, 0, 0)) for miss in (2000, 9000))
+
+
+@pytest.mark.parametrize(
+    ("pc", "highest", "causes", "risk", "doubtful"),
+    [
+        (5e-8, 5e-8, {}, "green", False),
+        (5e-8, 2e-7, {}, "green", True),
+        (5e-8, 5e-8, {"pc_initial": 6e-8}, "green", True),
+        (5e-8, 5e-8, {"covariance_npd": True}, "green", True),
+        (5e-8, 5e-8, {"linearisation_poor": True}, "green", True),
+        (5e-8, 5e-8, {"earth_orientation_stale": True}, "green", True),
+        (5e-9, 5e-9, {"linearisation_poor": True}, "green", False),
+        (5e-8, 5e-8, {"sampling_inadequate": True}, "unknown", False),
+        (5e-9, 5e-9, {"sampling_inadequate": True}, "green", False),
+        (5e-5, 5e-5, {"sampling_inadequate": True}, "yellow", True),
+        (0, 0, {"gap": True}, "unknown", False),
+        (1e-6, 1e-6, {"gap": True}, "yellow", True),
+        (0, 0, {"not_converged": True}, "unknown", False),
+        (1e-6, 1e-6, {"not_converged": True}, "yellow", True),
+        (0, 0, {"earth_orientation_missing": True}, "green", True),
+        (0, 0, {"earth_orientation_missing": True, "miss_distance_m": 1e4}, "green", False),
+        (0, 1e-30, {"earth_orientation_missing": True, "miss_distance_m": 1e4}, "green", True),
+    ],
+)
+def test_the_verdict(pc, highest, causes, risk, doubtful):
+    row = defaultdict(bool, causes, pc_upper=pc)
+    judged = verdict._judge(row, highest, Gaps(row["gap"], row["gap"]), Settings())
+    assert (judged["risk"], judged["doubtful"]) == (risk, doubtful)
+
+
+def flags_of(folder, message, change=lambda table: table, side=1, **settings):
+    tables = list(tables_of(message, TIMES))
+    tables[side] = change(tables[side])
+    return faults(screened_pair(folder, *tables, hbr=10, **settings))
+
+
+def earth_fixed(table):
+    return rewritten(table, "ITRF")
+
+
+@pytest.mark.parametrize(
+    ("message", "flagged"), [(NEAR, True), (FAR, False), (encounter(1, 80, [[900] * 3] * 2, (9000, 0, 0)), True)]
+)
+def test_old_earth_orientation_counts_near_a_pass(tmp_path, message, flagged):
+    eop = predicted_eop(tmp_path, 60900)
+    assert flags_of(tmp_path, message, earth_fixed, eop=eop) == ["earth_orientation_stale"] * flagged
+
+
+@pytest.mark.parametrize("years", [0, 70])
+def test_one_earth_fixed_frame_needs_no_orientation(tmp_path, years):
+    tables = [earth_fixed(table) for table in tables_of(FAST, TIMES)]
+    texts = [oem(replace(table, epoch=table.epoch.replace(year=2026 + years))) for table in tables]
+    texts = [text.replace("COV_REF_FRAME = EME2000", "COV_REF_FRAME = ITRF") for text in texts]
+    row = screened_pair(tmp_path, *texts, hbr=10, eop=predicted_eop(tmp_path, 60900))
+    assert not any(flag.startswith("earth") for flag in row["flags"])
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_a_fault_of_either_covariance_is_flagged(tmp_path, side):
+    def position_only(table):
+        return replace(table, covariances=table.covariances * np.kron([[1, 0], [0, 0]], np.ones((3, 3))))
+
+    assert "velocity_covariance_missing" in flags_of(tmp_path, FAST, position_only, side)
+
+
+@pytest.mark.parametrize(
+    ("placeholders", "flags"),
+    [(slice(None), ["covariance_default"]), (slice(8, 13), ["covariance_default", "coverage_gap"])],
+)
+def test_a_placeholder_is_flagged(tmp_path, placeholders, flags):
+    def change(table):
+        table.covariances[placeholders] = np.eye(6) * 4.1e15
+        return table
+
+    assert set(flags) <= set(flags_of(tmp_path, FAST, change))
+
+
+def test_a_jump_outside_the_screened_time_is_no_flag(tmp_path):
+    def jump(table):
+        return replace(table, states=table.states + (TIMES > 300)[:, None] * np.array([500, 0, 0, 0, 0, 0]))
+
+    before, after = (FAST.tca + timedelta(seconds=x) for x in (100, 400))
+    for limits, flagged in (({}, True), ({"stop": before}, False), ({"start": after}, False)):
+        assert ("ephemeris_discontinuity" in flags_of(tmp_path, FAST, jump, **limits)) == flagged
+
+
+@pytest.mark.parametrize("flag", ["sampling_coarse", "sampling_inadequate", "linearisation_poor"])
+def test_a_flaw_counts_only_where_there_is_risk(tmp_path, flag):
+    strict = {"coarse_accuracy": 1e-6, "inadequate_accuracy": 2e-6, "linearisation_tolerance": 1e-12}
+    assert flag in flags_of(tmp_path, diagonal(FAST), **strict)
+    assert flag not in flags_of(tmp_path, FAST)
+    assert flag not in flags_of(tmp_path, diagonal(FAST), negligible_pc=0.01, yellow=0.02, red=0.03, **strict)
+
+
+def test_work_that_reaches_its_bound_is_flagged(tmp_path, monkeypatch):
+    monkeypatch.setattr(swarm, "_MOST_STEPS", 0)
+    row = screened_pair(tmp_path, *tables_of(FAST, TIMES), hbr=10, metrics="+wpc")
+    assert faults(row) == ["not_converged"] and row.risk == "red" and np.isnan(row.wpc)
+    monkeypatch.setattr("conjscreen.rates.search._ROUNDS", 0)
+    row = screened_pair(tmp_path, *tables_of(HARMLESS, TIMES), hbr=900)
+    assert "not_converged" in row["flags"] and row.risk != "green"
