@@ -1,9 +1,11 @@
 """`fleet` on catalogues made of one real Starlink file, turned about the pole and shifted in time."""
 
 import gzip
+import os
+import statistics
 import subprocess
 import sys
-import time
+import timeit
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -65,12 +67,15 @@ def write_catalogue(folder: Path, count: int) -> list[Path]:
 
 
 def _pyarrow_seconds(paths: list[Path]) -> float:
-    """A file's, as a table of seven numbers a line."""
+    """A cached file's, as a table of seven numbers a line: the median of three rounds."""
     reading = pyarrow.csv.ReadOptions(use_threads=False, skip_rows=3, autogenerate_column_names=True)
-    start = time.perf_counter()
-    for path in paths:
-        pyarrow.csv.read_csv(path, reading, pyarrow.csv.ParseOptions(delimiter=" "))
-    return (time.perf_counter() - start) / len(paths)
+
+    def parse_all() -> None:
+        for path in paths:
+            pyarrow.csv.read_csv(path, reading, pyarrow.csv.ParseOptions(delimiter=" "))
+
+    os.sync()
+    return statistics.median(timeit.repeat(parse_all, number=1, repeat=3)) / len(paths)
 
 
 def _job(title: str, files: int, parsing: float, folder: Path, *arguments: object) -> None:

@@ -1,12 +1,13 @@
 """What the flaws of a fleet's tables add to a row's flags and doubts."""
 
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import pytest
 
-from conjscreen.fleet import slow_pairs
-from simulator.ephemerides import slow_leo, tables_of
+from conjscreen.fleet import slow_pairs, verdict
+from simulator.ephemerides import repeating_leo, slow_leo, tables_of
 from tests.fleet.test_search import fleet, folder_of
 from tests.independent_frames import rewritten
 from tests.messages.test_doubts import FAINT
@@ -80,3 +81,63 @@ def test_a_slow_pair_takes_on_the_doubts_of_eph_pc(tmp_path, monkeypatch, found,
     monkeypatch.setattr(slow_pairs, "_assess", lambda *_: found | {"coverage_gap": True})
     row = fleet(folder_of(tmp_path, *slow_leo()), yellow=0.5, red=0.6).iloc[0]
     assert (row.risk, row.doubtful, "coverage_gap" in row["flags"]) == (risk, doubtful, flagged)
+
+
+def test_a_slow_pair_has_its_own_flags_and_those_that_eph_pc_raises(tmp_path, monkeypatch):
+    found = {"risk": "yellow", "coverage_gap": False, "covariance_assumed": False}
+    monkeypatch.setattr(slow_pairs, "_assess", lambda *_: found)
+    primary, secondary = slow_leo()
+    folder = folder_of(tmp_path, primary, replace(secondary, covariances=None))
+    flags = fleet(folder, primary_sigma_m="5,50,5", stop=primary.epoch + timedelta(minutes=2))["flags"][0]
+    assert "covariance_assumed" in flags and not {"coverage_gap", "flying_together", "approach_at_edge"} & set(flags)
+
+
+@pytest.mark.parametrize(
+    ("frames", "first_predicted"), [((False, True), 61100), ((True, True), 60900), ((True, True), 0)]
+)
+def test_earth_orientation_that_is_fresh_or_not_needed_is_no_flag(tmp_path, frames, first_predicted):
+    long_ago = written(tmp_path / "old.csv", "MJD,X,Y,UT1-UTC\n50000,0.1,0.3,0\n50001,0.1,0.3,0\n")
+    tables = [earth_fixed(x) if fixed else x for x, fixed in zip(tables_of(FAINT, TIMES), frames, strict=True)]
+    eop = predicted_eop(tmp_path, first_predicted) if first_predicted else long_ago
+    flags = fleet(folder_of(tmp_path / "a", *tables), eop=eop)["flags"][0]
+    assert not any(flag.startswith("earth") for flag in flags)
+
+
+def test_a_row_keeps_its_messages_doubt(tmp_path):
+    tables = [replace(table, name=f"SAT {i}") for i, table in enumerate(tables_of(FAINT, TIMES))]
+    folder = folder_of(tmp_path, *tables)
+    pc = fleet(folder, hbr_m=None).pc[0]
+    row = fleet(folder, hbr_m=None, red=2 * pc, yellow=pc / 2).iloc[0]
+    assert "hbr_assumed" in row["flags"] and row.doubtful
+
+
+@pytest.mark.parametrize(
+    ("ceiling_over_pc", "inadequate", "risk"), [(100, True, "unknown"), (5, True, "green"), (100, False, "green")]
+)
+def test_a_green_that_the_tables_may_have_made_is_unknown_and_kept(
+    tmp_path, monkeypatch, ceiling_over_pc, inadequate, risk
+):
+    def faults(cases, rows, *_):
+        return {"sampling_inadequate": np.array([inadequate])}, ceiling_over_pc * rows["pc"]
+
+    folder = folder_of(tmp_path, *tables_of(FAINT, TIMES))
+    options = {"yellow": 2 * fleet(folder).pc[0], "red": 0.5}
+    monkeypatch.setattr(verdict, "_faults_of_tables", faults)
+    row = fleet(folder, **options).iloc[0]
+    assert (row.risk, row.doubtful) == (risk, risk == "green")
+    assert len(fleet(folder, within=1, **options)) == (risk == "unknown")
+
+
+def test_a_yellow_total_of_green_passes_outside_the_volume_is_one_doubtful_row(tmp_path):
+    folder = folder_of(tmp_path, *repeating_leo(4))
+    passes = fleet(folder)
+    report = fleet(folder, within=1, yellow=(passes.pc.max() * passes.pair_pc[0]) ** 0.5, red=0.5)
+    assert list(report.pc) == [passes.pc.max()] and report.doubtful[0] and "pair_total_higher" in report["flags"][0]
+
+
+def test_an_approach_in_a_bridged_step_is_flagged(tmp_path):
+    primary, secondary = tables_of(FAINT, TIMES)
+    burned = secondary.states + (TIMES > 0)[:, None] * np.array([50, 0, 0, 0, 0, 0])
+    assert (
+        "ephemeris_discontinuity" in fleet(folder_of(tmp_path, primary, replace(secondary, states=burned)))["flags"][0]
+    )

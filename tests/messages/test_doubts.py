@@ -1,13 +1,18 @@
 """How far each fault of a message leaves its probability in doubt, and that a flag needs all of its causes."""
 
+import json
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from conjscreen.messages import measures, verdict
+from conjscreen.messages.findings import Estimates
+from conjscreen.rules.outcomes import Outcome
 from simulator.message_formats import kvn
 from simulator.messages import encounter
-from tests.support import FAST, SLOW, diagonal, earth_fixed_secondary, predicted_eop, screened, with_secondary
+from tests.support import FAST, SLOW, diagonal, earth_fixed_secondary, predicted_eop, screened, with_secondary, written
 
 pytestmark = pytest.mark.filterwarnings("ignore:Mixed frames")
 FAINT = encounter(1, 80, [[8, 200, 6], [20, 600, 15]], offset=(75, 100, 40))
@@ -74,7 +79,8 @@ def test_without_earth_orientation_any_colour_is_possible(tmp_path):
 def test_old_earth_orientation_is_doubted_within_reach(tmp_path):
     eop = predicted_eop(tmp_path, 60900)
     assert doubted_up_to(tmp_path, earth_fixed_secondary(FAINT), eop=eop) == 5
-    assert "earth_orientation_stale" not in screened(tmp_path, earth_fixed_secondary(FAR), eop=eop)["flags"][0]
+    report = screened(tmp_path, *map(earth_fixed_secondary, (FAINT, FAR)), eop=eop)
+    assert ["earth_orientation_stale" in flags for flags in report["flags"]] == [True, False]
 
 
 def test_a_window_that_cuts_the_rate_short_is_doubted(tmp_path):
@@ -135,3 +141,107 @@ def test_a_stated_speed_that_the_states_contradict(tmp_path, factor):
     speed = np.linalg.norm((FAST.secondary.state - FAST.primary.state)[3:])
     text = kvn(FAST).replace(f"{speed:.3f}", f"{factor * speed:.3f}")
     assert "inconsistent_message" in screened(tmp_path, text)["flags"][0]
+
+
+@pytest.mark.parametrize(
+    ("needed", "outcomes", "yellow_over_pc", "risk", "doubtful"),
+    [
+        (False, {"rate": Outcome.FAILED}, 2, "green", False),
+        (True, {"rate": Outcome.FAILED}, 30, "unknown", False),
+        (True, {"curved": Outcome.FAILED}, 30, "unknown", False),
+        (True, {"sampled": Outcome.FAILED}, 30, "unknown", False),
+        (True, {}, 5, "green", True),
+        (True, {}, 30, "green", False),
+        (True, {"curved": Outcome.NOT_ASKED}, 30, "green", True),
+    ],
+)
+def test_an_encounter_that_needs_more_than_it_got(
+    tmp_path, monkeypatch, needed, outcomes, yellow_over_pc, risk, doubtful
+):
+    yellow, gather = yellow_over_pc * screened(tmp_path, FAINT).pc[0], Estimates.gather
+
+    def doctored(*arguments):
+        known = gather(*arguments)
+        changed = {name: replace(getattr(known, name), outcome=np.array([x])) for name, x in outcomes.items()}
+        return replace(known, rate_needed=np.array([needed]), **changed)
+
+    monkeypatch.setattr(Estimates, "gather", doctored)
+    row = screened(tmp_path, FAINT, yellow=yellow, red=0.5).iloc[0]
+    assert (row.risk, row.doubtful) == (risk, doubtful)
+
+
+@pytest.mark.parametrize(("greatest", "flagged"), [(1e-8, True), (1e-11, False)])
+def test_rounding_that_moves_the_probability_is_flagged_unless_negligible(tmp_path, monkeypatch, greatest, flagged):
+    monkeypatch.setattr(verdict, "pc_range_of_rounding", lambda _: np.array([[greatest / 2], [greatest]]))
+    assert screened(tmp_path, FAR)["flags"][0] == ["covariance_rounded"] * flagged
+
+
+@pytest.mark.parametrize("stated", ["1e-20", "0"])
+def test_a_summary_row_is_the_providers_word_and_no_more(tmp_path, stated):
+    summary = {"CDM_ID": "1", "TCA": "2026-03-15T00:00:00", "MIN_RNG": "900", "PC": stated, "SAT_1_ID": "1"}
+    row = screened(tmp_path, json.dumps([summary | {"SAT_2_ID": "2"}])).iloc[0]
+    assert (row.risk, row.doubtful, row["flags"], row.usage_violation is True) == ("green", False, ["no_state"], False)
+
+
+def test_a_summary_farther_than_the_states_raises_nothing(tmp_path):
+    text = kvn(encounter(1, 80, [[8, 200, 6], [20, 600, 15]], offset=(300, 0, 0)))
+    row = screened(tmp_path, re.sub(r"(MISS_DISTANCE *= )\d+", r"\g<1>600", text)).iloc[0]
+    assert (row.risk, row.doubtful) == ("green", False) and "inconsistent_message" in row["flags"]
+
+
+def test_monte_carlo_leads_only_where_the_linear_model_is_poor(tmp_path):
+    rows = (screened(tmp_path, FAINT, metrics="+mc", linearisation_tolerance=x) for x in (0.05, 1e-12))
+    assert [row.pc_method[0] for row in rows] == ["2d", "mc"]
+
+
+def test_with_no_check_only_a_slow_encounter_within_reach_is_in_doubt(tmp_path):
+    slow_and_far = encounter(11, 0.001, [[5, 20, 5], [5, 20, 5]], (0, 0, 0), (0, 0, 0))
+    slow_and_far = with_secondary(slow_and_far, state=slow_and_far.secondary.state + np.array([9e3, 0, 0, 0, 0, 0]))
+    report = screened(tmp_path, SLOW, FAINT, slow_and_far, metrics="pc", red=0.5)
+    assert list(report.doubtful) == [True, False, False] and "extended_encounter" in report["flags"][2]
+
+
+def test_sampling_answers_for_a_rate_that_was_not_integrated(tmp_path):
+    row = screened(tmp_path, SLOW, metrics="+mc", escalate="never", red=0.5).iloc[0]
+    assert (row.pc_method, row.doubtful) == ("mc", False)
+
+
+def test_a_v_that_fails_is_flagged_within_reach(tmp_path, monkeypatch):
+    unbound = with_secondary(FAST, state=FAST.secondary.state * [1, 1, 1, 1.5, 1.5, 1.5])
+    assert "not_converged" in screened(tmp_path, unbound, metrics="vmetric")["flags"][0]
+    monkeypatch.setattr(measures, "log_pc_extrema", lambda _, widths: np.nan * np.array([widths, widths]))
+    report = screened(tmp_path, FAINT, FAR, with_covariance(np.zeros_like), metrics="vmetric")
+    assert ["not_converged" in flags for flags in report["flags"]] == [True, False, False]
+
+
+def test_the_providers_number_is_compared_at_its_own_radius(tmp_path):
+    stating = replace(FAST, extra={"COLLISION_PROBABILITY": f"{screened(tmp_path, FAST).pc_2d[0]:.4e}"})
+    sizes = written(tmp_path / "sizes.csv", "id,radius_m\n90001,30\n")
+    assert "provider_pc_differs" not in screened(tmp_path, stating, sizes=sizes)["flags"][0]
+
+
+def test_the_curved_estimates_raise_their_flags_alone(tmp_path):
+    near, far = (with_secondary(x, state=x.secondary.state * [1, 1, 1, 1.5, 1.5, 1.5]) for x in (TIGHT, FAR))
+    report = screened(
+        tmp_path, near, far, with_covariance(overcorrelated(1, 3, -1.05)), metrics="nc", yellow=0.1, red=0.5
+    )
+    assert report["flags"].tolist() == [["not_converged"], ["not_converged"], ["velocity_covariance_repaired"]]
+    assert report.risk.tolist() == ["unknown", "green", "green"]
+
+
+def test_a_poor_linearisation_counts_only_where_there_is_risk(tmp_path):
+    faint = encounter(1, 80, [[8, 200, 6], [20, 600, 15]], offset=(200, 100, 40))
+    report = screened(tmp_path, FAINT, faint, linearisation_tolerance=1e-12)
+    assert ["linearisation_poor" in flags for flags in report["flags"]] == [True, False]
+
+
+def test_a_pass_that_bends_is_in_doubt_until_it_is_integrated(tmp_path):
+    assert doubted_up_to(tmp_path, diagonal(FAINT), escalate="never", **UNVIOLATED) == 5
+    assert "not_converged" not in screened(tmp_path, diagonal(FAINT), escalate="never")["flags"][0]
+
+
+@pytest.mark.parametrize(("short_by", "red_share", "missed"), [(0.5, 10, False), (0.5, 0.9, True), (8, 10, True)])
+def test_a_window_misses_the_peak_when_it_loses_the_colour_or_most_of_the_risk(tmp_path, short_by, red_share, missed):
+    whole = screened(tmp_path, SLOW).iloc[0]
+    cut = screened(tmp_path, SLOW, window=abs(whole.peak_offset_s) - short_by, red=red_share * whole.pc).iloc[0]
+    assert ("window_misses_peak" in cut["flags"]) == missed

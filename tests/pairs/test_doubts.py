@@ -120,3 +120,12 @@ def test_work_that_reaches_its_bound_is_flagged(tmp_path, monkeypatch):
     monkeypatch.setattr("conjscreen.rates.search._ROUNDS", 0)
     row = screened_pair(tmp_path, *tables_of(HARMLESS, TIMES), hbr=900)
     assert "not_converged" in row["flags"] and row.risk != "green"
+
+
+def test_a_placeholder_far_from_the_pass_and_fresh_orientation_are_no_flags(tmp_path):
+    def last_is_a_placeholder(table):
+        table.covariances[-1] = np.eye(6) * 4.1e15
+        return table
+
+    assert flags_of(tmp_path, FAST, last_is_a_placeholder) == []
+    assert flags_of(tmp_path, FAST, earth_fixed, eop=predicted_eop(tmp_path, 61100)) == []
