@@ -54,6 +54,7 @@ ALIASES = {
     "metrics.flow": "rates.flow",
     "metrics.overlap": "rates.overlap",
     "metrics.shells": "sampling.shells",
+    "orbits.transition": "orbits.flight",
     "metrics.sphere": "rates.sphere",
     "reports.canvas": "reports.figures.canvas",
     "reports.history_figures": "reports.figures.history",

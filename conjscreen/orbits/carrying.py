@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from conjscreen.arrays import Floats, Ints, identity, matmul, matvec, outer, transpose
+from conjscreen.orbits.flight import oblateness
 from conjscreen.orbits.kepler import Motion, to_elements
 from conjscreen.orbits.local import rtn_axes, state_rotation
-from conjscreen.orbits.transition import oblateness
 
 
 class Way(IntEnum):

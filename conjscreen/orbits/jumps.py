@@ -3,8 +3,8 @@
 import numpy as np
 
 from conjscreen.arrays import Floats, Ints, norm
+from conjscreen.orbits.flight import oblateness
 from conjscreen.orbits.kepler import Motion, sense_of, to_elements
-from conjscreen.orbits.transition import oblateness
 
 _LEAST_JUMP = 5.0  # metres
 _LEAST_KINK = 1.0  # metres by which interpolating across a change of velocity would err

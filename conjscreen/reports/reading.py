@@ -145,6 +145,9 @@ def _typed(columns: dict[str, list[Any]]) -> pa.Table:
                 fault = error
         else:
             raise InputError(f"column {name}: {fault}")
+    if {"od_findings", "od_quality"} <= arrays.keys():  # an empty cell does not say whether they were looked for
+        looked = zip(arrays["od_findings"].to_pylist(), arrays["od_quality"].to_pylist(), strict=True)
+        arrays["od_findings"] = pa.array([found if quality else None for found, quality in looked], ARROW_TYPES["list"])
     return pa.table(arrays)
 
 

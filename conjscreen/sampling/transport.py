@@ -6,11 +6,11 @@ import numpy as np
 
 from conjscreen.arrays import Floats, Ints, blocks, matmul, norm, ragged_range, take, transpose
 from conjscreen.orbits.carrying import Coordinates, Way, moved
+from conjscreen.orbits.flight import transition
 from conjscreen.orbits.gaussian import GaussianOrbit, OrbitPair, square_root
 from conjscreen.orbits.interpolation import Variant
 from conjscreen.orbits.kepler import Motion, sense_of, to_elements
 from conjscreen.orbits.trajectory import Trajectory
-from conjscreen.orbits.transition import transition
 from conjscreen.rates.pair import TrajectoryPair
 from conjscreen.rates.search import Panels
 from conjscreen.sampling.swarm import Swarm, sampling_grid

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import conjscreen
 from conjscreen.decisions.consequence import breakup
 from simulator import message_formats
 from simulator.message_formats import flat_csv, flat_json, kvn, xml
@@ -126,3 +127,13 @@ def test_show_explain_and_the_page_tell_of_both(tmp_path, stating):
     for text in (run("show", path, *options).stdout, (tmp_path / "a.html").read_text()):
         assert "secondary_weighted_rms" in text and "9,977" in text
     assert "WEIGHTED_RMS" in run("explain", "secondary_weighted_rms").stdout
+
+
+@pytest.mark.parametrize("suffix", ["csv", "jsonl", "parquet"])
+def test_no_findings_and_none_looked_for_read_back_apart(tmp_path, stating, suffix):
+    written(tmp_path / "drop" / "a", stating({}))
+    written(tmp_path / "drop" / "b", stating({"WEIGHTED_RMS": "9", "RESIDUALS_ACCEPTED": "5"}))
+    written(tmp_path / "drop" / "c", "")
+    conjscreen.screen(tmp_path / "drop", metrics="+quality", output=tmp_path / f"r.{suffix}")
+    found = conjscreen.read_report(tmp_path / f"r.{suffix}").od_findings.tolist()
+    assert found == [[], ["secondary_residuals", "secondary_weighted_rms"], None]
