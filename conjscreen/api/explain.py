@@ -50,7 +50,7 @@ def explain(name: str | None = None) -> str:
         }
         return "\n".join(f"{title}\n  {', '.join(names)}" for title, names in lists.items())
     name = str(name).strip().lower().rstrip("*")
-    more = [f"  {line}" for line in published_sentences() if name in ("v_metric", "v_metric_exceeded")]
+    more = [f"  {line}" for line in published_sentences()] if name in ("v_metric", "v_metric_exceeded") else []
     if name in flags:
         flag = flags[name]
         title = name + " (a usage violation)" * flag.violation

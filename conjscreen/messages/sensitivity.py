@@ -14,6 +14,7 @@ from conjscreen.metrics.pc import pc_2d
 from conjscreen.metrics.pvalue import p_value
 from conjscreen.rules.columns import plane_of
 from conjscreen.rules.hard_body import RADIUS_FACTORS
+from conjscreen.rules.shell_settings import waveform_columns
 
 _DEGREES = np.arange(-100, 101) / 10
 
@@ -54,6 +55,4 @@ def _by_rotation(report: Table) -> Table:
 
 def _waveforms(message: Table, context: Context) -> Table:
     found = waveforms(sound_batch(message, context)[0])
-    curves = {"kpc": found.kinematic, "wpc": found.window}
-    ends = ("", "_low", "_high")
-    return {"seconds": found.times} | {name + end: curves[name][i] for name in curves for i, end in enumerate(ends)}
+    return {"seconds": found.times, **waveform_columns(found)}

@@ -20,6 +20,7 @@ def gravity(position: Floats) -> Floats:
 
 
 def slope(states: Floats) -> Floats:
+    """The velocity, and `gravity` plus `oblateness` in one pass: a flight of days calls this thousands of times."""
     position = states[:3]
     squares = position * position
     inverse = 1 / (squares[0] + squares[1] + squares[2])
@@ -75,7 +76,7 @@ def oblateness(position: Floats) -> Floats:
     """The acceleration due to J2."""
     distance = norm(position)
     polar = 5 * (position[2] / distance) ** 2
-    return 1.5 * J2 * MU * EQUATORIAL_RADIUS**2 / distance**5 * position * (polar - np.array([[1], [1], [3]]))
+    return 1.5 * J2 * MU * EQUATORIAL_RADIUS**2 / distance**5 * position * (polar - _POLAR)
 
 
 def _gravity_gradient(position: Floats, oblate: bool) -> Floats:

@@ -19,6 +19,7 @@ from conjscreen.rules.hard_body import RADIUS_FACTORS
 from conjscreen.rules.pace import is_slow
 from conjscreen.rules.risk import risk_of
 from conjscreen.rules.settings import Settings
+from conjscreen.rules.shell_settings import waveform_columns
 from conjscreen.sampling.shells import WindowProbability
 
 _TOO_SMALL_TO_CONVERGE = 1e-12
@@ -115,23 +116,19 @@ def curve_table(pair: TrajectoryPair, found: Interaction | None, window: WindowP
             np.interp(time, found.time, values, left=start) if len(values) else np.full(len(time), float(start))
         )
     if window:
-        for name, waveform in (("kpc", window.kinematic), ("wpc", window.window)):
-            table |= {
-                name + end: np.interp(time, window.times, values)
-                for end, values in zip(("", "_low", "_high"), waveform, strict=True)
-            }
+        table |= {name: np.interp(time, window.times, values) for name, values in waveform_columns(window).items()}
     return table
 
 
 def radius_table(pair: TrajectoryPair) -> Table:
     """Eph-Pc's total for smaller and larger spheres."""
     radii = pair.radius * RADIUS_FACTORS
-    nc, initial = np.array([_with_radius(replace(pair, radius=radius)) for radius in radii]).T
+    nc, initial = np.array([_with_radius(pair, radius) for radius in radii]).T
     return {"hbr_m": radii, "nc": nc, "pc_upper": np.minimum(nc + initial, 1)}
 
 
-def _with_radius(pair: TrajectoryPair) -> tuple[float, float]:
-    course = pair.course()
+def _with_radius(pair: TrajectoryPair, radius: float) -> tuple[float, float]:
+    course = replace(pair, radius=radius).course()
     integral = integrate(course, search_pair(pair, course))
     is_sound = integral.searched[0] and (integral.converged[0] or integral.nc[0] < _TOO_SMALL_TO_CONVERGE)
     initial = overlap_at(course, np.zeros(1, int), pair.with_covariance.start[:1])[0]

@@ -9,7 +9,7 @@ from conjscreen.formats.arrow import Table, select
 from conjscreen.history.boundaries import FACTORS
 from conjscreen.history.calibration import Calibration
 from conjscreen.messages.sensitivity import Closer
-from conjscreen.reports.terminal import STYLES, Field, Printer, table
+from conjscreen.reports.terminal import STYLES, Field, Printer, print_rows
 from conjscreen.reports.wording import (
     counted,
     moment,
@@ -17,7 +17,6 @@ from conjscreen.reports.wording import (
     percent,
     probability,
     quantity,
-    row_of,
     verdict_sentence,
     words,
 )
@@ -67,15 +66,11 @@ def explain_message(
             printer.paragraph(f"{column.name}: {', '.join(map(str, row[column.name]))}", 2, hang=2)
 
 
-def _rows(printer: Printer, fields: Sequence[Field], rows: Table) -> None:
-    table(printer, fields, (row_of(rows, i) for i in range(len(next(iter(rows.values()))))))
-
-
 def explain_closer(printer: Printer, closer: Closer) -> None:
     if closer.by_radius:
         printer.heading("With another hard-body radius")
         radius = Field("radius m", -10, lambda row: quantity(row["hbr_m"]))
-        _rows(printer, [radius, _chance("pc"), Field("risk", 0, lambda row: row["risk"])], closer.by_radius)
+        print_rows(printer, [radius, _chance("pc"), Field("risk", 0, lambda row: row["risk"])], closer.by_radius)
     if turned := closer.by_rotation:
         printer.heading("With the ellipse turned either way")
         for degrees in (1, 5):
@@ -86,7 +81,7 @@ def explain_closer(printer: Printer, closer: Closer) -> None:
         printer.heading("Chance of being in contact, and of any contact so far")
         places = np.searchsorted(curves["wpc"], curves["wpc"][-1] * np.array([0.05, 0.25, 0.5, 0.75, 0.95, 1]))
         seconds = Field("s from TCA", -12, lambda row: f"{row['seconds']:,.6g}")
-        _rows(printer, [seconds, _chance("kpc"), _chance("wpc")], select(curves, np.unique(places)))
+        print_rows(printer, [seconds, _chance("kpc"), _chance("wpc")], select(curves, np.unique(places)))
 
 
 def _chance(name: str) -> Field:
@@ -108,7 +103,7 @@ def _explain_boundaries(printer: Printer, rows: Table, settings: Settings) -> No
         Field("flagged", -7, lambda row: percent(row["flagged_share"])),
         *(_count(f"x{factor:g}", name) for name, factor in FACTORS.items()),
     ]
-    _rows(printer, fields, rows)
+    print_rows(printer, fields, rows)
 
 
 def explain_calibration(
@@ -143,7 +138,7 @@ def explain_calibration(
     ]
     for point, title in (("current", "At the current thresholds"), ("wanted", f"To miss {percent(wanted)} of hits")):
         printer.heading(title)
-        _rows(printer, fields, select(result.table, result.table["point"] == point))
+        print_rows(printer, fields, select(result.table, result.table["point"] == point))
     if wanted * result.trials < 50:
         printer.paragraph(
             f"Only about {wanted * result.trials:.0f} trials lie beyond these thresholds, so they are rough: "

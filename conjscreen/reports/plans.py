@@ -7,7 +7,7 @@ import numpy as np
 
 from conjscreen.decisions.plans import Plan, event_names
 from conjscreen.reports.explanations import explain_flag
-from conjscreen.reports.terminal import SHOWN, STYLES, Field, Printer, table
+from conjscreen.reports.terminal import SHOWN, STYLES, Field, Printer, print_rows
 from conjscreen.reports.wording import (
     NOTHING,
     counted,
@@ -125,7 +125,7 @@ def print_plans(printer: Printer, plans: Sequence[Plan], past: int) -> None:
             printer.paragraph(sentence)
         if not needs_no_burn(plan):
             printer.line()
-            table(printer, FIELDS, (row_of(plan.rows, i) for i in range(len(plan.rows["lead_s"]))))
+            print_rows(printer, FIELDS, plan.rows)
             printer.line()
     if len(plans) > len(shown):
         printer.line(f"{len(plans) - len(shown):,} more need no burn.")

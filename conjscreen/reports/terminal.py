@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from rich.console import Console
 from rich.text import Text
 
+from conjscreen.formats.arrow import Table
 from conjscreen.formats.files.text import printable
 from conjscreen.reports.attention import RISKS
 from conjscreen.reports.tally import Tally, outlook_sentence
@@ -21,6 +22,7 @@ from conjscreen.reports.wording import (
     percent,
     probability,
     quantity,
+    row_of,
     satellite_sentence,
     time_left,
     unchecked_sentence,
@@ -79,6 +81,10 @@ def table(printer: Printer, fields: Sequence[Field], rows: Iterable[dict[str, An
     printer.line((_aligned(fields, (field.heading for field in fields)).rstrip(), "bold"))
     for row in rows:
         printer.line(_aligned(fields, (field.text(row) for field in fields)).rstrip())
+
+
+def print_rows(printer: Printer, fields: Sequence[Field], rows: Table) -> None:
+    table(printer, fields, (row_of(rows, i) for i in range(len(next(iter(rows.values()))))))
 
 
 _PC = Field("pc", 8, lambda row: probability(row["pc"]))
@@ -199,8 +205,12 @@ def _one_of_each_pair(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def _leading_rows(printer: Printer, tally: Tally, noun: str) -> None:
     standing, fields = tally.standing, FIELDS[noun]
-    rows = tally.leading(tally.keep, max(standing.needing_attention + standing.cleared, 3))
-    if not (rows := (_one_of_each_pair(rows) if noun == "conjunction" else rows)[:SHOWN]):
+    among = max(standing.needing_attention + standing.cleared, 3)
+    if noun == "conjunction":
+        rows = _one_of_each_pair(tally.leading(tally.keep, among))[:SHOWN]
+    else:
+        rows = tally.leading(SHOWN, among)
+    if not rows:
         return
     printer.line()
     printer.line((("risk     " + _aligned(fields, (field.heading for field in fields))).rstrip(), "bold"))

@@ -1,5 +1,6 @@
 """Shell sampling as the settings ask for it and the reports show it."""
 
+from conjscreen.arrays import Floats
 from conjscreen.rules.settings import Settings
 from conjscreen.sampling.shells import Shells, WindowProbability
 
@@ -19,3 +20,9 @@ def window_columns(result: WindowProbability) -> dict[str, float | bool]:
         "kpc_max": result.kinematic[0].max(),
         "wpc_unresolved": not result.resolved,
     }
+
+
+def waveform_columns(result: WindowProbability) -> dict[str, Floats]:
+    """Each waveform over `result.times`, and the ends of its interval."""
+    waveforms, ends = {"kpc": result.kinematic, "wpc": result.window}, ("", "_low", "_high")
+    return {name + end: values for name in waveforms for end, values in zip(ends, waveforms[name], strict=True)}

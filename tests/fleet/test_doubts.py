@@ -9,9 +9,8 @@ import pytest
 from conjscreen.fleet import slow_pairs, verdict
 from simulator.ephemerides import repeating_leo, slow_leo, tables_of
 from tests.fleet.test_search import fleet, folder_of
-from tests.independent_frames import rewritten
 from tests.messages.test_doubts import FAINT
-from tests.pairs.test_doubts import NEAR
+from tests.pairs.test_doubts import NEAR, earth_fixed
 from tests.support import predicted_eop, written
 
 pytestmark = pytest.mark.filterwarnings("ignore:Not screened", "ignore:Mixed frames")
@@ -22,10 +21,6 @@ def row_of(folder, message, change=lambda table: table, side=1, **settings):
     tables = list(tables_of(message, TIMES))
     tables[side] = change(tables[side])
     return fleet(folder_of(folder / "a", tables[0]), folder_of(folder / "b", tables[1]), **settings).iloc[0]
-
-
-def earth_fixed(table):
-    return rewritten(table, "ITRF")
 
 
 def indefinite(table):

@@ -107,10 +107,14 @@ def plot_histories(file: BinaryIO, kind: str, histories: Sequence[Table], settin
             _draw_history(panels, messages, settings)
 
 
+def _by_threshold(result: Calibration, metric: str) -> Table:
+    rows = select(result.table, result.table["metric"] == metric)
+    return select(rows, np.argsort(rows["threshold"]))
+
+
 def _draw_glancing(missed: Axes, false: Axes, result: Calibration) -> None:
     """After figures 8 and 9 of Modenini et al. (2022)."""
-    rows = select(result.table, result.table["metric"] == "mahalanobis_min")
-    rows = select(rows, np.argsort(rows["threshold"]))
+    rows = _by_threshold(result, "mahalanobis_min")
     for axes, name, title in (
         (missed, "missed", "Glancing hits missed"),
         (false, "false_alarm", "False alarms on glancing misses"),
@@ -135,8 +139,7 @@ def plot_calibration(file: BinaryIO, kind: str, result: Calibration) -> None:
         *panels, trade, missed, false = figure.subplots(3, 2).ravel()
         _draw_glancing(missed, false, result)
         for axes, metric in zip(panels, METRICS, strict=True):
-            rows = select(result.table, result.table["metric"] == metric)
-            rows = select(rows, np.argsort(rows["threshold"]))
+            rows = _by_threshold(result, metric)
             current, threshold = rows["point"] == "current", rows["threshold"]
             for column, colour, style, label in (
                 ("missed_detection_rate", MARKS["red"][0], "-", "hits missed"),
