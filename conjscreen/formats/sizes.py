@@ -6,6 +6,7 @@ from typing import NamedTuple
 from conjscreen.errors import InputError
 from conjscreen.formats.files.archives import read_text
 from conjscreen.formats.files.delimited import find_header, rows
+from conjscreen.formats.files.identity import designator_key
 from conjscreen.formats.files.paths import PathLike
 from conjscreen.formats.files.text import (
     MAY_BE_CUT,
@@ -19,7 +20,8 @@ from conjscreen.formats.files.text import (
 )
 
 LARGEST_RADIUS = 1e5
-_IDS = ("ID", "OBJECTID", "OBJECT_ID", "NORAD_CAT_ID")
+_NUMBERS = ("ID", "OBJECTID", "NORAD_CAT_ID", "OBJECT_ID")
+_DESIGNATORS = ("DESIGNATOR", "INTERNATIONAL_DESIGNATOR", "INTLDES", "OBJECT_ID")
 
 
 class Masses(NamedTuple):
@@ -41,61 +43,84 @@ _MASS = _Quantity("mass", ("MASS", "MASS_KG", "MASS_(KG)", "MASS_[KG]"), "kg", 1
 _MASS_SIGMA = _Quantity("mass's sigma", ("MASSSIGMA", "MASS_SIGMA", "MASS_SIGMA_KG"), "kg", 1e9)
 
 
-class _Table:
+def _is_header(names: list[str]) -> bool:
+    has_number, has_designator = bool(set(names) & set(_NUMBERS)), bool(set(names) & set(_DESIGNATORS))
+    has_radius = bool(set(names) & set(_RADIUS.headings))
+    only_links = has_number and "DESIGNATOR" in names
+    return only_links or (has_radius and (has_number or has_designator))
+
+
+class SizesTable:
+    """With `id,radius_m` or NASA CARA's `ObjectID,HBR`, and perhaps `designator`, `Mass` and `MassSigma`."""
+
     def __init__(self, path: PathLike) -> None:
         self.path, self._lines = path, list(lines_of([read_text(path)]))
-        header = find_header(self._lines, lambda x: bool(set(x) & set(_IDS) and set(x) & set(_RADIUS.headings)))
+        header = find_header(self._lines, _is_header)
         if header is None:
             raise InputError(f"{path}: no header with the columns id and radius_m, or ObjectID and HBR")
         self._names, self._rows = header.names, list(rows(self._lines, header))
         for row in (row for row in self._rows if row.error and not 0 < len(row.cells) < len(header.names)):
             raise InputError(f"{path}: {row.error}")
 
+    def radii(self) -> dict[str, float]:
+        """In metres, by `catalogue_key`."""
+        if not self.links() and not any(self._stated(quantity.headings) for quantity in (_RADIUS, _MASS)):
+            raise InputError(f"{self.path}: the table has no radii")
+        return self._numbers(_RADIUS)
+
+    def masses(self) -> Masses:
+        """A row whose `MassSource` is `Default` is a placeholder."""
+        defaults = [x for _, x, source in self._stated(("MASSSOURCE", "MASS_SOURCE")) if source.upper() == "DEFAULT"]
+        placeholders = {catalogue_key(each) for identifiers in defaults for each in identifiers}
+        mean = {key: mass for key, mass in self._numbers(_MASS).items() if key not in placeholders}
+        sigmas = self._numbers(_MASS_SIGMA)
+        return Masses(mean, {key: sigmas.get(key, 0.0) for key in mean})
+
+    def links(self) -> list[tuple[str, str]]:
+        """The identifier and the international designator of each row that has both."""
+        return [identifiers for identifiers in self._identifiers() if all(identifiers)]
+
     def _cells(self, headings: Sequence[str]) -> list[str]:
         place = next((self._names.index(name) for name in headings if name in self._names), len(self._names))
         return [row.cells[place] if place < min(len(row.cells), len(self._names)) else "" for row in self._rows]
 
-    def stated(self, headings: Sequence[str]) -> list[tuple[int, str, str]]:
-        """The line, the identifier and the cell of each row that has a value there."""
-        triples = zip((row.line for row in self._rows), self._cells(_IDS), self._cells(headings), strict=True)
-        return [(line, name, cell) for line, name, cell in triples if not is_absent(cell) and not is_absent(name)]
+    def _identifiers(self) -> list[tuple[str, str]]:
+        """Each row's identifier and its international designator. Either may be empty."""
+        numbers = ("" if is_absent(cell) else cell for cell in self._cells(_NUMBERS))
+        return list(zip(numbers, map(designator_key, self._cells(_DESIGNATORS)), strict=True))
 
-    def numbers(self, quantity: _Quantity) -> dict[str, float]:
+    def _stated(self, headings: Sequence[str]) -> list[tuple[int, list[str], str]]:
+        """The line, the identifiers and the cell of each row that has a value there."""
+        lines = (row.line for row in self._rows)
+        return [
+            (line, list(filter(None, identifiers)), cell)
+            for line, identifiers, cell in zip(lines, self._identifiers(), self._cells(headings), strict=True)
+            if any(identifiers) and not is_absent(cell)
+        ]
+
+    def _numbers(self, quantity: _Quantity) -> dict[str, float]:
         """A value of 0 is a blank."""
         listed = [
-            (line, x, cell.removesuffix(quantity.unit).rstrip()) for line, x, cell in self.stated(quantity.headings)
+            (line, x, cell.removesuffix(quantity.unit).rstrip()) for line, x, cell in self._stated(quantity.headings)
         ]
         if listed and self._lines[-1].endswith(listed[-1][2]) and ends_short([cell for _, _, cell in listed]):
             raise InputError(f"{self.path}: line {listed[-1][0]}: {MAY_BE_CUT}")
         commas = any(has_decimal_comma(cell) for _, _, cell in listed if "," in cell)
         values: dict[str, float] = {}
-        for line, identifier, text in listed:
+        for line, identifiers, text in listed:
             try:
                 value = parse_number(text, commas)
                 if not 0 <= value <= quantity.largest:
                     raise ValueError(f"{quoted(text)} is not between 0 and {quantity.largest:g} {quantity.unit}")
-                if value and values.setdefault(catalogue_key(identifier), value) != value:
+                if value and any(values.setdefault(catalogue_key(each), value) != value for each in identifiers):
                     raise ValueError(f"it is listed above with another {quantity.name}")
             except ValueError as error:
                 raise InputError(
-                    f"{self.path}: line {line}: the {quantity.name} of {quoted(identifier)}: {error}"
+                    f"{self.path}: line {line}: the {quantity.name} of {quoted(identifiers[0])}: {error}"
                 ) from None
         return values
 
 
 def read_sizes(path: PathLike) -> dict[str, float]:
-    """Radii in metres by `catalogue_key`, from columns `id,radius_m` or NASA CARA's `ObjectID,HBR`."""
-    table = _Table(path)
-    if not any(table.stated(quantity.headings) for quantity in (_RADIUS, _MASS)):
-        raise InputError(f"{path}: the table has no radii")
-    return table.numbers(_RADIUS)
-
-
-def read_masses(path: PathLike) -> Masses:
-    """From the columns `Mass` and `MassSigma`. A row whose `MassSource` is `Default` is a placeholder."""
-    table = _Table(path)
-    sources = table.stated(("MASSSOURCE", "MASS_SOURCE"))
-    placeholders = {catalogue_key(name) for _, name, source in sources if source.upper() == "DEFAULT"}
-    mean = {key: mass for key, mass in table.numbers(_MASS).items() if key not in placeholders}
-    sigmas = table.numbers(_MASS_SIGMA)
-    return Masses(mean, {key: sigmas.get(key, 0.0) for key in mean})
+    """Radii in metres by `catalogue_key`."""
+    return SizesTable(path).radii()

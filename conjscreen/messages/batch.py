@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from conjscreen.arrays import Bools, Floats, Ints, congruence, diagonal, dot, norm, spread, take, total
-from conjscreen.formats.arrow import Table, select
+from conjscreen.formats.arrow import Table, is_present, select
 from conjscreen.formats.cdm.fields import COVARIANCE, OBJECTS, STATE
 from conjscreen.formats.cdm.table import frames_of, stacked
 from conjscreen.messages.track import Track, xyz_in_rtn
@@ -112,7 +112,12 @@ class Batch:
         methods = self.messages[f"{role}_covariance_method"].tolist()
         stand_ins = [name for name in set(methods) if name and name.upper() == "DEFAULT"]
         stand_in = np.array([name in stand_ins for name in methods], bool) if stand_ins else np.zeros(len(self), bool)
+        stand_in &= ~self.is_assumed(role)
         return Track.from_message(state, lower, stand_in, self.radius, self.settings)
+
+    def is_assumed(self, role: str) -> Bools:
+        """Where `fleet` wrote the sigmas that its user assumed. They are DEFAULT, yet our reader uses them."""
+        return is_present(self.messages[f"{role}_covariance_assumed"])
 
     def either(self, trait: str) -> Bools:
         """Where either object's track has the trait."""

@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import Self
 
 from conjscreen.formats.eop import read_eop
-from conjscreen.formats.sizes import read_masses, read_sizes
+from conjscreen.formats.sizes import SizesTable
 from conjscreen.messages.registry import chosen_metrics, report_columns
 from conjscreen.rules.declarations import Metric
+from conjscreen.rules.objects import Object
 from conjscreen.rules.settings import Settings
 from conjscreen.rules.setup import Setup
 from conjscreen.rules.shapes import read_bodies
@@ -17,11 +18,14 @@ class Context(Setup):
     @classmethod
     def load(cls, settings: Settings, extra_metrics: Sequence[Metric] = (), offered: Sequence[Metric] = ()) -> Self:
         metrics = chosen_metrics(settings, extra_metrics, offered)
-        sizes = read_sizes(settings.sizes) if settings.sizes else {}
+        table = SizesTable(settings.sizes) if settings.sizes else None
+        sizes = table.radii() if table else {}
         orientation = read_eop(settings.eop) if settings.eop else None
         context = cls(
             settings, metrics, report_columns(metrics), sizes, orientation, read_bodies(settings, orientation)
         )
-        if settings.sizes and context.computes("consequence"):
-            return replace(context, masses=read_masses(settings.sizes))
+        if table:
+            context = replace(context, linked=[Object(number, None, launch) for number, launch in table.links()])
+        if table and context.computes("consequence"):
+            context = replace(context, masses=table.masses())
         return context

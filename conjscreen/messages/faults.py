@@ -25,6 +25,7 @@ def data_flags(batch: Batch) -> dict[str, Bools]:
         "covariance_npd": batch.either("indefinite"),
         "covariance_missing": batch.either("missing") & batch.has_state,
         "covariance_default": batch.either("default"),
+        "covariance_assumed": batch.is_assumed("primary") | batch.is_assumed("secondary"),
         "earth_orientation_missing": batch.lacks_orientation,
         "earth_orientation_stale": batch.has_stale_orientation & batch.within_reach,
         "message_cut_short": ends_after_position,

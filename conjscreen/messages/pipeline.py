@@ -1,26 +1,32 @@
 """One chunk of messages to its rows of the report: normalise, measure, judge."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from conjscreen.arrays import Bools, norm, take
+from conjscreen.arrays import Bools, Ints, norm, take
 from conjscreen.errors import ConjscreenError
 from conjscreen.formats.arrow import Table, absent, concatenate, is_present, select
 from conjscreen.formats.fingerprints import fingerprints, is_among
 from conjscreen.formats.sizes import LARGEST_RADIUS
+from conjscreen.messages import carried
 from conjscreen.messages.batch import Batch
 from conjscreen.messages.context import Context
 from conjscreen.messages.findings import FINDINGS
 from conjscreen.messages.registry import CURVED, NEEDED_SAMPLING
-from conjscreen.messages.verdict import judge
-from conjscreen.rules.columns import BASE_COLUMNS
+from conjscreen.messages.verdict import findings_of
+from conjscreen.rules.columns import BASE_COLUMNS, DESIGNATORS, FLEET_COLUMNS
 from conjscreen.rules.declarations import Metric
 from conjscreen.rules.flags import flag_columns
 from conjscreen.rules.hard_body import HardBody, hard_body
-from conjscreen.rules.outcomes import Outcome
-from conjscreen.rules.providers import as_reported
+from conjscreen.rules.outcomes import Estimate, Outcome
+from conjscreen.rules.providers import as_reported, stated_probability
 from conjscreen.rules.settings import CHECKING_METRICS
+from conjscreen.rules.verdict import Findings, judge
+
+_AS_STATED = {*BASE_COLUMNS, *FLEET_COLUMNS, *DESIGNATORS}
+"""The columns that no metric fills. Those that a message has are copied from it."""
 
 
 def without_seen(messages: Table, seen: np.ndarray) -> Table:
@@ -39,30 +45,70 @@ def sound_batch(messages: Table, context: Context) -> tuple[Batch, np.ndarray]:
         cause = messages["radius_error"][row] or f"the hard-body radius (HBR) is not between 0 and {LARGEST_RADIUS:g} m"
         errors[row] = f"{cause}; mend it, or pass --hbr"
     sound = np.flatnonzero(~is_present(errors))
-    messages = messages | {"pc_provider": as_reported(messages)["pc_provider"]}
+    messages = messages | {"pc_provider": stated_probability(messages)}
     return Batch(select(messages, sound), HardBody(*(take(x, sound) for x in body)), context), errors
 
 
 def screen_chunk(messages: Table, context: Context) -> Table:
-    size = len(messages["source"])
-    report = {column.name: absent(column.type, size) for column in context.columns}
+    return report_of(messages, measure_chunk(messages, context))
+
+
+class Measured(NamedTuple):
+    """A chunk of messages, before its verdict. All but `errors` is of the sound ones alone."""
+
+    errors: np.ndarray
+    batch: Batch
+    columns: Table
+    findings: Findings
+
+    @property
+    def sound(self) -> Ints:
+        return np.flatnonzero(~is_present(self.errors))
+
+
+def measure_chunk(messages: Table, context: Context) -> Measured:
     with np.errstate(all="ignore"):
         batch, errors = sound_batch(messages, context)
-        sound = ~is_present(errors)
-        report |= {name: messages[name].copy() for name in report if name in messages} | flag_columns({}, size)
-        report |= {name: values.copy() for name, values in as_reported(messages).items()}
-        report["usage_violation"], report["doubtful"] = np.full((2, size), False, object)
-        report["error"], report["status"] = errors, np.array(["rejected", "ok"], object)[sound.astype(int)]
-        report["risk"][:], report["digest"][~sound], report["pc_provider"][~sound] = "unknown", None, np.nan
-        if len(batch):
-            screened = _screen_batch(batch)
-            for name in report.keys() & screened.keys():
-                report[name][sound] = screened[name]
+        if not len(batch):
+            return Measured(errors, batch, {}, Findings([Estimate.where_known("2d", np.empty(0))], []))
+        found, raised = _run_metrics(batch)
+        return Measured(errors, batch, found | _geometry(batch), findings_of(batch, found, raised))
+
+
+def report_of(messages: Table, measured: Measured) -> Table:
+    """The rows of the report, judged on what was measured and on the doubts that the messages carry."""
+    context, size, is_rejected = measured.batch.context, len(messages["source"]), is_present(measured.errors)
+    stated = messages | as_reported(messages)
+    report = {column.name: absent(column.type, size) for column in context.columns}
+    report |= {x.name: stated[x.name].copy() for x in context.columns if x in _AS_STATED and x.name in stated}
+    report |= flag_columns({}, size)
+    report["usage_violation"], report["doubtful"] = np.full((2, size), False, object)
+    report["error"] = measured.errors.copy()
+    report["status"] = np.array(["ok", "rejected"], object)[is_rejected.astype(int)]
+    report["risk"][:] = "unknown"
+    report["digest"][is_rejected] = None
+    if len(measured.batch):
+        screened = measured.columns | _judged(measured, messages["doubts"][~is_rejected])
+        for name in report.keys() & screened.keys():
+            report[name][~is_rejected] = screened[name]
     return report
 
 
-def _screen_batch(batch: Batch) -> Table:
-    found = {column.name: absent(column.type, len(batch)) for column in batch.context.columns[len(BASE_COLUMNS) :]}
+def _judged(measured: Measured, doubts: np.ndarray) -> Table:
+    batch = measured.batch
+    # A carried ceiling is for the message's own radius, and grows with the area of a larger one.
+    growth = np.fmax((batch.radius / batch.messages["combined_hbr_m"]) ** 2, 1)
+    verdict = judge(measured.findings.with_doubts(carried.from_text(doubts, growth)), batch.settings)
+    columns = verdict.columns | flag_columns(verdict.flags, len(batch), batch.context.flags)
+    checked = any(map(batch.context.computes, CHECKING_METRICS)) & batch.has_state
+    violation = columns["usage_violation"]
+    return columns | {"usage_violation": np.where(checked | violation, violation, np.array(None))}
+
+
+def _run_metrics(batch: Batch) -> tuple[Table, dict[str, Bools]]:
+    """Every metric's columns, null where it did not run, and the flags that the metrics raise."""
+    of_metrics = [column for column in batch.context.columns if column not in _AS_STATED]
+    found = {column.name: absent(column.type, len(batch)) for column in of_metrics}
     found |= {"pc_2d": batch.pc_2d, "pc_provider": batch.messages["pc_provider"], "error": absent("text", len(batch))}
     raised: dict[str, Bools] = {}
 
@@ -79,9 +125,12 @@ def _screen_batch(batch: Batch) -> Table:
         record(_measure(metric, batch))
     for metric, rows in _unasked(batch, raised):
         record(_measure_some(metric, batch, rows))
-    verdict, flags = judge(batch, found, raised)
+    return found, raised
+
+
+def _geometry(batch: Batch) -> Table:
     plane, stated = batch.plane, batch.messages
-    geometry = {
+    return {
         "miss_distance_m": np.where(batch.has_state, norm(batch.encounter.position), stated["stated_miss_distance_m"]),
         "relative_speed_mps": np.where(batch.has_state, batch.encounter.speed, stated["stated_relative_speed_mps"]),
         "hbr_m": np.where(batch.has_state | ~batch.hard_body.assumed, batch.radius, np.nan),
@@ -89,11 +138,6 @@ def _screen_batch(batch: Batch) -> Table:
         **dict(zip(("sigma_major_m", "sigma_minor_m"), plane.sigma, strict=True)),
         **dict(zip(("miss_major_m", "miss_minor_m"), np.abs(plane.miss), strict=True)),
     }
-    judgement = flag_columns(raised | flags, len(batch), batch.context.flags)
-    checked = any(map(batch.context.computes, CHECKING_METRICS)) & batch.has_state
-    violation = judgement["usage_violation"]
-    judgement["usage_violation"] = np.where(checked | violation, violation, np.array(None))
-    return found | geometry | verdict | judgement
 
 
 def _unasked(batch: Batch, raised: Mapping[str, Bools]) -> list[tuple[Metric, Bools]]:

@@ -1,7 +1,6 @@
-"""From a batch's estimates to the probability to act on, its colour, and whether that is in doubt."""
+"""What the message pipeline brings to the verdict: which of a message's estimates stands, and what is in doubt."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,16 +9,17 @@ from conjscreen.formats.arrow import Table, absent
 from conjscreen.messages.batch import Batch
 from conjscreen.messages.faults import data_flags, pc_at_stated_miss, pc_if_larger, pc_range_of_rounding
 from conjscreen.messages.findings import Estimates
-from conjscreen.rules.flags import flag_columns
+from conjscreen.rules.flags import FLAGS
 from conjscreen.rules.outcomes import Estimate
-from conjscreen.rules.risk import FAR_OFF, earned, in_higher_colour, risk_of
+from conjscreen.rules.risk import FAR_OFF, in_higher_colour
 from conjscreen.rules.settings import Settings
+from conjscreen.rules.verdict import ANY, Doubt, Findings
 
 _COLLAPSE = 0.1  # a rate integral this far under the most likely collision's probability has missed that collision
 _NEAR = 1.15  # how far off an imperfect covariance leaves pc where there is no usage violation
 
 
-class Verdict:
+class Choice:
     """The estimate that stands so far."""
 
     def __init__(self, size: int, settings: Settings) -> None:
@@ -42,69 +42,101 @@ def differs(better: Floats, usual: Floats, settings: Settings) -> Bools:
     return matters & (np.abs(better - usual) > settings.pc_tolerance * usual)
 
 
-def decide(known: Estimates, extended: Bools, settings: Settings) -> Verdict:
+def decide(known: Estimates, extended: Bools, settings: Settings) -> Choice:
     """The table in docs/methods.md, a line for each row. A sound estimate gives way only to a higher one."""
-    verdict = Verdict(len(extended), settings)
+    choice = Choice(len(extended), settings)
     rate = known.rate.value
     rate_may_lower = known.rate_needed & ~known.rate_cut_short & ~(rate < _COLLAPSE * known.curved.value)
-    verdict.take(known.one_covariance)
-    verdict.take(known.flat)
-    verdict.take(known.curved, where=verdict.differs_from(known.curved.value))
-    verdict.take(known.rate, where=extended | verdict.is_under(rate) | (rate_may_lower & verdict.differs_from(rate)))
-    verdict.take(known.sampled, where=known.sampling_needed | verdict.is_under(known.sampled_low))
-    verdict.take(known.shells, where=verdict.is_under(known.shells_low))
-    verdict.take(known.ephemerides, where=verdict.pc < known.ephemerides.value)
-    return verdict
+    choice.take(known.one_covariance)
+    choice.take(known.flat)
+    choice.take(known.curved, where=choice.differs_from(known.curved.value))
+    choice.take(known.rate, where=extended | choice.is_under(rate) | (rate_may_lower & choice.differs_from(rate)))
+    choice.take(known.sampled, where=known.sampling_needed | choice.is_under(known.sampled_low))
+    choice.take(known.shells, where=choice.is_under(known.shells_low))
+    choice.take(known.ephemerides, where=choice.pc < known.ephemerides.value)
+    return choice
 
 
-def judge(batch: Batch, found: Table, raised: Mapping[str, Bools]) -> tuple[Table, dict[str, Bools]]:
+def findings_of(batch: Batch, found: Table, raised: Mapping[str, Bools]) -> Findings:
     """`found` has every metric's columns, NaN where not computed, and `raised` the metrics' flags."""
-    settings, known, flags = batch.settings, Estimates.gather(batch, found, raised), data_flags(batch)
-    verdict = decide(known, batch.extended, settings)
-    flags["pc_2d_inaccurate"] = differs(verdict.pc, batch.pc_2d, settings)
+    settings, known = batch.settings, Estimates.gather(batch, found, raised)
+    own = decide(known, batch.extended, settings)
+    flags = data_flags(batch)
+    flags["pc_2d_inaccurate"] = differs(own.pc, batch.pc_2d, settings)
     flags["extended_encounter"] = batch.extended
+    # The provider's method may be as good as ours, and then its number is no 2D one.
+    stated = known.provider.number
+    matches_ours = np.abs(own.pc - stated) <= settings.provider_tolerance * stated
+    raised = {**raised, "provider_pc_differs": raised.get("provider_pc_differs", False) & ~matches_ours}
+    doubts = [Doubt(name, where) for name, where in (*raised.items(), *flags.items())]
 
     # A guess of ours never lowers the provider's colour.
-    guessed = flags["hbr_assumed"] | flags["inconsistent_message"]
-    provider = replace(
-        known.provider, number=np.where(guessed | (batch.covariances == 0), known.provider.number, np.nan)
-    )
-    verdict.take(provider, where=in_higher_colour(provider.value, verdict.pc, settings))
+    guessed = flags["hbr_assumed"] | flags["inconsistent_message"] | (batch.covariances == 0)
+    overrules = guessed & (in_higher_colour(known.provider.value, own.pc, settings) | np.isnan(own.pc))
+    provider = Estimate.where_known("provider", np.where(overrules, known.provider.value, np.nan))
+    pc = np.fmax(own.pc, provider.value)
 
-    if_summary_holds = np.where(np.isnan(known.provider.value), pc_at_stated_miss(batch), np.nan)
-    broke_down = known.unanswered & (known.rate.failed | known.curved.failed | known.sampled.failed)
-    pc = earned(verdict.pc, broke_down | (if_summary_holds >= settings.yellow), settings)
+    doubts += _doubts_of_covariances(batch, known, pc, doubts)
+    doubts += _doubts_of_method(known, pc, found)
+    doubts += _doubts_of_guesses(batch, known, pc)
+    hit_possible = np.fmax(found["p_value"], found["p_value_curved"]) >= settings.alpha
+    doubts.append(Doubt("collision_not_ruled_out", hit_possible & (pc < settings.red)))
+    findings = Findings([Estimate.where_known(own.method, own.pc), provider], doubts)
 
-    flags["collision_not_ruled_out"] = (pc < settings.red) & (
-        np.fmax(found["p_value"], found["p_value_curved"]) >= settings.alpha
-    )
+    # What a cut took away could have settled any doubt.
+    cut_in_doubt = flags["message_cut_short"] & (findings.ceiling >= settings.yellow)
+    return findings.with_doubts([Doubt("message_cut_short", False, unsettles=cut_in_doubt)])
+
+
+def _doubts_of_covariances(batch: Batch, known: Estimates, pc: Floats, so_far: Sequence[Doubt]) -> list[Doubt]:
+    """A covariance that lost terms or digits leaves pc a little off, and far off where the 2D method fails."""
+    settings = batch.settings
     least, greatest = pc_range_of_rounding(batch)
-    flags["covariance_rounded"] = (greatest > _NEAR * least) & (greatest >= settings.negligible_pc)
-    violation = flag_columns({**raised, **flags}, len(batch))["usage_violation"]
-    in_whole_window = found.get("whole_total", np.full(len(batch), np.nan))
-    ceiling = np.fmax.reduce([_ceiling(batch, known, pc, violation), if_summary_holds, greatest, in_whole_window])
-    doubtful = in_higher_colour(ceiling, pc, settings)
-    pc = earned(pc, doubtful & flags["message_cut_short"], settings)
-    doubtful &= ~np.isnan(pc)
-    flags["covariance_rounded"] |= batch.either("rounded") & (violation | doubtful)
-    flags["covariance_uncorrelated"] = batch.either("uncorrelated") & (violation | doubtful)
-    method = np.where(np.isnan(pc), np.array(None), verdict.method)
-    return {"risk": risk_of(pc, settings), "pc": pc, "pc_method": method, "doubtful": doubtful}, flags
+    rounding_shows = (greatest > _NEAR * least) & (greatest >= settings.negligible_pc)
+    violation = rounding_shows.copy()
+    for doubt in so_far:
+        if doubt.flag in FLAGS and FLAGS[doubt.flag].violation:
+            violation |= doubt.raised
 
-
-def _ceiling(batch: Batch, known: Estimates, pc: Floats, violation: Bools) -> Floats:
-    """How high the probability may well be, given what the message lost and what was guessed."""
-    lost_terms = (batch.covariances == 2) & (batch.either("rounded") | batch.either("indefinite") | ~batch.has_6x6)
-    typed_in = batch.either("uncorrelated")
-    wide_open = violation & (lost_terms | (typed_in & np.isnan(known.sampled.value)))
     others = np.fmax.reduce([known.flat.value, known.curved.value, known.rate.number, known.sampled.number])
-    unchecked = (known.unanswered & np.isnan(known.curved.value)) | ((batch.covariances == 0) & batch.has_state)
-    ceilings = [
-        np.where(lost_terms | typed_in, pc * _NEAR, np.nan),
-        np.where(wide_open, np.fmax(pc * FAR_OFF, others), np.nan),
-        np.where(known.unanswered | known.rate_cut_short, np.fmax(pc * FAR_OFF, known.rate.number), np.nan),
-        np.where(batch.has_stale_orientation, pc * FAR_OFF, np.nan),
-        np.where(unchecked | batch.lacks_orientation, 1.0, np.nan),
-        pc_if_larger(batch, pc),
+    far_off = np.fmax(pc * FAR_OFF, others)
+    if_lost = np.where(batch.covariances == 2, np.where(violation, far_off, pc * _NEAR), np.nan)
+    if_typed_in = np.where(violation & np.isnan(known.sampled.value), far_off, pc * _NEAR)
+
+    def shown_where_it_matters(flag: str, applies: Bools, ceiling: Floats) -> Doubt:
+        matters = violation | in_higher_colour(ceiling, pc, settings)
+        return Doubt(flag, applies & matters, np.where(applies, ceiling, np.nan))
+
+    return [
+        Doubt("covariance_rounded", rounding_shows),
+        shown_where_it_matters("covariance_rounded", batch.either("rounded"), np.fmax(if_lost, greatest)),
+        shown_where_it_matters("covariance_uncorrelated", batch.either("uncorrelated"), if_typed_in),
+        Doubt("covariance_npd", False, np.where(batch.either("indefinite"), if_lost, np.nan)),
+        Doubt("velocity_covariance_missing", False, np.where(batch.has_6x6, np.nan, if_lost)),
+        Doubt("covariance_missing", False, np.where((batch.covariances == 0) & batch.has_state, ANY, np.nan)),
     ]
-    return np.fmax.reduce(ceilings)
+
+
+def _doubts_of_method(known: Estimates, pc: Floats, found: Table) -> list[Doubt]:
+    """Where the encounter needed more than a straight pass, and did not get it. The metrics raise the flags."""
+    broke_down = known.unanswered & (known.rate.failed | known.curved.failed | known.sampled.failed)
+    unchecked = known.unanswered & np.isnan(known.curved.value)
+    incomplete = known.unanswered | known.rate_cut_short
+    return [
+        Doubt("extended_encounter", False, np.where(unchecked, ANY, np.nan)),
+        Doubt(
+            "not_converged", False, np.where(incomplete, np.fmax(pc * FAR_OFF, known.rate.number), np.nan), broke_down
+        ),
+        Doubt("window_misses_peak", False, found.get("whole_total", np.nan)),
+    ]
+
+
+def _doubts_of_guesses(batch: Batch, known: Estimates, pc: Floats) -> list[Doubt]:
+    """What we had to assume: which of a summary and its states is true, the Earth's orientation, and the radii."""
+    if_summary_holds = np.where(np.isnan(known.provider.value), pc_at_stated_miss(batch), np.nan)
+    return [
+        Doubt("inconsistent_message", False, if_summary_holds, if_summary_holds >= batch.settings.yellow),
+        Doubt("earth_orientation_stale", False, np.where(batch.has_stale_orientation, pc * FAR_OFF, np.nan)),
+        Doubt("earth_orientation_missing", False, np.where(batch.lacks_orientation, ANY, np.nan)),
+        Doubt("hbr_assumed", False, pc_if_larger(batch, pc)),
+    ]

@@ -25,10 +25,14 @@ ORIGIN = [
     text("error", "Why the input was rejected, or why a metric failed."),
 ]
 NAMES = [
-    text("primary_id", "The first object's designator; LeoLabs's give way to the catalogue's number."),
+    text("primary_id", "The first object's identifier; LeoLabs's give way to the catalogue's number."),
     text("primary_name", "Its name."),
-    text("secondary_id", "The second object's designator."),
+    text("secondary_id", "The second object's identifier."),
     text("secondary_name", "Its name."),
+]
+DESIGNATORS = [
+    text("primary_designator", "The first object's international designator, where it is known."),
+    text("secondary_designator", "The second object's."),
 ]
 RADIUS = number("hbr_m", "Combined hard-body radius.", "m")
 SPEED = number("relative_speed_mps", "Relative speed, from the states.", "m/s")

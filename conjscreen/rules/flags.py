@@ -75,13 +75,15 @@ FLAGS = {
     ),
     "sampling_inadequate": Flag(
         True,
-        "The ephemeris has too few steps or digits: the accuracy indicator is above 20%.",
-        "Get tables with shorter steps and ten digits before acting on pc.",
+        "The ephemeris has too few steps or digits, or a covariance record that contradicts its neighbour: other "
+        "interpolations move pc by over 20%.",
+        "Get sound tables with shorter steps and ten digits before acting on pc.",
     ),
     "coverage_gap": Flag(
         True,
-        "Part of the interval has no states or no covariance, and cannot be shown to be harmless.",
-        "Get tables that cover it, or narrow --start and --stop.",
+        "Part of the interval has no states or no covariance, and cannot be shown to be harmless. A closest approach "
+        "in it is a guess, from coasting.",
+        "Get whole, current files that cover it, or narrow --start and --stop.",
     ),
     "velocity_covariance_missing": Flag(
         False,
@@ -134,7 +136,11 @@ FLAGS = {
         "The newest message on this event was rejected, so its risk is unknown.",
         "Mend that message or fetch it again; `conjscreen show` on its source says what is wrong.",
     ),
-    "same_object": Flag(False, "The secondary is the primary itself, and was not screened.", "Nothing."),
+    "same_object": Flag(
+        False,
+        "The secondary has the primary's identity. It was skipped, unless that would have left no pair.",
+        "If they are two objects, give each its own identifier.",
+    ),
     "no_state": Flag(
         False, "A summary row without state vectors.", "pc is the provider's, unchecked. Get the full message."
     ),
@@ -152,7 +158,7 @@ FLAGS = {
     "sampling_coarse": Flag(False, "The accuracy indicator is above 5%.", "Prefer tables with shorter steps."),
     "ephemeris_discontinuity": Flag(
         False,
-        "The states jump inside a segment. Nothing was interpolated across the jump.",
+        "The states jump inside a segment. Nothing was interpolated across the jump: each side coasts into that step.",
         "Check whether it is a burn or the join of two predictions.",
     ),
     "mass_unknown": Flag(
@@ -201,13 +207,3 @@ def flag_columns(raised: Mapping[str, Bools], size: int, known: Mapping[str, Fla
     lists = np.fromiter((tuple(itertools.compress(names, row)) for row in marks[first].tolist()), object, len(first))
     violations = [place for place, name in enumerate(names) if known[name].violation]
     return {"flags": lists[which], "usage_violation": np.asarray(marks[:, violations].any(axis=1))}
-
-
-def with_flags(rows: Table, more: Mapping[str, Bools], known: Mapping[str, Flag] = FLAGS) -> Table:
-    """`flags` and `usage_violation` of rows that have them already, with more raised."""
-    lists = rows["flags"].tolist()
-    raised = {name: np.array([name in each for each in lists], bool) for name in set(itertools.chain(*set(lists)))}
-    both = flag_columns(raised | {name: raised.get(name, False) | more[name] for name in more}, len(lists), known)
-    return both | {
-        "usage_violation": np.where(both["usage_violation"], np.array(True, object), rows["usage_violation"])
-    }

@@ -8,8 +8,9 @@ import numpy as np
 from conjscreen.arrays import Bools, Floats
 from conjscreen.formats.arrow import Table
 from conjscreen.formats.cdm.fields import OBJECTS
-from conjscreen.formats.files.text import catalogue_key, key_name
+from conjscreen.formats.files.text import key_name
 from conjscreen.formats.sizes import LARGEST_RADIUS
+from conjscreen.rules.objects import Object
 from conjscreen.rules.providers import catalogue_number, has_quirk
 from conjscreen.rules.settings import Settings
 
@@ -40,13 +41,16 @@ def _sound(radius: Floats) -> Floats:
 
 
 def listed_for(messages: Table, role: str, table: Mapping[str, float]) -> Floats:
-    """Each object's value in a table by `catalogue_key`: under its catalogue number, or else its stated designator."""
+    """Each object's value in a table of sizes or masses: under the catalogue's number, or else the provider's own."""
     if not table:
         return np.full(len(messages["source"]), np.nan)
-    names = zip(catalogue_number(messages, role).tolist(), messages[f"{role}_id"].tolist(), strict=True)
-    return np.array(
-        [table.get(catalogue_key(a or ""), table.get(catalogue_key(b or ""), np.nan)) for a, b in names], float
-    )
+    names, designators = messages[f"{role}_name"].tolist(), messages[f"{role}_designator"].tolist()
+    values = []
+    for identifiers in (catalogue_number(messages, role), messages[f"{role}_id"]):
+        records = list(zip(identifiers.tolist(), names, designators, strict=True))
+        listed = {record: Object(*record).listed_in(table) for record in set(records)}
+        values.append(np.array([listed[record] for record in records], float))
+    return np.where(np.isnan(values[0]), values[1], values[0])
 
 
 def hard_body(messages: Table, settings: Settings, sizes: Mapping[str, float], combined: float | None) -> HardBody:

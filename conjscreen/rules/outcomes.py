@@ -27,13 +27,14 @@ def outcomes(*, value: Bools, failed: Bools | bool = False, asked: Bools | bool 
 class Estimate:
     """A probability for each row."""
 
-    method: str
+    method: str | np.ndarray
+    """One for all the rows, or one for each."""
     outcome: Ints
     number: Floats
     """What the method came to, sound or not."""
 
     @classmethod
-    def where_known(cls, method: str, number: Floats) -> Self:
+    def where_known(cls, method: str | np.ndarray, number: Floats) -> Self:
         return cls(method, outcomes(value=~np.isnan(number)), number)
 
     @property

@@ -1,6 +1,17 @@
 """The columns of the ephemeris report, and of its tables of segments, close approaches and the rate curve."""
 
-from conjscreen.rules.columns import JUDGEMENT, METRIC_COLUMNS, NAMES, ORIGIN, PLANE, RADIUS, RISK, SPEED, WINDOW
+from conjscreen.rules.columns import (
+    DESIGNATORS,
+    JUDGEMENT,
+    METRIC_COLUMNS,
+    NAMES,
+    ORIGIN,
+    PLANE,
+    RADIUS,
+    RISK,
+    SPEED,
+    WINDOW,
+)
 from conjscreen.rules.declarations import Column, moment, number, text
 
 _OF_MESSAGES = {column.name: column for columns in METRIC_COLUMNS.values() for column in columns}
@@ -37,6 +48,7 @@ PAIR_COLUMNS = [
     *WINDOW,
     number("pc_by_conjunction", "The sum of pc_2d over the close approaches: what a message for each would give."),
     number("pc_screened", "The same over those within screening_volume_m, for which a provider would send one."),
+    *DESIGNATORS,
 ]
 
 SEGMENT_COLUMNS = [

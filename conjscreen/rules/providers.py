@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conjscreen.arrays import Bools
+from conjscreen.arrays import Bools, Floats
 from conjscreen.formats.arrow import Table, is_present
 from conjscreen.formats.cdm.fields import OBJECTS
+from conjscreen.formats.files.identity import designator_key
 from conjscreen.formats.files.text import key_name
 
 
@@ -46,7 +47,22 @@ def catalogue_number(messages: Table, role: str) -> np.ndarray:
     )
 
 
+def stated_probability(messages: Table) -> Floats:
+    """The median, where a message gives a list by percentile."""
+    return np.where(np.isnan(messages["pc_provider"]), messages["pc_median"], messages["pc_provider"])
+
+
 def as_reported(messages: Table) -> Table:
     """The identifiers and the stated probability that a report gives. The table keeps those that its digest covers."""
-    stated = np.where(np.isnan(messages["pc_provider"]), messages["pc_median"], messages["pc_provider"])
-    return {"pc_provider": stated} | {f"{role}_id": catalogue_number(messages, role) for role in OBJECTS}
+    reported = {"pc_provider": stated_probability(messages)}
+    for role in OBJECTS:
+        reported[f"{role}_id"] = catalogue_number(messages, role)
+        reported[f"{role}_designator"] = _designators(messages, role)
+    return reported
+
+
+def _designators(messages: Table, role: str) -> np.ndarray:
+    """The international designators, under either key, in their standard form."""
+    records = list(zip(messages[f"{role}_id"].tolist(), messages[f"{role}_designator"].tolist(), strict=True))
+    known = {record: designator_key(record[0]) or designator_key(record[1]) or None for record in set(records)}
+    return np.array([known[record] for record in records], object)

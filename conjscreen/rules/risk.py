@@ -24,11 +24,6 @@ def in_higher_colour(other: Floats, pc: Floats, settings: Settings) -> Bools:
     return (level_of(other, settings) > level_of(pc, settings)) & ~np.isnan(pc)
 
 
-def earned(pc: Floats, unsettled: Bools, settings: Settings) -> Floats:
-    """Green is earned: where something that could have raised a green row is unsettled, it has no probability."""
-    return np.where(unsettled & (pc < settings.yellow), np.nan, pc)
-
-
 def reaches_fail_level(report: Table, settings: Settings) -> Bools:
     """Which rows are at `fail_on` or worse. Unknown counts as red; doubtful and violation each add to yellow's rows."""
     value = report.get(settings.decide_on, report["pc"])

@@ -13,6 +13,7 @@ from conjscreen.formats.sizes import Masses
 from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.rules.declarations import Column, Flag, Metric
 from conjscreen.rules.flags import known_flags
+from conjscreen.rules.objects import Object
 from conjscreen.rules.settings import CHECKING_METRICS, VERDICT_SETTINGS, Settings
 from conjscreen.rules.shapes import Bodies
 
@@ -29,6 +30,8 @@ class Setup:
     seen: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint64))
     """The fingerprints of messages to leave out, sorted."""
     masses: Masses = field(default_factory=lambda: Masses({}, {}))
+    linked: Sequence[Object] = ()
+    """The rows of the table of sizes that give both an identifier and a designator."""
 
     @cached_property
     def flags(self) -> dict[str, Flag]:

@@ -1,6 +1,7 @@
 """From the entries of a chunk of messages to their table, with the first fault of each message named."""
 
 import contextlib
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -10,9 +11,11 @@ from conjscreen.formats.arrow import Table, is_present
 from conjscreen.formats.cdm.fields import (
     CONTENT,
     COVARIANCE,
+    DOUBTS,
     FIELDS,
     FRAME,
     FRAME_EPOCH,
+    LIST_JOINT,
     MEDIAN,
     OBJECT,
     OBJECTS,
@@ -63,6 +66,7 @@ class _Assembly:
         self._check_ends()
         self._fill_columns()
         self._read_medians()
+        self._read_doubts()
         self._report_faults()
         self._check_complete()
 
@@ -185,6 +189,14 @@ class _Assembly:
                 listed = sorted(zip(levels, values, strict=True))
                 median = next((value for level, value in listed if level >= 50), listed[-1][1] if listed else np.nan)
                 self.table[MEDIAN.column][message] = median if 0 <= median <= 1 else np.nan
+
+    def _read_doubts(self) -> None:
+        """This key may stand any number of times."""
+        listed = defaultdict(list)
+        for entry in np.flatnonzero(self.entries.field == _NUMBER[DOUBTS]).tolist():
+            listed[self.entries.message[entry]].append(self.entries.text(entry).strip())
+        for message, doubts in listed.items():
+            self.table[DOUBTS.column][message] = LIST_JOINT.join(doubts)
 
     def _report_faults(self) -> None:
         summary = self.slots[_NUMBER[SUMMARY], 0] >= 0

@@ -50,6 +50,10 @@ CENTRE = Field("centre", ("ORBIT_CENTER",), "text", True, "reject")
 SUMMARY = Field("summary", ("SUMMARY_ROW",), "text")
 PROBABILITY = Field("pc_provider", ("COLLISION_PROBABILITY",))
 
+DOUBTS = Field("doubts", ("COMMENT_CONJSCREEN_DOUBT",), "text")
+"""A line for each, which the table joins with `LIST_JOINT`."""
+LIST_JOINT = "; "
+
 MEDIAN = Field("pc_median", ())
 """Of a list of probabilities by percentile."""
 PERCENTILES = Field("percentiles", ("COLLISION_PERCENTILE",), "text")
@@ -80,6 +84,7 @@ CONTENT = [
     *(Field(f"screen_{x.lower()}_m", (f"SCREEN_VOLUME_{x}",), unit="m") for x in "XYZ"),
     Field("id", ("OBJECT_DESIGNATOR",), "text", True, "reject"),
     Field("name", ("OBJECT_NAME",), "text", True),
+    Field("designator", ("INTERNATIONAL_DESIGNATOR",), "text", True),
     Field("type", ("OBJECT_TYPE",), "text", True),
     FRAME,
     *STATE,
@@ -107,6 +112,11 @@ CONTENT = [
     Field("other_covariance_frame", ("ALT_COV_REF_FRAME",), "text", True, "reject"),
     *XYZ_COVARIANCE,
     Field("pc_eph", ("COMMENT_EPH_PC",)),
+    DOUBTS,
+    Field("pair_approaches", ("COMMENT_PAIR_APPROACHES",)),
+    Field("pair_pc", ("COMMENT_PAIR_PC",)),
+    Field("pair_pc_at_least", ("COMMENT_PAIR_PC_AT_LEAST",)),
+    Field("covariance_assumed", ("COMMENT_COVARIANCE_ASSUMED",), "text", True),
     _on_demand("last_observation", "TIME_LASTOB_END", "time"),
     _on_demand("od_span_s", "ACTUAL_OD_SPAN", unit="d"),
     _on_demand("residuals_accepted_percent", "RESIDUALS_ACCEPTED"),
@@ -137,7 +147,7 @@ CDM_KEYS = key_table(
         APPROACH_ANGLE START_SCREEN_PERIOD STOP_SCREEN_PERIOD SCREEN_TYPE SCREEN_ENTRY_TIME SCREEN_EXIT_TIME
         SCREEN_PC_THRESHOLD COLLISION_PROBABILITY_METHOD COLLISION_MAX_PROBABILITY COLLISION_MAX_PC_METHOD
         SEFI_COLLISION_PROBABILITY SEFI_COLLISION_PROBABILITY_METHOD SEFI_FRAGMENTATION_MODEL PREVIOUS_MESSAGE_ID
-        PREVIOUS_MESSAGE_EPOCH NEXT_MESSAGE_EPOCH CATALOG_NAME INTERNATIONAL_DESIGNATOR OPS_STATUS
+        PREVIOUS_MESSAGE_EPOCH NEXT_MESSAGE_EPOCH CATALOG_NAME OPS_STATUS
         OPERATOR_CONTACT_POSITION OPERATOR_ORGANIZATION OPERATOR_PHONE OPERATOR_EMAIL EPHEMERIS_NAME ODM_MSG_LINK
         ADM_MSG_LINK OBS_BEFORE_NEXT_MESSAGE COVARIANCE_SOURCE MANEUVERABLE INTRACK_THRUST TIME_LASTOB_START
         RECOMMENDED_OD_SPAN OBS_AVAILABLE OBS_USED TRACKS_AVAILABLE TRACKS_USED OD_EPOCH AREA_PC_MIN AREA_PC_MAX

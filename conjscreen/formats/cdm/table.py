@@ -99,7 +99,7 @@ def finish(table: Table) -> Table:
     table["pc_provider"] = np.where(impossible, np.nan, table["pc_provider"])
     rejected = is_present(table["error"])
     table["status"] = np.array(["ok", "rejected"], object)[rejected.astype(int)]
-    table["digest"] = np.where(rejected, np.array(None), _digests(table))
+    table["digest"] = np.where(rejected, np.array(None), digests_of(table))
     return table
 
 
@@ -111,7 +111,7 @@ _DIGEST_NUMBERS = ["pc_provider", "combined_hbr_m", "effective_hbr_m"] + [
 ]
 
 
-def _digests(table: Table) -> np.ndarray:
+def digests_of(table: Table) -> np.ndarray:
     """Of the content alone: the same whatever the format, the file's name or the layout."""
     numbers = np.array([table[name] for name in _DIGEST_NUMBERS]).T
     # The last bits go, so that a change of unit or a trip through a spreadsheet leaves the digest as it was.

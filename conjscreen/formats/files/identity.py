@@ -1,21 +1,45 @@
-"""What tells one object from another."""
+"""Identifiers and names in the form in which they are compared. A placeholder gives an empty key."""
+
+import re
 
 from conjscreen.formats.files.text import catalogue_key, key_name
 
-_NO_IDENTITY = {"", "UNKNOWN", "UNK", "TBD", "TBA", "UNASSIGNED", "0", "99999"}
+_PLACEHOLDERS = {
+    *("", "0", "99999", "NONE", "N/A", "UNKNOWN", "UNK", "TBD", "TBA", "UNASSIGNED", "TBA_TO_BE_ASSIGNED"),
+    *("SATID", "DEFAULTSC"),  # GMAT's default identifier and name
+    *("SATELLITE", "SATELLITE1"),  # STK's default names
+}
+_DESIGNATOR = re.compile(r"(\d{4})-(\d{3})([A-Z]{1,3})")
+_SHORT_DESIGNATOR = re.compile(r"(\d\d)(\d{3})([A-Z]{1,3})")
+_NO_LAUNCH = re.compile(r"(\d\d|\d{4}-)000[A-Z]+|\d{4}-000|(0000|9999|YYYY)-.*")
+_FIRST_LAUNCH_YEAR = "57"
+
+
+def designator_key(text: str | None) -> str:
+    """An international designator as YYYY-NNNP, also from an element set's YYNNNP. Empty if the text is not one."""
+    plain = (text or "").strip().upper()
+    if _NO_LAUNCH.fullmatch(plain):
+        return ""
+    if short := _SHORT_DESIGNATOR.fullmatch(plain):
+        year, launch, piece = short.groups()
+        century = "19" if year >= _FIRST_LAUNCH_YEAR else "20"
+        return f"{century}{year}-{launch}{piece}"
+    return plain if _DESIGNATOR.fullmatch(plain) else ""
+
+
+def identifier_key(text: str | None) -> str:
+    """A catalogue number, an international designator, or an operator's own identifier."""
+    key = "_".join(catalogue_key(text or "").split())  # CCSDS 508.0-B-1, 6.3.2.5: an underscore is a blank
+    if key in _PLACEHOLDERS or _NO_LAUNCH.fullmatch(key):
+        return ""
+    return designator_key(key) or key
+
+
+def name_key(name: str | None) -> str:
+    key = key_name(name or "")
+    return "" if key in _PLACEHOLDERS else f"named {key}"
 
 
 def object_key(identifier: str | None, name: str | None) -> str:
-    """What tells one object from another. Before cataloguing, only the name does. Empty if nothing does."""
-    if (key := catalogue_key(identifier or "")) not in _NO_IDENTITY:
-        return key
-    return "" if (named := key_name(name or "")) in _NO_IDENTITY else f"named {named}"
-
-
-def same_identity(first: tuple[str | None, str | None], second: tuple[str | None, str | None]) -> bool | None:
-    """Of two identifiers with their names: by the identifiers if they are of one kind, else by the names, else None."""
-    one, other = (object_key(identifier, None) for identifier, _ in (first, second))
-    if one and other and one.isdigit() == other.isdigit():
-        return one == other
-    one, other = (object_key(None, name) for _, name in (first, second))
-    return one == other if one and other else None
+    """What tells one object from another: its identifier, or else its name. Empty if neither does."""
+    return identifier_key(identifier) or name_key(name)
