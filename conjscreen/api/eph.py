@@ -24,10 +24,10 @@ from conjscreen.formats.arrow import concatenate
 from conjscreen.formats.eop import read_eop
 from conjscreen.formats.ephemeris import reading
 from conjscreen.formats.files.paths import Found, PathLike, find_files
+from conjscreen.formats.files.pending import PendingFile, pending_files
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.pairs.pipeline import Job, PairTables, screen_pairs
 from conjscreen.reports.attention import by_attention
-from conjscreen.reports.pending import PendingFile, pending_files
 from conjscreen.reports.tally import Tally
 from conjscreen.reports.wording import row_of
 from conjscreen.reports.writers import TABLE_SUFFIXES
@@ -39,6 +39,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Secondaries = PathLike | Ephemeris | Iterable[PathLike | Ephemeris]
+
+_SCREENED_AGAINST_ITSELF = (
+    "Screened as other objects, though they have the primary's identity: skipping them would have left no pair. "
+    "If they are other objects, give each its own identifier."
+)
 
 
 class EphemerisTables(NamedTuple):
@@ -160,13 +165,15 @@ def screen_ephemerides(
     report, tables = run_eph(
         primary, secondaries, settings_with(settings, changes), run, start, stop, detail_files, details
     )
-    warn_of_orientation(report.tally)
+    pass_on_warnings(report.tally)
     return EphemerisTables(report.frame(), *(table.frame() for table in tables[:3])) if details else report.frame()
 
 
-def warn_of_orientation(tally: Tally) -> None:
-    for name in (name for name in WARNED_OF if tally.flags[name]):
-        warnings.warn(" ".join(FLAGS[name][1:]), stacklevel=3)
+def pass_on_warnings(tally: Tally) -> None:
+    """What a command would print even under -q, as Python's warnings."""
+    of_flags = [" ".join(FLAGS[name][1:]) for name in WARNED_OF if tally.flags[name]]
+    for text in [*of_flags, *tally.warnings, *tally.alarms]:
+        warnings.warn(text, stacklevel=3)
 
 
 def run_eph(
@@ -209,6 +216,8 @@ def run_eph(
             if drawn and tables.report["status"][0] == "ok":
                 riskiest = _most_pressing([*riskiest, tables], drawn)
             run.progress(report.tally.total, len(inputs), report.tally.total)
+        if report.tally.flags["same_object"]:
+            report.tally.warnings.append(_SCREENED_AGAINST_ITSELF)
         for output in [report, *details]:
             output.close()
         if drawn:

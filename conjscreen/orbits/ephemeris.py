@@ -2,11 +2,35 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from conjscreen.arrays import Floats, Ints
-from conjscreen.orbits.timescales import to_utc
+from conjscreen.arrays import Floats, Ints, diagonal
+from conjscreen.orbits.tables.sigmas import Sigmas
+from conjscreen.orbits.timescales import SECOND, to_utc
+
+
+class Bridge(NamedTuple):
+    """Of an arc that coasts into the one step which its table lacks."""
+
+    edge: int
+    """The table's instant that it coasts from."""
+    jump: Floats
+    """From this arc to the one that coasts from the other side, where they meet: next to nothing for a burn."""
+
+
+class Stray(NamedTuple):
+    """How far the object may be from an arc that is only a guess."""
+
+    known_at: int
+    least: float
+    rate: float
+    """In m/s, away from `known_at`."""
+    most: float
+
+    def at(self, instants: Ints) -> Floats:
+        return np.minimum(self.least + self.rate * np.abs(instants - self.known_at) / SECOND, self.most)
 
 
 @dataclass(frozen=True)
@@ -28,6 +52,29 @@ class Segment:
     """(6, m): the states at the covariances' epochs, which may lie in a neighbouring segment."""
     covariance_blocks: Ints | None = None
     """Nothing is interpolated between covariances of different blocks."""
+    edition: int = 0
+    """In an ephemeris that was joined from several, which of them it comes from."""
+    bridge: Bridge | None = None
+    stray: Stray | None = None
+
+    @classmethod
+    def of_states(cls, instants: Ints, states: Floats, start: int, stop: int, **more: Any) -> Self:
+        """One with no covariance."""
+        return cls(instants, states, start, stop, np.empty(0, np.int64), np.empty((6, 6, 0)), **more)
+
+    @property
+    def is_tabulated(self) -> bool:
+        return self.bridge is None and self.stray is None
+
+    def tabulated_at(self, instants: Ints) -> Ints:
+        """The instants whose covariance serves at these: they themselves, or the edge that a bridge coasts from."""
+        return instants if self.bridge is None else np.full_like(instants, self.bridge.edge)
+
+    def leeway(self, instants: Ints) -> Floats:
+        """How far from its states the object may be at these instants, besides its covariance."""
+        if self.stray is not None:
+            return self.stray.at(instants)
+        return np.full(len(instants), 0.0 if self.bridge is None else np.linalg.norm(self.bridge.jump))
 
 
 @dataclass(frozen=True)
@@ -53,10 +100,33 @@ class Ephemeris:
     """Whether it needed old predictions of Earth orientation."""
     created: int | None = None
     object_type: str | None = None
+    designator: str | None = None
+    """The international designator, where the file has a key for it beside the identifier."""
+    is_study: bool = False
+    """Whether the file says that this path is only being considered."""
+    claimed_start: int | None = None
+    """The first instant that the file claims to cover, where that is before its states."""
+    sigmas: Sigmas | None = None
+    """Of every covariance in the file, where the segments hold only some."""
 
     @property
     def start(self) -> int:
         return min(segment.start for segment in self.segments)
+
+    @property
+    def first_claimed(self) -> int:
+        return self.start if self.claimed_start is None else min(self.claimed_start, self.start)
+
+    @property
+    def made(self) -> int:
+        """Its date, or for want of one its start."""
+        return self.start if self.created is None else self.created
+
+    @property
+    def position_sigmas(self) -> Sigmas:
+        if self.sigmas is not None:
+            return self.sigmas
+        return Sigmas.of((each.covariance_instants, diagonal(each.covariances)[:3]) for each in self.segments)
 
     @property
     def times(self) -> np.ndarray:

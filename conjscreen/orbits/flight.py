@@ -29,9 +29,9 @@ def slope(states: Floats) -> Floats:
     return np.concatenate([states[3:], pull])
 
 
-def coast(states: Floats, seconds: Floats) -> Floats:
-    """Over a small part of an orbit, by the classical Runge-Kutta rule."""
-    steps = int(np.ceil(np.abs(seconds).max(initial=1) / _STEP))
+def coast(states: Floats, seconds: Floats, steps: int | None = None) -> Floats:
+    """Over a small part of an orbit, by the classical Runge-Kutta rule: in so many steps, or else in short ones."""
+    steps = steps or int(np.ceil(np.abs(seconds).max(initial=1) / _STEP))
     step = seconds / steps
     for _ in range(steps):
         a = slope(states)

@@ -8,11 +8,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from conjscreen.arrays import Bools, Floats, Ints, Stacked, diagonal, matmul, take, transpose
-from conjscreen.orbits.covariance_table import CovarianceTable
 from conjscreen.orbits.ephemeris import Ephemeris, Segment
 from conjscreen.orbits.gaussian import GaussianOrbit
 from conjscreen.orbits.interpolation import Nodes, StateTable, Variant
 from conjscreen.orbits.local import rtn_axes, rtn_rate, state_rotation
+from conjscreen.orbits.tables.covariance_table import STEP_FAULTS, CovarianceTable
 from conjscreen.orbits.timescales import SECOND
 
 
@@ -94,7 +94,8 @@ class Trajectory:
         self, ephemeris: Ephemeris, origin: int, default_variance: float, assumed: Sequence[float] | None
     ) -> None:
         self.ephemeris, self.origin = ephemeris, origin
-        segments = [segment for segment in ephemeris.segments if segment.stop > segment.start]
+        self.segments = segments = [segment for segment in ephemeris.segments if segment.stop > segment.start]
+        """One for each run of `state_spans`."""
         self.table = StateTable([self.seconds(s.instants) for s in segments], [s.states for s in segments])
         usable_from, usable_to = self.seconds(np.array([[s.start, s.stop] for s in segments]).T)
         self.state_spans = _spans(usable_from, usable_to)
@@ -114,7 +115,9 @@ class Trajectory:
 
         self.assumed = None if assumed is None or len(in_run) else np.array([*assumed, 0, 0, 0])[:, None]
         if self.assumed is not None:
-            self.covariance_spans, self._segment_of_run = self.state_spans, np.arange(len(segments))
+            is_guess = np.array([segment.stray is not None for segment in segments])
+            self.covariance_spans = _spans(usable_from, np.where(is_guess, usable_from, usable_to))
+            self._segment_of_run = np.arange(len(segments))
 
     @property
     def flags(self) -> dict[str, bool]:
@@ -132,11 +135,7 @@ class Trajectory:
         }
         asked = slice(None if self.assumed is None else 0)
         steps = self.covariances.steps_at(run[asked], time[asked])
-        return flags | {
-            "covariance_npd": bool(steps.indefinite.any()),
-            "velocity_covariance_missing": bool(steps.position_only.any()),
-            "velocity_covariance_repaired": bool(steps.velocity_repaired.any()),
-        }
+        return flags | {flag: bool(raised.any()) for flag, raised in zip(STEP_FAULTS, steps.faults, strict=True)}
 
     def seconds(self, instants: Ints | int) -> Floats:
         return np.subtract(instants, self.origin) / SECOND

@@ -1,63 +1,97 @@
-"""The stretches of a pair's interval that could not be screened, and whether a collision could lie in them."""
+"""Whether a collision could hide in a stretch that was not screened: the one rule, and its use on one pair."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, Ints, diagonal, group_min, norm, total
+from conjscreen.arrays import Bools, Floats, Ints, diagonal, norm, total
 from conjscreen.orbits.constants import MU
 from conjscreen.orbits.kepler import sense_of, to_elements
+from conjscreen.orbits.tables.coasting import UNSEEN_BURN
+from conjscreen.orbits.trajectory import Trajectory
 from conjscreen.rates.pair import TrajectoryPair
-from conjscreen.rates.search import Panels, excluded, probe
 
 _SEAM = 0.01  # seconds between two segments that do not count as a gap
 _SIGMAS = 7.5
-_SHELL_MARGIN = 50e3  # metres by which an orbit's height may differ in a hole from any that its table shows
+_HEIGHT_MARGIN = 5 * UNSEEN_BURN
+"""As a share of the orbit's radius. A burn of dv raises the far side by 4 dv / v of it; the rest allows for J2."""
+
+
+def could_hide(states: Floats, reach: Floats, leeway: Floats) -> Bools:
+    """Whether two objects could collide near these states, (2, 6, n).
+
+    `reach` is the distance within which their sizes and covariances matter, and `leeway` how far they may be from
+    states that are only guessed. Leeway lies mostly along the track, so the orbits must share some height too.
+    """
+    is_near = norm(states[1, :3] - states[0, :3]) <= reach + leeway
+    perigees, apogees = np.array([_apsides(each) for each in states]).swapaxes(0, 1)
+    height_between = perigees.max(axis=0) - apogees.min(axis=0)
+    return is_near & ~(height_between > reach + _HEIGHT_MARGIN * norm(states[0, :3]))
+
+
+def _apsides(states: Floats) -> Floats:
+    mean_motion, k, h = to_elements(states, sense_of(states))[:3]
+    axis, eccentricity = np.cbrt(MU / mean_motion**2), np.hypot(k, h)
+    return np.array([axis * (1 - eccentricity), axis * (1 + eccentricity)])
 
 
 class Gaps(NamedTuple):
     unscreened: bool
-    """Some stretch cannot be shown to be harmless."""
+    """Some stretch is an orbit or more long, or could hide a collision."""
     close: bool
-    """In one of those, the objects may pass within reach of their uncertainty."""
-
-
-def jumps_of(pair: TrajectoryPair) -> Floats:
-    """The times each side of every discontinuity in either table, (2, n)."""
-    return pair.primary.seconds(
-        np.concatenate([each.ephemeris.jumps for each in (pair.primary, pair.secondary)], axis=1)
-    )
+    """Some stretch could hide one."""
 
 
 def find_gaps(pair: TrajectoryPair) -> Gaps:
-    has_both = all(len(each.covariance_spans.run) for each in (pair.primary, pair.secondary))
-    pieces = pair.with_covariance if has_both else pair.with_states
-    opens, closes = np.append(pair.start, pieces.stop), np.append(pieces.start, pair.stop)
-    is_gap = closes - opens > _SEAM
-    if not (is_gap.any() and len(pair.with_covariance)):
-        return Gaps(bool(is_gap.any()), bool(is_gap.any()))
-    is_gap[1:-1] &= ~_harmless_jumps(pair, opens[1:-1], closes[1:-1])
+    """Of the stretches in which either object has no covariance, or only guessed states."""
+    screened = pair.with_covariance
+    if not len(screened):
+        has_both = all(len(each.covariance_spans.run) for each in (pair.primary, pair.secondary))
+        has_gap = has_both or _is_guessed_anywhere(pair)
+        return Gaps(has_gap, has_gap)
+    opens, closes = np.append(pair.start, screened.stop), np.append(screened.start, pair.stop)
+    gaps = np.flatnonzero(closes - opens > _SEAM)
+    if not len(gaps):
+        return Gaps(False, False)
+    opens, closes, period = opens[gaps], closes[gaps], 2 * np.pi / pair.turn_rates[0]
+    reach = _reach(pair, gaps, np.minimum(closes - opens, period))
 
-    gap = np.flatnonzero(is_gap)
-    length, period = closes[gap] - opens[gap], 2 * np.pi / pair.turn_rates[0]
-    reach = _reach(pair, gap, np.minimum(length, period))
-    within_reach = ~(_least_distance(pair, opens[gap], closes[gap]) > reach)
-    shares_heights = _height_between(pair) < reach + _SHELL_MARGIN
-    return Gaps(bool(np.any(within_reach | (length >= period))), bool(np.any(within_reach & shares_heights)))
+    # The objects are nearest at a close approach, or where a piece of their states starts or stops.
+    pieces = pair.with_states
+    every = np.arange(len(pieces))
+    time = np.concatenate([pair.approaches.time, pieces.start, pieces.stop])
+    piece = np.concatenate([pieces.holding(pair.approaches.time), every, every])
+    gap = np.searchsorted(opens, time, "right") - 1
+    inside = (gap >= 0) & (time <= closes[gap])
+    time, piece, gap = time[inside], piece[inside], gap[inside]
+
+    sides = (pair.primary, pieces.primary[piece]), (pair.secondary, pieces.secondary[piece])
+    states = np.array([each.table.at(run, time) for each, run in sides])
+    leeway = np.add(*(_leeway(each, run, time) for each, run in sides))
+    overlap = np.minimum.outer(closes, pieces.stop) - np.maximum.outer(opens, pieces.start)
+    lacks_states = closes - opens - overlap.clip(0).sum(axis=1) > _SEAM
+    close = bool(could_hide(states, reach[gap], np.where(lacks_states[gap], np.inf, leeway)).any())
+    return Gaps(close or bool((closes - opens >= period).any()), close)
 
 
-def _harmless_jumps(pair: TrajectoryPair, opens: Floats, closes: Floats) -> Bools:
-    """The gaps between pieces that are a jump's own step, with the objects too many sigmas apart to touch in it."""
-    jumps, course = jumps_of(pair), pair.course()
-    is_the_step = (np.abs(opens[:, None] - jumps[0]) < _SEAM) & (np.abs(closes[:, None] - jumps[1]) < _SEAM)
-    harmless, i = np.zeros(len(opens), bool), np.flatnonzero(is_the_step.any(axis=1))
-    across = Panels(i, probe(course, i, opens[i]), probe(course, i + 1, closes[i]))
-    harmless[i] = excluded(across, course, np.zeros(1))
-    return harmless
+def _is_guessed_anywhere(pair: TrajectoryPair) -> bool:
+    pieces = pair.with_states
+    sides = (pair.primary, pieces.primary), (pair.secondary, pieces.secondary)
+    return any(each.segments[run].stray is not None for each, runs in sides for run in runs)
+
+
+def _leeway(trajectory: Trajectory, run: Ints, time: Floats) -> Floats:
+    leeway = np.zeros(len(time))
+    for number in np.unique(run):
+        leeway[run == number] = trajectory.segments[number].leeway(trajectory.instants(time[run == number]))
+    return leeway
 
 
 def _reach(pair: TrajectoryPair, gap: Ints, length: Floats) -> Floats:
-    """How far apart the means can be in each gap, with a collision still possible. Gap i lies before piece i."""
+    """How far apart the means can be in each gap, with a collision still possible. Gap i lies before piece i.
+
+    The sigmas are those at its edges. An error of velocity grows to three times its product with the time.
+    """
     pieces = pair.with_covariance
     before, after = np.maximum(gap - 1, 0), np.minimum(gap, len(pieces) - 1)
     edges = (
@@ -71,35 +105,3 @@ def _reach(pair: TrajectoryPair, gap: Ints, length: Floats) -> Floats:
         return np.sum([np.sqrt(total(each[:3])) + 3 * length * np.sqrt(total(each[3:])) for each in variances], axis=0)
 
     return pair.radius + _SIGMAS * np.maximum(*(spread_at(*edge) for edge in edges))
-
-
-def _least_distance(pair: TrajectoryPair, opens: Floats, closes: Floats) -> Floats:
-    """A bound on the distance in each stretch; NaN if an end of it has no states."""
-    pieces, approaches = pair.with_states, pair.approaches
-
-    def distance_at(time: Floats) -> Floats:
-        piece = pieces.holding(time)
-        return np.where(piece >= 0, norm(pair.relative_state(np.maximum(piece, 0), time)[:3]), np.nan)
-
-    # Where there are states, the least is at an end or a close approach. Across a hole, no faster than both can fly.
-    hole_start, hole_stop = pieces.stop[:-1], pieces.start[1:]
-    top_speed = sum(norm(each.table.states[3:]).max() for each in (pair.primary, pair.secondary))
-    in_hole = (distance_at(hole_start) + distance_at(hole_stop) - top_speed * (hole_stop - hole_start)) / 2
-    time = np.concatenate([approaches.time, (hole_start + hole_stop) / 2])
-    distance = np.concatenate([approaches.distance, in_hole])
-    gap = np.searchsorted(opens, time, "right") - 1
-    inside = (gap >= 0) & (time <= np.append(closes, -np.inf)[gap])
-    return np.min(
-        [distance_at(opens), distance_at(closes), group_min(gap[inside], distance[inside], len(opens))], axis=0
-    )
-
-
-def _height_between(pair: TrajectoryPair) -> float:
-    """By how much the lower orbit's apogee stays under the higher one's perigee."""
-    lowest, highest = [], []
-    for states in (pair.primary.table.states, pair.secondary.table.states):
-        n, k, h = to_elements(states, sense_of(states))[:3]
-        axis, eccentricity = np.cbrt(MU / n**2), np.hypot(k, h)
-        lowest.append((axis * (1 - eccentricity)).min())
-        highest.append((axis * (1 + eccentricity)).max())
-    return float(max(lowest) - min(highest))

@@ -1,7 +1,8 @@
 """One primary ephemeris against each of many secondaries."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain, tee
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +11,10 @@ from conjscreen.errors import ConjscreenError, InputError
 from conjscreen.formats.arrow import Table, absent
 from conjscreen.formats.ephemeris.building import build_ephemeris
 from conjscreen.formats.ephemeris.reading import Sent, contents, objects_of
-from conjscreen.formats.files.identity import same_identity
 from conjscreen.formats.files.paths import STDIN, Found, is_same_file
-from conjscreen.formats.files.text import catalogue_key
 from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.orbits.ephemeris import Ephemeris
+from conjscreen.orbits.tables.orbit import TableOrbit
 from conjscreen.orbits.timescales import to_utc
 from conjscreen.orbits.trajectory import Trajectory
 from conjscreen.pairs.tables import radius_table
@@ -22,6 +22,7 @@ from conjscreen.pairs.verdict import assess
 from conjscreen.rates.pair import TrajectoryPair
 from conjscreen.rules.declarations import Column
 from conjscreen.rules.flags import FLAGS, flag_columns
+from conjscreen.rules.objects import Links, Object, are_one_object
 from conjscreen.rules.pair_columns import PAIR_TABLES
 from conjscreen.rules.setup import Setup
 from conjscreen.rules.shapes import hbr_fault, holding_radius
@@ -45,6 +46,10 @@ class Job:
     with_curve: bool
     radii_from: float = np.inf
     """The least nc for which a pair gets its table of other radii."""
+    as_read: Ephemeris | None = None
+    """The primary's, before any gap was filled."""
+    skips_own: bool = True
+    """Whether a secondary that is the primary's own object is left out."""
 
     @classmethod
     def prepare(
@@ -56,13 +61,15 @@ class Job:
         if start is not None and stop is not None and start >= stop:
             raise ConjscreenError("--start must be before --stop")
         with np.errstate(all="ignore"):
-            trajectory = Trajectory(primary, primary.start, settings.default_variance_m2, settings.primary_sigma_m)
-        return cls(context, trajectory, start, stop, with_curve)
+            orbit = TableOrbit(primary, settings.default_variance_m2, settings.primary_sigma_m)
+            return cls(context, orbit.trajectory(primary.start), start, stop, with_curve, as_read=primary)
 
 
 def screen_pairs(
     job: Job, secondaries: Iterable[Found | Ephemeris], jobs: int, scheduler: str | None = None
 ) -> Iterator[PairTables]:
+    """The primary's own object is skipped among others. Where that would leave no pair, it is screened."""
+
     def tasks() -> Iterator[Found | Ephemeris | Sent]:
         for secondary in secondaries:
             if (
@@ -76,7 +83,18 @@ def screen_pairs(
             else:
                 yield secondary
 
-    return (tables for done in run_tasks(_work, job, tasks(), jobs, scheduler) for tables in done)
+    def screened(job: Job, tasks: Iterable[Found | Ephemeris | Sent]) -> Iterator[PairTables]:
+        return (tables for done in run_tasks(_work, job, tasks, jobs, scheduler) for tables in done)
+
+    first_time, second_time = tee(tasks())
+    results, held_back = screened(job, first_time), []
+    for tables in results:
+        held_back.append(tables)
+        if tables.report["status"][0] == "ok":
+            return chain(held_back, results)
+    if any(tables.report["status"][0] == "skipped" for tables in held_back):
+        return screened(replace(job, skips_own=False), second_time)
+    return iter(held_back)
 
 
 def _work(job: Job, task: Found | Ephemeris | Sent) -> list[PairTables]:
@@ -100,16 +118,18 @@ def _secondaries(
 
 
 def _screened(job: Job, source: str, secondary: Ephemeris | InputError) -> PairTables:
-    primary = job.primary.ephemeris
+    primary = job.as_read or job.primary.ephemeris
     row: dict[str, Any] = {"source": source, "status": "rejected", "risk": "unknown", "doubtful": False}
-    row |= {"primary_id": primary.object_id, "primary_name": primary.object_name}
+    row |= _names("primary", primary)
     details: Sequence[Table] = [{}, {}, {}, {}]
     try:
         if isinstance(secondary, InputError):
             raise secondary
-        row |= {"secondary_id": secondary.object_id, "secondary_name": secondary.object_name}
-        if is_same_object(primary, secondary):
-            row |= {"status": "skipped", "risk": None, "same_object": True}
+        row |= _names("secondary", secondary)
+        links = Links([*job.context.linked, Object.of(primary), Object.of(secondary)])
+        row["same_object"] = are_one_object(links, primary, secondary)
+        if row["same_object"] and job.skips_own:
+            row |= {"status": "skipped", "risk": None}
         else:
             found, tables = assess(pair := _paired(job, secondary), job.context, job.with_curve)
             details = [*tables, radius_table(pair) if found.get("nc", np.nan) >= job.radii_from else {}]
@@ -123,10 +143,9 @@ def _screened(job: Job, source: str, secondary: Ephemeris | InputError) -> PairT
     return PairTables(*map(_filled, PAIR_TABLES.values(), [row, *[names] * len(details)], [flags, *details]))
 
 
-def is_same_object(first: Ephemeris, second: Ephemeris) -> bool:
-    """Where neither identifiers nor names tell, by being copies."""
-    same = same_identity((first.object_id, first.object_name), (second.object_id, second.object_name))
-    return np.array_equal(first.states, second.states) if same is None else same
+def _names(role: str, ephemeris: Ephemeris) -> dict[str, str | None]:
+    designator = Object.of(ephemeris).designator or None
+    return {f"{role}_id": ephemeris.object_id, f"{role}_name": ephemeris.object_name, f"{role}_designator": designator}
 
 
 def _filled(columns: Sequence[Column], constants: dict[str, Any], table: Table) -> Table:
@@ -141,7 +160,7 @@ def _radius(context: Setup, ephemerides: Sequence[Ephemeris]) -> float:
     """An object's own radius is its listed size."""
     if fault := hbr_fault(context.bodies, context.settings.hbr_m):
         raise InputError(fault)
-    own = np.array([[_listed_size(context, each)] for each in ephemerides])
+    own = np.array([[Object.of(each).listed_in(context.sizes)] for each in ephemerides])
     radius = holding_radius(context.bodies, np.array([context.settings.hbr_m or np.nan]), own)[0]
     for body, size, each in zip(context.bodies, own, ephemerides, strict=True):
         if np.isnan(radius) and body.radius is None and np.isnan(size):
@@ -149,22 +168,20 @@ def _radius(context: Setup, ephemerides: Sequence[Ephemeris]) -> float:
     return float(radius)
 
 
-def _listed_size(context: Setup, ephemeris: Ephemeris) -> float:
-    listed = (context.sizes.get(catalogue_key(name or "")) for name in (ephemeris.object_id, ephemeris.object_name))
-    return next(filter(None, listed), np.nan)
-
-
 def _paired(job: Job, secondary: Ephemeris) -> TrajectoryPair:
     primary, settings = job.primary, job.context.settings
     both = primary.ephemeris, secondary
-    start, stop = max(each.start for each in both), min(each.stop for each in both)
+    start, stop = max(each.first_claimed for each in both), min(each.stop for each in both)
     limits = primary.seconds(np.array([max(start, job.start or start), min(stop, job.stop or stop)]))
-    trajectory = Trajectory(secondary, primary.origin, settings.default_variance_m2, settings.secondary_sigma_m)
+    trajectory = TableOrbit(secondary, settings.default_variance_m2, settings.secondary_sigma_m).trajectory(
+        primary.origin
+    )
     pair = TrajectoryPair(primary, trajectory, _radius(job.context, both), limits[0], limits[1])
     if limits[0] >= limits[1] or not len(pair.with_states):
         spans = [
             " to ".join(map(str, to_utc(np.array([each.start, each.stop])).astype("datetime64[s]"))) for each in both
         ]
-        within = " within --start and --stop" * (start < stop and (job.start or job.stop) is not None)
+        is_limited = start < stop and (job.start is not None or job.stop is not None)
+        within = " within --start and --stop" if is_limited else ""
         raise InputError(f"no overlap in time{within}: the primary covers {spans[0]} UTC, and this {spans[1]}")
     return pair

@@ -29,7 +29,7 @@ def timestamps(pair: TrajectoryPair, seconds: Floats) -> np.ndarray:
     return to_utc(pair.primary.instants(seconds))
 
 
-def _encounter(orbits: OrbitPair) -> Encounter:
+def straight_encounter(orbits: OrbitPair) -> Encounter:
     relative = orbits.secondary.motion().state - orbits.primary.motion().state
     covariance = orbits.primary.state_covariance() + orbits.secondary.state_covariance()
     return Encounter(relative[:3], relative[3:], covariance[:3, :3], orbits.radius)
@@ -46,7 +46,7 @@ def approach_table(pair: TrajectoryPair, settings: Settings) -> Table:
     piece = pair.with_covariance.holding(approaches.time)
     if (known := piece >= 0).any():
         orbits = pair.orbits(piece[known], approaches.time[known])
-        encounter, likeliest = _encounter(orbits), most_likely_collision(orbits)
+        encounter, likeliest = straight_encounter(orbits), most_likely_collision(orbits)
         plane, fast = encounter.plane, ~is_slow(encounter, orbits.mean_motion, settings)
         here = likeliest.converged & (np.abs(likeliest.time) < orbits.shorter_period / 4)
         measured = {
@@ -96,7 +96,7 @@ def curve_table(pair: TrajectoryPair, found: Interaction | None, window: WindowP
     known, distances = np.flatnonzero(piece >= 0), np.full((2, len(time)), np.nan)
     for i in (known[block] for block in blocks(len(known), 16)):
         orbits = pair.orbits(piece[i], time[i])
-        straight = _encounter(orbits)
+        straight = straight_encounter(orbits)
         distances[0, i] = np.sqrt(dot(straight.position, solve_positive(straight.covariance, straight.position)))
         near = norm(straight.position) < 50 * (np.sqrt(np.trace(straight.covariance)) + pair.radius)
         overlap = peak_overlap(orbits.take(near))

@@ -1,6 +1,6 @@
-"""From one pair of trajectories to its row of the report."""
+"""From one pair of trajectories to what Eph-Pc brings to the verdict, and to its row of the report."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,15 @@ from conjscreen.formats.arrow import Table, select
 from conjscreen.metrics.pc import pc_max
 from conjscreen.orbits.gaussian import OrbitPair
 from conjscreen.orbits.local import rtn_axes
-from conjscreen.pairs.gaps import Gaps, find_gaps, jumps_of
+from conjscreen.orbits.tables.covariance_table import STEP_FAULTS
+from conjscreen.pairs.doubts import (
+    UNKNOWN_TURN,
+    doubt_of_jump,
+    doubts_of_faults,
+    doubts_of_sampling,
+    orientation_faults,
+)
+from conjscreen.pairs.gaps import find_gaps
 from conjscreen.pairs.interaction import (
     Interaction,
     hidden_by_interpolation,
@@ -20,43 +28,66 @@ from conjscreen.pairs.interaction import (
     widened_nc,
 )
 from conjscreen.pairs.sampling import sampled_window
-from conjscreen.pairs.tables import approach_table, curve_table, segment_table, timestamps
+from conjscreen.pairs.tables import approach_table, curve_table, segment_table, straight_encounter, timestamps
 from conjscreen.rates.bending import linearisation_error
 from conjscreen.rates.integrate import integrate
 from conjscreen.rates.overlap import peak_overlap
 from conjscreen.rates.pair import TrajectoryPair
 from conjscreen.rules.columns import plane_of
+from conjscreen.rules.outcomes import Estimate
 from conjscreen.rules.pace import is_slow
-from conjscreen.rules.risk import FAR_OFF, earned, in_higher_colour, risk_of
 from conjscreen.rules.settings import Settings
 from conjscreen.rules.setup import Setup
 from conjscreen.rules.shapes import HardBodies
 from conjscreen.rules.shell_settings import window_columns
+from conjscreen.rules.verdict import ANY, Doubt, Findings, judge
 
-_UNKNOWN_TURN = 5e3  # metres by which an Earth-fixed position may be off, beyond the table of Earth orientation
+
+class Measured(NamedTuple):
+    """One pair before its verdict, as a batch of one."""
+
+    columns: dict[str, Any]
+    findings: Findings
+    approaches: Table
+    curve: Interaction | None = None
+    bodies: HardBodies | None = None
 
 
 def assess(pair: TrajectoryPair, context: Setup, with_curve: bool) -> tuple[dict[str, Any], list[Table]]:
     """The row's columns and flags; and the segments, the approaches and, if wanted, the curve."""
-    settings, gaps = context.settings, find_gaps(pair)
-    approaches = approach_table(pair, settings)
-    row = _geometry(pair) | _data_flags(pair, gaps)
-    found = window = None
-    if len(pair.with_covariance):
-        shaped = _hard_bodies(pair, context)
-        found, measured, highest = _measure(pair, shaped, context)
-        row |= measured | _by_conjunction(pair, approaches, settings)
-        row["dilution"] = _is_diluted(approaches, pair.radius)
-        row["earth_orientation_stale"] &= highest > 0 or row["miss_distance_m"] < _UNKNOWN_TURN
-        row |= _judge(row, highest, gaps, settings)
-        if context.computes("wpc"):
-            try:
-                window = sampled_window(pair, shaped, settings, (row["pc_lower"], row["pc_upper"]))
-                row |= window_columns(window) if window else {"wpc_inconsistent": True}
-            except WorkLimit:
-                row["not_converged"] = True
+    settings = context.settings
+    row, findings, approaches, found, bodies = measure(pair, context)
+    window = None
+    if bodies is not None and context.computes("wpc"):
+        try:
+            window = sampled_window(pair, bodies, settings, (row["pc_lower"], row["pc_upper"]))
+            row |= window_columns(window) if window else {}
+            findings = findings.with_doubts([Doubt("wpc_inconsistent", window is None)])
+        except WorkLimit:
+            findings = findings.with_doubts([Doubt("not_converged", True)])
+    verdict = judge(findings, settings)
+    row |= {"pc": verdict.pc[0], "risk": verdict.risk[0], "doubtful": bool(verdict.doubtful[0])}
+    row |= {flag: bool(raised[0]) for flag, raised in verdict.flags.items()}
     segments = segment_table(pair, found, approaches, settings)
     return row, [segments, approaches, curve_table(pair, found, window) if with_curve else {}]
+
+
+def measure(pair: TrajectoryPair, context: Setup) -> Measured:
+    """Eph-Pc's estimate, and the doubts of its integral and of the tables."""
+    settings, approaches = context.settings, approach_table(pair, context.settings)
+    columns, doubts = _geometry(pair), _doubts_of_coverage(pair)
+    if not len(pair.with_covariance):
+        doubts += _doubts_of_orientation(pair, np.array([ANY]), columns["miss_distance_m"])
+        return Measured(columns, Findings([Estimate.where_known("eph", np.array([np.nan]))], doubts), approaches)
+
+    bodies = _hard_bodies(pair, context)
+    found, integrated, highest, doubts_of_integral = _integrate(pair, bodies, context)
+    columns |= integrated | _by_conjunction(pair, approaches, settings)
+    doubts += doubts_of_integral + _doubts_of_jumps(pair, settings)
+    doubts += _doubts_of_orientation(pair, highest, columns["miss_distance_m"])
+    doubts.append(Doubt("dilution", _is_diluted(approaches, pair.radius)))
+    estimate = Estimate.where_known("eph", np.array([columns["pc_upper"]]))
+    return Measured(columns, Findings([estimate], doubts), approaches, found, bodies)
 
 
 def _geometry(pair: TrajectoryPair) -> dict[str, Any]:
@@ -72,17 +103,42 @@ def _geometry(pair: TrajectoryPair) -> dict[str, Any]:
     }
 
 
-def _data_flags(pair: TrajectoryPair, gaps: Gaps) -> dict[str, Any]:
-    both, jumps = (pair.primary.ephemeris, pair.secondary.ephemeris), jumps_of(pair)
-    mixed = len(both[0].frames | both[1].frames) > 1
-    flags = _covariance_flags(pair, np.empty(0, int), np.empty(0))
-    return flags | {
-        "covariance_default": flags["covariance_default"] and (gaps.unscreened or not len(pair.with_covariance)),
-        "ephemeris_discontinuity": ((jumps[1] > pair.start) & (jumps[0] < pair.stop)).any(),
-        "earth_orientation_missing": mixed and any(each.beyond_orientation for each in both),
-        "earth_orientation_stale": mixed and any(each.stale_orientation for each in both),
-        "coverage_gap": gaps.unscreened,
-    }
+def _doubts_of_coverage(pair: TrajectoryPair) -> list[Doubt]:
+    gaps, flags = find_gaps(pair), _covariance_flags(pair, np.empty(0, int), np.empty(0))
+    jumps = pair.primary.seconds(np.concatenate([pair.primary.ephemeris.jumps, pair.secondary.ephemeris.jumps], axis=1))
+    lacks_covariance = gaps.unscreened or not len(pair.with_covariance)
+    return [
+        Doubt("covariance_missing", flags["covariance_missing"]),
+        Doubt("covariance_default", flags["covariance_default"] and lacks_covariance),
+        Doubt("covariance_assumed", flags["covariance_assumed"]),
+        Doubt("ephemeris_discontinuity", bool(((jumps[1] > pair.start) & (jumps[0] < pair.stop)).any())),
+        Doubt("coverage_gap", gaps.unscreened, ANY if gaps.close else np.nan, unsettles=gaps.close),
+    ]
+
+
+def _doubts_of_jumps(pair: TrajectoryPair, settings: Settings) -> list[Doubt]:
+    """One for each close approach in a bridged step."""
+    time = pair.approaches.time[pair.with_covariance.holding(pair.approaches.time) >= 0]
+    piece = pair.with_states.holding(time)
+    jumps = np.zeros((2, 3, len(time)))
+    sides = (pair.primary, pair.with_states.primary[piece]), (pair.secondary, pair.with_states.secondary[piece])
+    for jump, (trajectory, runs) in zip(jumps, sides, strict=True):
+        for run in np.unique(runs):
+            if bridge := trajectory.segments[run].bridge:
+                jump[:, runs == run] = bridge.jump[:, None]
+
+    doubts = []
+    for i in np.flatnonzero(jumps.any(axis=(0, 1)))[:, None]:
+        encounter = straight_encounter(pair.orbits(pair.with_covariance.holding(time[i]), time[i]))
+        doubts.append(doubt_of_jump(encounter, (jumps[1] - jumps[0])[:, i], settings))
+    return doubts
+
+
+def _doubts_of_orientation(pair: TrajectoryPair, highest: Floats, miss: float) -> list[Doubt]:
+    missing, stale = orientation_faults(pair.primary.ephemeris, pair.secondary.ephemeris)
+    is_near = (highest > 0) | (miss < UNKNOWN_TURN)
+    faults = {"earth_orientation_missing": missing & is_near, "earth_orientation_stale": stale & is_near}
+    return [Doubt("earth_orientation_missing", missing), *doubts_of_faults(faults, highest)]
 
 
 def _covariance_flags(pair: TrajectoryPair, piece: Ints, time: Floats) -> dict[str, bool]:
@@ -98,8 +154,10 @@ def _hard_bodies(pair: TrajectoryPair, context: Setup) -> HardBodies:
     return HardBodies.along(pair.course(), context.bodies, lambda _, time: pair.primary.instants(time))
 
 
-def _measure(pair: TrajectoryPair, shaped: HardBodies, context: Setup) -> tuple[Interaction, dict[str, Any], float]:
-    """The rate curve; the columns and flags that come of it; and the highest Nc that any interpolation gives."""
+def _integrate(
+    pair: TrajectoryPair, shaped: HardBodies, context: Setup
+) -> tuple[Interaction, dict[str, Any], Floats, list[Doubt]]:
+    """The rate curve, its columns, the highest probability that any interpolation gives, and its doubts."""
     settings, pieces = context.settings, pair.with_covariance
     initial = shaped.overlap_at(np.zeros(1, int), pieces.start[:1])[0]
     searched = search_pair(pair, shaped.course)
@@ -108,8 +166,10 @@ def _measure(pair: TrajectoryPair, shaped: HardBodies, context: Setup) -> tuple[
     nc_sphere = integrate(pair.course(), search_pair(pair, pair.course())).nc[0] if shaped.hull else nc
 
     piece, time = times_that_matter(pair, searched)
-    accuracy, highest = _accuracy(pair, found, nc_sphere, widened_nc(pair, piece, time), settings)
-    matters, faults = highest >= settings.negligible_pc, _covariance_flags(pair, piece, time)
+    accuracy, highest_nc = _accuracy(pair, found, nc_sphere, widened_nc(pair, piece, time), settings)
+    highest, matters = np.array([initial + highest_nc]), np.array([highest_nc >= settings.negligible_pc])
+    raised = _covariance_flags(pair, piece, time)
+    faults = {flag: np.array([raised[flag]]) for flag in STEP_FAULTS}
     row = {
         "nc": nc,
         "pc_initial": initial,
@@ -118,22 +178,20 @@ def _measure(pair: TrajectoryPair, shaped: HardBodies, context: Setup) -> tuple[
         "pc_independent": found.totals.independent[-1],
         "accuracy": accuracy,
         "segments": len(found.peaks),
-        "not_converged": not found.converged,
-        "sampling_coarse": matters and accuracy > settings.coarse_accuracy,
-        "sampling_inadequate": matters and accuracy > settings.inadequate_accuracy,
-        **{
-            name: faults[name]
-            for name in ("covariance_npd", "velocity_covariance_missing", "velocity_covariance_repaired")
-        },
     }
     if nc > 0:
         peak = found.time[[found.rate.argmax()]]
         row["peak_time"] = timestamps(pair, peak)[0]
         bent = _linearisation_error(pair.orbits(pieces.holding(peak), peak), settings)
-        row["linearisation_poor"] = matters and bent > settings.linearisation_tolerance
+        faults["linearisation_poor"] = matters & (bent > settings.linearisation_tolerance)
     if context.computes("shape"):
         row["nc_sphere"] = nc_sphere
-    return found, row, highest
+    doubts = [
+        Doubt("not_converged", not found.converged, np.nan if found.converged else ANY, unsettles=not found.converged),
+        *doubts_of_sampling(np.array([accuracy]), highest, matters, settings),
+        *doubts_of_faults(faults, highest),
+    ]
+    return found, row, highest, doubts
 
 
 def _accuracy(
@@ -168,26 +226,6 @@ def _is_diluted(approaches: Table, radius: float) -> bool:
     known = select(approaches, ~np.isnan(approaches["pc_2d"]))
     plane = plane_of(known | {"hbr_m": np.full(len(known["pc_2d"]), radius)})
     return bool(pc_max(plane, known["pc_2d"]).max(initial=0) > known["pc_2d"].max(initial=0) * (1 + 1e-6))
-
-
-def _judge(row: dict[str, Any], highest: float, gaps: Gaps, settings: Settings) -> dict[str, Any]:
-    """As for a message: green is earned, and a row is doubtful if what the tables lost could raise its colour."""
-    bound = np.array([row["pc_upper"]])
-    rough = any(
-        map(row.get, ("covariance_npd", "linearisation_poor", "sampling_inadequate", "earth_orientation_stale"))
-    )
-    unoriented = row["earth_orientation_missing"] and (row["miss_distance_m"] < _UNKNOWN_TURN or highest > 0)
-    ceiling = max(
-        row["pc_initial"] + highest * (FAR_OFF if rough else 1),
-        float(gaps.close or row["not_converged"] or unoriented),
-    )
-    lost_in_tables = row["sampling_inadequate"] and ceiling >= settings.yellow
-    pc = earned(bound, np.array([gaps.close or row["not_converged"] or lost_in_tables]), settings)
-    return {
-        "pc": pc[0],
-        "risk": risk_of(pc, settings)[0],
-        "doubtful": bool(in_higher_colour(np.array([ceiling]), pc, settings)[0]),
-    }
 
 
 def _linearisation_error(orbits: OrbitPair, settings: Settings) -> float:

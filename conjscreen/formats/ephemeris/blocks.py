@@ -119,6 +119,8 @@ class Block:
     """Of overlapping blocks of one family, the top-most is."""
     ambiguous_key: str = "START_TIME"
     """What an error names when nothing settles an overlap."""
+    is_study: bool = False
+    """Whether the file says that this path is only being considered."""
 
     @property
     def created(self) -> int | None:

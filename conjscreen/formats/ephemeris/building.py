@@ -1,5 +1,6 @@
 """From one object's blocks to its ephemeris in the GCRF."""
 
+from collections import defaultdict
 from dataclasses import replace
 from itertools import pairwise
 
@@ -8,15 +9,18 @@ import numpy as np
 from conjscreen.arrays import Ints, cross, dot, norm, take
 from conjscreen.errors import InputError
 from conjscreen.formats.ephemeris.blocks import Block, check_one_object, check_order, without_repeats
-from conjscreen.formats.ephemeris.covariances import Part, states_at, with_covariances
+from conjscreen.formats.ephemeris.covariances import Part, with_covariances
 from conjscreen.orbits.constants import MU
 from conjscreen.orbits.earth import EarthOrientation, installed_orientation
 from conjscreen.orbits.ephemeris import Ephemeris, Segment, outside
 from conjscreen.orbits.frames import EARTH_FIXED, impossible_states, state_to_gcrf
 from conjscreen.orbits.jumps import find_jumps
+from conjscreen.orbits.tables.joining import SAME_ORBIT, join
+from conjscreen.orbits.tables.pieces import states_at
+from conjscreen.orbits.tables.sigmas import Sigmas
 from conjscreen.orbits.timescales import DAY, SECOND
 
-_AGREEMENT = 100.0  # metres within which two segments tell of the same orbit
+_NEARLY = 0.99  # of a step
 
 
 def build_ephemeris(
@@ -32,7 +36,34 @@ def build_ephemeris(
     """
     check_one_object([block.metadata for block in blocks])
     blocks = [block for block in blocks if len(block.states)]
-    by_block = [_parts(block, orientation, known_jumps if len(blocks) == 1 else None) for block in blocks]
+    if len(blocks) == 1 and known_jumps is not None:
+        return _edition(source, blocks, orientation, covariance_at, known_jumps)
+
+    by_message = defaultdict(list)
+    for block in blocks:
+        by_message[block.created, block.is_study].append(block)
+    editions = []
+    for some in by_message.values() or [[]]:
+        edition = _edition(source, some, orientation, covariance_at, None)
+        editions.append(edition if covariance_at is None else replace(edition, sigmas=_sigmas(some)))
+    return editions[0] if len(editions) == 1 else join(editions)
+
+
+def _sigmas(blocks: list[Block]) -> Sigmas:
+    """Only the position variances are parsed."""
+    tables = dict.fromkeys(table for block in blocks for table in block.covariances if len(table.records))
+    return Sigmas.of((table.instants, table.position_variances()) for table in tables)
+
+
+def _edition(
+    source: str,
+    blocks: list[Block],
+    orientation: EarthOrientation | None,
+    covariance_at: Ints | None,
+    known_jumps: Ints | None,
+) -> Ephemeris:
+    """From the blocks of one date, which are all studies or none."""
+    by_block = [_parts(block, orientation, known_jumps) for block in blocks]
     parts = [part for some in by_block for part in some]
     if not any(part.segment.stop > part.segment.start for part in parts):
         raise InputError("the ephemeris has no two usable states to interpolate between")
@@ -45,21 +76,24 @@ def build_ephemeris(
     days = np.array([segment.instants[[0, -1]] for segment in segments]) / DAY
     table = (orientation or installed_orientation()) if frames & {*EARTH_FIXED, "UT1"} else None
     jumps = [(a.segment.instants[-1], b.segment.instants[0]) for some in by_block for a, b in pairwise(some)]
-    object_id, name, kind = (
-        blocks[0].metadata.value(key, "") or None for key in ("OBJECT_ID", "OBJECT_NAME", "OBJECT_TYPE")
-    )
+    keys = "OBJECT_ID", "OBJECT_NAME", "OBJECT_TYPE", "INTERNATIONAL_DESIGNATOR"
+    object_id, name, kind, designator = (blocks[0].metadata.value(key, "") or None for key in keys)
+    claims = np.array([_claimed_span(some) for some in by_block])
     return Ephemeris(
         source,
         object_id,
         name,
         tuple(segments),
         np.array(jumps, np.int64).reshape(-1, 2).T,
-        max(map(_claimed_stop, by_block)),
+        int(claims[:, 1].max()),
         frozenset(frames),
         beyond_orientation=bool(table and not table.covers(days).all()),
         stale_orientation=bool(table and table.is_stale(days).any()),
-        created=max((created for block in blocks if (created := block.created) is not None), default=None),
+        created=blocks[0].created,
         object_type=kind,
+        designator=designator,
+        is_study=blocks[0].is_study,
+        claimed_start=int(claims[:, 0].min()),
     )
 
 
@@ -90,29 +124,28 @@ def _parts(block: Block, orientation: EarthOrientation | None, known_jumps: Ints
     for first, last in pairwise([0, *cuts, len(instants)]):
         times = instants[first:last]
         usable = max(start, int(times[0])), min(stop, int(times[-1]))
-        segment = Segment(times, states[:, first:last], *usable, np.empty(0, np.int64), np.empty((6, 6, 0)))
+        segment = Segment.of_states(times, states[:, first:last], *usable)
         parts.append(Part(block, segment, first == 0, last == len(instants)))
     return parts
 
 
-def _claimed_stop(parts: list[Part]) -> int:
-    """A block's stated end if its states stop well short of it, as in a file cut at a line's end."""
+def _claimed_span(parts: list[Part]) -> tuple[int, int]:
+    """A block's usable times; or those that it states, where its states fall a step or more short of them."""
     metadata, clock = parts[0].block.metadata, parts[0].block.clock
-    stop = clock.usable(metadata, parts[-1].segment.instants)[1]
+    instants = np.concatenate([part.segment.instants for part in parts])
+    start, stop = clock.usable(metadata, instants)
     try:
-        stated = clock.instant(metadata, "USEABLE_STOP_TIME", clock.instant(metadata, "STOP_TIME", stop))
+        stated_start = clock.instant(metadata, "USEABLE_START_TIME", clock.instant(metadata, "START_TIME", start))
+        stated_stop = clock.instant(metadata, "USEABLE_STOP_TIME", clock.instant(metadata, "STOP_TIME", stop))
     except InputError:
-        return stop
-    longest_step = max(np.diff(part.segment.instants).max(initial=0) for part in parts)
-    return stated if stated > stop + 2 * longest_step else stop
+        return start, stop
+    step = np.median(np.diff(instants)) if len(instants) > 1 else 0
+    lacks_first, lacks_last = start - stated_start >= _NEARLY * step, stated_stop - stop >= _NEARLY * step
+    return stated_start if lacks_first else start, stated_stop if lacks_last else stop
 
 
 def _true_segments(parts: list[Part]) -> list[Segment]:
-    """Where blocks overlap, the newer message's stands, then that of the higher standing, then a family's top-most."""
-
-    def rank(block: Block) -> tuple[int, ...]:
-        return block.created or 0, *block.standing
-
+    """Where blocks overlap, that of the higher standing is the true one, and then a family's top-most."""
     start, stop = np.array([(part.segment.start, part.segment.stop) for part in parts]).T
     segments = []
     for place, part in enumerate(parts):
@@ -120,9 +153,9 @@ def _true_segments(parts: list[Part]) -> list[Segment]:
         for i in np.flatnonzero(np.minimum(stop, stop[place]) > np.maximum(start, start[place])):
             other = parts[i]
             same_family = part.block.family is not None and other.block.family == part.block.family
-            if rank(other.block) > rank(part.block) or (same_family and i < place):
+            if other.block.standing > part.block.standing or (same_family and i < place):
                 above.append(other.segment)
-            elif rank(other.block) == rank(part.block) and i < place:
+            elif other.block.standing == part.block.standing and i < place:
                 _check_agreement(other, part)
         segments += outside([part.segment], above)
     return segments
@@ -134,7 +167,7 @@ def _check_agreement(first: Part, second: Part) -> None:
     takes_over = first.segment.start != second.segment.start and first.block.family is None
     instants = np.array([start] if takes_over else [start, (start + stop) // 2, stop])
     apart = norm((states_at(first.segment, instants) - states_at(second.segment, instants))[:3]).max()
-    if apart > _AGREEMENT:
+    if apart > SAME_ORBIT:
         block = second.block
         raise block.metadata.refuse(
             block.ambiguous_key,

@@ -10,8 +10,7 @@ from conjscreen.formats.ephemeris.blocks import Block, Covariances, without_repe
 from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.orbits.ephemeris import Segment
 from conjscreen.orbits.imperfect import is_negative_variance, significant_digits, within_rounding, without_round_off
-from conjscreen.orbits.interpolation import StateTable
-from conjscreen.orbits.timescales import SECOND
+from conjscreen.orbits.tables.pieces import states_at
 
 
 @dataclass(frozen=True)
@@ -22,15 +21,6 @@ class Part:
     segment: Segment
     opens_block: bool
     closes_block: bool
-
-
-def states_at(segment: Segment, instants: Ints) -> Floats:
-    node = np.minimum(np.searchsorted(segment.instants, instants), len(segment.instants) - 1)
-    states, between = take(segment.states, node), np.flatnonzero(segment.instants[node] != instants)
-    if len(between):
-        table = StateTable([(segment.instants - segment.start) / SECOND], [segment.states])
-        states[:, between] = table.at(np.zeros_like(between), (instants[between] - segment.start) / SECOND)
-    return states
 
 
 @dataclass(frozen=True)

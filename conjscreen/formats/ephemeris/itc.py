@@ -1,6 +1,7 @@
 """The Space Force's formats: modified ITC, as Starlink publishes it, and NASA's, which has only the states."""
 
 import re
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -23,7 +24,13 @@ _NAMED = re.compile(
     r"(?:^|[^A-Z])(MEME|TEME|ITRF|J2000|EME2000|GCRF|TOD|MOD)_(?:([A-Z]*\d[A-Z\d]*)_([^_]+))?", re.IGNORECASE
 )
 _ANY_TYPE = re.compile(r"([A-Z\d]+)_([A-Z\d]+)_([^_]+)_\d{7}_", re.IGNORECASE)
-_HEADER_TIMES = {"STOP_TIME": r"ephemeris_stop:\s*(\S+ [\d:.]+)", "CREATION_DATE": r"created:\s*(\S+ [\d:.]+)"}
+_SPECIAL = re.compile(r"_\d{7}_special(?![a-z])", re.IGNORECASE)
+"""The name's fifth field, where the path is only being considered. That of the path to be flown is Operational."""
+_HEADER_TIMES = {
+    "START_TIME": r"ephemeris_start:\s*(\S+ [\d:.]+)",
+    "STOP_TIME": r"ephemeris_stop:\s*(\S+ [\d:.]+)",
+    "CREATION_DATE": r"created:\s*(\S+ [\d:.]+)",
+}
 
 
 def read_itc(text: Lines | str, source: str, orientation: EarthOrientation | None = None) -> list[Block]:
@@ -34,7 +41,10 @@ def read_itc(text: Lines | str, source: str, orientation: EarthOrientation | Non
     in_header[:first_record] = True
     starts = np.flatnonzero(np.diff(in_header, prepend=False) & in_header).tolist()
     parts = [slice(start, stop) for start, stop in pairwise(sorted({0, *starts, len(lines)}))]
-    return [_block(lines[part][in_header[part]], lines[part][~in_header[part]], source, orientation) for part in parts]
+    blocks = [
+        _block(lines[part][in_header[part]], lines[part][~in_header[part]], source, orientation) for part in parts
+    ]
+    return [replace(block, is_study=is_special(source)) for block in blocks]
 
 
 def _is_between_records(lines: Lines) -> Bools:
@@ -43,9 +53,23 @@ def _is_between_records(lines: Lines) -> Bools:
     return ~letter[:-2] & ~letter[2:]
 
 
-def _from_name(source: str) -> dict[str, str]:
+def _file_name(source: str) -> str:
+    return re.split(r"[/\\!]", source)[-1]
+
+
+def is_special(source: str) -> bool:
+    return _SPECIAL.search(_file_name(source)) is not None
+
+
+def stated_times(header: str) -> dict[str, str]:
+    """Those that Starlink's header lines give, under an OEM's keys."""
+    matches = {key: re.search(pattern, header, re.IGNORECASE) for key, pattern in _HEADER_TIMES.items()}
+    return {key: match[1] for key, match in matches.items() if match}
+
+
+def from_name(source: str) -> dict[str, str]:
     """The name, <data type>_<number>_<name>_..., is the only statement of the object and of the states' frame."""
-    name = re.split(r"[/\\!]", source)[-1]
+    name = _file_name(source)
     if not (match := _NAMED.search(name) or _ANY_TYPE.match(name)):
         return {"REF_FRAME": "EME2000"}
     frame = "EME2000" if match[1].upper() == "MEME" else match[1]
@@ -59,10 +83,7 @@ def _from_name(source: str) -> dict[str, str]:
 def _block(header: Lines, lines: Lines, source: str, orientation: EarthOrientation | None) -> Block:
     if not len(lines):
         raise InputError(f"line {header.last_of_file}: the file ends before its first record")
-    stated = {"TIME_SYSTEM": "UTC"} | _from_name(source)
-    for key, pattern in _HEADER_TIMES.items():
-        if match := re.search(pattern, "\n".join(text for _, text in header), re.IGNORECASE):
-            stated[key] = match[1]
+    stated = {"TIME_SYSTEM": "UTC"} | from_name(source) | stated_times("\n".join(text for _, text in header))
     line = int((header if len(header) else lines).number[-1 if len(header) else 0])
     metadata = Metadata(line).with_keys({key: (line, value) for key, value in stated.items()})
     clock = metadata.clock(orientation)

@@ -109,7 +109,8 @@ def _read_sections(message: Message, shared: Metadata) -> list[_Stated]:
         check_keys(own, OCM_KEYS)
         if name == "META" and place == 0:
             shared = shared.with_keys(own)
-            shared.pop("STOP_TIME", None)  # of the whole message, which may hold more than its trajectory
+            for key in ("START_TIME", "STOP_TIME"):
+                shared.pop(key, None)  # of the whole message, which may hold more than its trajectory
             for key in (key for key in ("INTERNATIONAL_DESIGNATOR", "OBJECT_DESIGNATOR") if key in own):
                 if "OBJECT_ID" not in shared or object_key(own[key][1], None):
                     shared["OBJECT_ID"] = own[key]
@@ -154,6 +155,7 @@ def _trajectory(message: int, stated: _Stated, clock: Clock) -> Block:
         Frame.stated(metadata, "TRAJ_REF_FRAME", "TRAJ_FRAME_EPOCH", clock),
         scale=1.0 if in_metres else 1e3,
         standing=(stated.standing,),
+        is_study=stated.standing < 0,
         family=(message, stated.value("BASIS"), stated.value("BASIS_ID")),
         ambiguous_key="TRAJ_BASIS_ID" if stated.value("BASIS_ID") else "TRAJ_BASIS",
     )

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +19,44 @@ from conjscreen.formats.files.text import decode
 from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.orbits.ephemeris import Ephemeris
 
-_READERS = {"oem": oem.read_kvn, "ocm": ocm.read_ocm}
+Reader = Callable[[bytes, str, EarthOrientation | None], list[Block]]
+"""From a file's content and its source."""
+
 _XML_ROOT = r"<([\w.-]+:)?{}[\s>]"
+_HEADS = 1 << 13, 1 << 18  # the bytes in which a format's start is looked for: a few at first, then below a long title
+
+
+def _read_xml(data: bytes, _: str, orientation: EarthOrientation | None) -> list[Block]:
+    text = "".join(decode([data]))
+    blocks = []
+    for root, read in (("oem", oem.read_xml), ("ocm", ocm.read_xml)):
+        if re.search(_XML_ROOT.format(root), text, re.IGNORECASE):
+            blocks += read(text, orientation)
+    if not blocks:
+        raise InputError(what_it_is(data, text, "ephemeris") or "this NDM holds no OEM or OCM")
+    return blocks
+
+
+def _read_kvn(data: bytes, _: str, orientation: EarthOrientation | None) -> list[Block]:
+    """OEMs and OCMs may have been joined in one file."""
+    lines = Lines.of(data)
+    headers = " ".join(text for _, text in lines[lines.begin_with(b"ccsds")]) or "".join(decode([data[: _HEADS[-1]]]))
+    readers = {"CCSDS_OEM": oem.read_kvn, "CCSDS_OCM": ocm.read_ocm}
+    return [block for key, read in readers.items() if key in headers.upper() for block in read(lines, orientation)]
+
+
+def _by_lines(read: Callable[[Lines, str, EarthOrientation | None], list[Block]]) -> Reader:
+    return lambda data, source, orientation: read(Lines.of(data), source, orientation)
+
+
+FORMATS: list[tuple[re.Pattern[str], Reader]] = [
+    (re.compile(_XML_ROOT.format("(oem|ocm|ndm)"), re.IGNORECASE), _read_xml),
+    (re.compile(r"CCSDS_(OEM|OCM)_VERS", re.IGNORECASE), _read_kvn),
+    (stk.START, _by_lines(stk.read_stk)),
+    (itc.START, _by_lines(itc.read_itc)),
+    (itc.NASA_START, _by_lines(itc.read_itc)),
+]
+"""How each format starts, and its reader. The first whose start is found reads the file."""
 
 
 def read_ephemeris(path: PathLike, orientation: EarthOrientation | None) -> Ephemeris:
@@ -48,40 +84,13 @@ def objects_in(source: str, data: bytes, orientation: EarthOrientation | None) -
 
 
 def _blocks(source: str, data: bytes, orientation: EarthOrientation | None) -> list[Block]:
-    head = "".join(decode([data[: 1 << 13]]))
-    if not (reader := _reader(head) or _reader(head := "".join(decode([data[: 1 << 18]])))):
-        needed = "an OEM, an OCM, an STK file, or one in the modified ITC or NASA format is needed"
-        raise InputError(what_it_is(data, head, "ephemeris") or f"this is not an ephemeris: {needed}")
-    if reader == "xml":
-        text = "".join(decode([data]))
-        kinds = (
-            module for module in (oem, ocm) if re.search(_XML_ROOT.format(module.__name__[-3:]), text, re.IGNORECASE)
-        )
-        if not (blocks := [block for module in kinds for block in module.read_xml(text, orientation)]):
-            raise InputError(what_it_is(data, text, "ephemeris") or "this NDM holds no OEM or OCM")
-        return blocks
-    lines = Lines.of(data)
-    if reader in ("oem", "ocm"):
-        return (
-            oem.read_kvn(lines, orientation) + ocm.read_ocm(lines, orientation)
-            if _is_mixed(lines)
-            else _READERS[reader](lines, orientation)
-        )
-    return (stk.read_stk if reader == "stk" else itc.read_itc)(lines, source, orientation)
-
-
-def _is_mixed(lines: Lines) -> bool:
-    """Whether OEMs and OCMs were joined in one file."""
-    kinds = {text[:9].upper() for _, text in lines[lines.begin_with(b"ccsds")]}
-    return {"CCSDS_OEM", "CCSDS_OCM"} <= kinds
-
-
-def _reader(head: str) -> str | None:
-    if re.search(_XML_ROOT.format("(oem|ocm|ndm)"), head, re.IGNORECASE):
-        return "xml"
-    if kind := re.search(r"CCSDS_(OEM|OCM)_VERS", head, re.IGNORECASE):
-        return kind[1].lower()
-    return "stk" if stk.START.search(head) else "itc" if itc.START.search(head) or itc.NASA_START.search(head) else None
+    for length in _HEADS:
+        head = "".join(decode([data[:length]]))
+        for start, read in FORMATS:
+            if start.search(head):
+                return read(data, source, orientation)
+    needed = "an OEM, an OCM, an STK file, or one in the modified ITC or NASA format is needed"
+    raise InputError(what_it_is(data, head, "ephemeris") or f"this is not an ephemeris: {needed}")
 
 
 class Sent(NamedTuple):

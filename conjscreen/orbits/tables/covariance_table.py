@@ -23,17 +23,23 @@ from conjscreen.arrays import (
     identity,
     matmul,
     take,
+    total,
     transpose,
 )
-from conjscreen.orbits.carrying import Coordinates, Way, carried, moved
 from conjscreen.orbits.gaussian import GaussianOrbit
 from conjscreen.orbits.interpolation import Nodes, Variant, later_share
 from conjscreen.orbits.kepler import sense_of
 from conjscreen.orbits.local import rigid_covariance
 from conjscreen.orbits.repair import is_indefinite, repair_position, repaired_orbit
+from conjscreen.orbits.tables.carrying import Coordinates, Way, carried, moved
 
 _FLOOR = 1.0  # m^2 added to the position variances that are compared
 _POOR_FIT = np.log(2)
+_CONTRADICTION = np.log(8)  # a misfit that no way of carrying explains, as when a record has lost an exponent
+_UNEVEN_SPEED = 4.0  # the ratio of the two ends' velocity variances from which they may carry very differently
+
+STEP_FAULTS = ("covariance_npd", "velocity_covariance_missing", "velocity_covariance_repaired")
+"""The flags that a step's records can raise, in the order in which `CovarianceTable._end` finds them."""
 
 
 @dataclass(frozen=True)
@@ -46,13 +52,22 @@ class Steps(Stacked):
     """In m^2, across the covariance's longest axis: how far the carried covariance misses the tabulated one."""
     rounding_doubt: Floats
     least_variance: Floats
-    indefinite: Bools
-    position_only: Bools
-    velocity_repaired: Bools
+    uneven: Bools
+    """Whether its two ends may give very different covariances."""
+    contradictory: Bools
+    """Whether they are so unlike that either may be spoilt, even at its own time."""
+    faults: Bools
+    """A row for each of `STEP_FAULTS`."""
 
     @classmethod
     def none(cls) -> Self:
-        return cls(np.empty(0, int), np.empty(0), np.empty((2, 6, 6, 0)), *np.empty((3, 0)), *np.empty((3, 0), bool))
+        way, ends, faults = np.empty(0, int), np.empty((2, 6, 6, 0)), np.empty((len(STEP_FAULTS), 0), bool)
+        numbers, marks = np.empty(0), np.empty(0, bool)
+        return cls(way, numbers, ends, numbers, numbers, numbers, marks, marks, faults)
+
+    @property
+    def position_only(self) -> Bools:
+        return self.faults[STEP_FAULTS.index("velocity_covariance_missing")]
 
     def doubt(self, weight: Floats) -> Floats:
         """The position variance that the table leaves in doubt, at that share of the way along each step."""
@@ -67,7 +82,6 @@ class _End(NamedTuple):
     coordinates: Coordinates
     covariance: Floats
     faults: Bools
-    """As the last three fields of `Steps`."""
 
 
 class CovarianceTable:
@@ -90,7 +104,11 @@ class CovarianceTable:
 
     def orbit(self, run: Ints, time: Floats, state: Floats, variant: Variant) -> GaussianOrbit:
         node, weight = self.nodes.locate(run, time)
-        step, share = self.steps(node), later_share(weight, variant)
+        step = self.steps(node)
+        share = later_share(weight, variant)
+        if variant in (Variant.CLOSEST, Variant.BRACKETING):
+            off_the_node = weight.clip(0.01, 0.99)
+            share = np.where(step.contradictory, later_share(off_the_node, variant), share)
         early, late = (carried(step.ends[end], step.way, time - self.nodes.time[node + end]) for end in (0, 1))
         here = Coordinates(state, step.sense)
         covariance = congruence(here.to_elements(step.way), (1 - share) * early + share * late)
@@ -113,7 +131,8 @@ class CovarianceTable:
 
         mismatches = np.array([mismatch(way) for way in Way])
         misfits = np.array([np.nan_to_num(np.abs(np.log(eigenvalues(x))).max(axis=0), nan=np.inf) for x in mismatches])
-        way, poor = misfits.argmin(axis=0), np.flatnonzero(misfits.min(axis=0) > _POOR_FIT)
+        way, misfit = misfits.argmin(axis=0), misfits.min(axis=0)
+        poor = np.flatnonzero(misfit > _POOR_FIT)
         ratio, direction = eigen(take(np.choose(way, mismatches), poor))
         error = congruence(transpose(direction) * sigmas[:, None, poor], identity(3) * np.abs(ratio - 1))
         rounding = congruence(axes, take(self._doubts, node + 1))
@@ -121,7 +140,10 @@ class CovarianceTable:
         misfit_doubt = np.zeros(len(node))
         misfit_doubt[poor] = _widest_across(error)
         faults = early.faults | late.faults
-        return Steps(way, sense, np.array(ends), misfit_doubt, _widest_across(rounding), variances[0], *faults)
+        slower, faster = np.sort([total(diagonal(end.covariance)[3:]) for end in (early, late)], axis=0)
+        uneven = (misfit > _POOR_FIT) | (faster > _UNEVEN_SPEED * slower) | faults.any(axis=0)
+        doubts = misfit_doubt, _widest_across(rounding), variances[0]
+        return Steps(way, sense, np.array(ends), *doubts, uneven, misfit > _CONTRADICTION, faults)
 
     def _end(self, node: Ints, sense: Floats) -> _End:
         state = self.state_at(node)

@@ -1,0 +1,71 @@
+"""Where an object is: all that `eph`, `fleet` and `avoid` know of its motion, whatever the source."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Floats, Ints, Stacked
+from conjscreen.orbits.ephemeris import Segment
+from conjscreen.orbits.spans import spans_of, union
+from conjscreen.orbits.tables.covariance_table import STEP_FAULTS
+from conjscreen.orbits.trajectory import Trajectory
+
+
+@dataclass(frozen=True)
+class Uncertainty(Stacked):
+    """One object's covariance at some instants, and how far it can be trusted."""
+
+    covariance: Floats
+    """(6, 6, n) in RTN. It is zero where there is none, and in the velocity terms of a source that has none."""
+    alternates: Floats
+    """(2, 3, 3, n): the position covariance that the record on each side would give alone."""
+    widening: Floats
+    """The variance, in any direction, that the source's steps and digits leave in doubt."""
+    faults: Bools
+    """A row for each flag of `STEP_FAULTS`."""
+    assumed: Bools
+    """Whether the user's sigmas stand in for a covariance."""
+
+    @classmethod
+    def unknown(cls, size: int) -> Self:
+        faults = np.zeros((len(STEP_FAULTS), size), bool)
+        return cls(np.zeros((6, 6, size)), np.zeros((2, 3, 3, size)), np.zeros(size), faults, np.zeros(size, bool))
+
+    def put(self, rows: Ints, part: Self) -> None:
+        """Overwrite these rows."""
+        for name, values in vars(part).items():
+            getattr(self, name)[..., rows] = values
+
+
+class Orbit(ABC):
+    """States and covariances at any time that it covers, and its best guess in the gaps."""
+
+    @property
+    @abstractmethod
+    def arcs(self) -> Sequence[Segment]:
+        """Stretches of continuous motion, in order and without overlap. One that has a `stray` is a guess."""
+
+    @property
+    @abstractmethod
+    def gaps(self) -> Ints:
+        """The times that it ought to cover and does not: holes, and what a file claims or a newer one has outdated."""
+
+    @abstractmethod
+    def largest_sigma(self, until: int) -> float:
+        """A bound on the root of the position covariance's trace, up to that instant. 0 if there is no covariance."""
+
+    @abstractmethod
+    def uncertainty(self, instants: Ints, tabulated: Ints, states: Floats) -> Uncertainty:
+        """At instants on its arcs, given the states there and `Segment.tabulated_at` of each."""
+
+    @abstractmethod
+    def trajectory(self, origin: int) -> Trajectory:
+        """The whole orbit in the form that Eph-Pc integrates, with times in seconds from `origin`."""
+
+    @property
+    def spans(self) -> Ints:
+        """The times that it covers."""
+        return union(spans_of((arc.start, arc.stop) for arc in self.arcs if arc.stray is None))

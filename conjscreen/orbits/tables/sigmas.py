@@ -1,0 +1,49 @@
+"""The size of a table's position error over time, which is known long before its covariances are parsed."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from conjscreen.arrays import Floats, Ints, total
+from conjscreen.orbits.timescales import SECOND
+
+_SPARSE = 600 * SECOND  # between records this far apart, a sigma may swing to twice that of either
+
+
+@dataclass(frozen=True)
+class Sigmas:
+    """The root of the position covariance's trace at each record, in order of time."""
+
+    instants: Ints
+    values: Floats
+
+    @classmethod
+    def of(cls, tables: Iterable[tuple[Ints, Floats]]) -> Self:
+        """From each table's instants and its position variances, (3, n)."""
+        return cls.merged(cls(instants, np.sqrt(total(np.abs(variances)))) for instants, variances in tables)
+
+    @classmethod
+    def merged(cls, parts: Iterable["Sigmas"]) -> Self:
+        every = [Sigmas(np.empty(0, np.int64), np.empty(0)), *parts]
+        instants = np.concatenate([part.instants for part in every])
+        order = np.argsort(instants, kind="stable")
+        return cls(instants[order], np.concatenate([part.values for part in every])[order])
+
+    def under(self, placeholder: float) -> "Sigmas":
+        """Less the records that are zero, or as large as a placeholder's variance."""
+        is_real = (self.values > 0) & (self.values**2 < placeholder)
+        return Sigmas(self.instants[is_real], self.values[is_real])
+
+    def near(self, instant: int) -> float:
+        """The least of the records around an instant, so that one spoilt record does not count. 0 if there is none."""
+        after = int(self.instants.searchsorted(instant))
+        around = self.values[max(after - 1, 0) : after + 1]
+        return float(around.min()) if len(around) else 0.0
+
+    def largest(self, until: int) -> float:
+        """A bound up to that instant. The step that holds it ends at the next record, so that one counts too."""
+        count = int(self.instants.searchsorted(until)) + 1
+        is_sparse = np.diff(self.instants[:count]).max(initial=0) > _SPARSE
+        return float(self.values[:count].max(initial=0)) * (2 if is_sparse else 1)

@@ -1,0 +1,89 @@
+"""How the faults of two orbits count against their probability, in `eph` and `fleet` alike.
+
+To make a new flag count in every command: declare it in rules/flags.py, raise it where the orbit finds it, and give it
+a line in `_TIMES_TOO_LOW`. A written message then carries it to `cdm` and `avoid`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Floats, dot, matvec, norm
+from conjscreen.metrics.pc import pc_2d
+from conjscreen.metrics.plane import Encounter
+from conjscreen.rules.risk import FAR_OFF
+from conjscreen.rules.settings import Settings
+from conjscreen.rules.verdict import ANY, Doubt
+
+_TIMES_TOO_LOW = {
+    "covariance_npd": FAR_OFF,
+    "earth_orientation_stale": FAR_OFF,
+    "linearisation_poor": FAR_OFF,
+    "earth_orientation_missing": np.inf,
+}
+"""The flags that count: how many times the highest estimate the probability could be. Any other only informs."""
+
+UNKNOWN_TURN = 5e3
+"""Metres by which an Earth-fixed position may be off, beyond the table of Earth orientation."""
+_JUMP_SIGMAS = 3.0
+
+
+def doubts_of_faults(faults: Mapping[str, Bools], highest: Floats) -> list[Doubt]:
+    """`highest` is the highest probability that any interpolation of the tables gives."""
+    doubts = []
+    for flag, raised in faults.items():
+        factor = _TIMES_TOO_LOW.get(flag, np.nan)
+        ceiling = ANY if np.isinf(factor) else highest * factor
+        doubts.append(Doubt(flag, raised, np.where(raised, ceiling, np.nan)))
+    return doubts
+
+
+def doubts_of_sampling(error: Floats, highest: Floats, matters: Bools, settings: Settings) -> list[Doubt]:
+    """`error` is the share by which other interpolations move the probability. A large one is itself rough."""
+    coarse = matters & (error > settings.coarse_accuracy)
+    inadequate = matters & (error > settings.inadequate_accuracy)
+    far_off = np.where(inadequate, FAR_OFF * highest, np.nan)
+    return [
+        Doubt("sampling_coarse", coarse, np.where(coarse, highest, np.nan)),
+        Doubt("sampling_inadequate", inadequate, far_off, unsettles=far_off >= settings.yellow),
+    ]
+
+
+def doubt_of_jump(encounter: Encounter, jump: Floats, settings: Settings) -> Doubt:
+    """Of approaches in a bridged step, whose two sides miss each other by `jump`: the truth may lie anywhere along it.
+
+    A jump that the covariance allows for leaves a green doubtful. A larger one leaves it unearned.
+    """
+    plane = encounter.plane
+    whitened = matvec(encounter.axes, jump) / plane.sigma
+    nearest_share = np.clip(-dot(plane.whitened_miss, whitened) / (dot(whitened, whitened) + 1e-30), 0, 1)
+    here, highest, other_side = (
+        pc_2d(replace(encounter, position=encounter.position + share * jump).plane) for share in (0, nearest_share, 1)
+    )
+    moves_it = highest > (1 + settings.inadequate_accuracy) * np.minimum(here, other_side)
+    raised = moves_it & (FAR_OFF * highest >= settings.yellow)
+    beyond_covariance = norm(jump) > _JUMP_SIGMAS * np.sqrt(np.trace(encounter.covariance))
+    unsettles = raised & beyond_covariance & (highest >= settings.yellow)
+    return Doubt("coverage_gap", raised, np.where(raised, highest, np.nan), unsettles)
+
+
+class Oriented(Protocol):
+    """What reading an ephemeris needed of the Earth's orientation."""
+
+    @property
+    def frames(self) -> frozenset[str]: ...
+    @property
+    def beyond_orientation(self) -> bool: ...
+    @property
+    def stale_orientation(self) -> bool: ...
+
+
+def orientation_faults(first: Oriented, second: Oriented) -> tuple[bool, bool]:
+    """Whether the Earth's orientation was missing, and whether it was stale. In one frame its error cancels."""
+    mixed = len(first.frames | second.frames) > 1
+    return (
+        mixed and (first.beyond_orientation or second.beyond_orientation),
+        mixed and (first.stale_orientation or second.stale_orientation),
+    )
