@@ -60,6 +60,7 @@ ALIASES = {
     "reports.history_figures": "reports.figures.history",
     "reports.message_figures": "reports.figures.message",
     "reports.pair_figures": "reports.figures.pair",
+    "reports.pending": "formats.files.pending",
     "reports.reading": "reports.message_reports",
     "reports.tally": "reports.attention",
     "screening": "",

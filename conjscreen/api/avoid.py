@@ -27,8 +27,8 @@ from conjscreen.decisions.plans import Plan, Request, plan, trade_space
 from conjscreen.decisions.threats import gather
 from conjscreen.errors import ConjscreenError
 from conjscreen.formats.files.paths import PathLike
+from conjscreen.formats.files.pending import PendingFile, pending_files
 from conjscreen.messages.drop import message_tables, without_excluded
-from conjscreen.reports.pending import PendingFile, pending_files
 from conjscreen.reports.plans import by_urgency, needs_no_burn
 from conjscreen.rules.plan_columns import PLAN_COLUMNS, PLAN_FLAGS
 from conjscreen.rules.settings import DEFAULT_METRICS, Settings

@@ -10,11 +10,11 @@ from conjscreen.api.outputs import FIGURE_SUFFIXES, checked_outputs, write_figur
 from conjscreen.api.report import Output
 from conjscreen.api.tables import read_history
 from conjscreen.formats.files.paths import PathLike
+from conjscreen.formats.files.pending import pending_files
 from conjscreen.history import calibration
 from conjscreen.history.boundaries import BOUNDARY_COLUMNS, NEEDED_COLUMNS, boundary_table
 from conjscreen.history.calibration import CALIBRATION_COLUMNS, Calibration
 from conjscreen.history.events import Histories
-from conjscreen.reports.pending import pending_files
 from conjscreen.reports.writers import TABLE_SUFFIXES
 from conjscreen.rules.settings import Settings
 

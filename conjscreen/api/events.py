@@ -19,10 +19,10 @@ from conjscreen.api.tables import read_history
 from conjscreen.arrays import Ints
 from conjscreen.formats.arrow import Table, from_arrow
 from conjscreen.formats.files.paths import PathLike
+from conjscreen.formats.files.pending import PendingFile, pending_files
 from conjscreen.history.columns import EVENT_COLUMNS
 from conjscreen.history.events import History
 from conjscreen.reports.attention import by_attention, needs_attention
-from conjscreen.reports.pending import PendingFile, pending_files
 from conjscreen.reports.tally import Outlook, Tally
 from conjscreen.reports.wording import row_of
 from conjscreen.reports.writers import TABLE_SUFFIXES, suffix_of

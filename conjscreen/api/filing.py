@@ -15,12 +15,12 @@ from conjscreen.api.outputs import without_outputs
 from conjscreen.errors import ConjscreenError, InputError
 from conjscreen.formats.arrow import Table, absent, concatenate, from_array, from_arrow, select
 from conjscreen.formats.files.paths import Found, PathLike, lies_under
+from conjscreen.formats.files.pending import STDOUT, PendingFile
 from conjscreen.formats.fingerprints import fingerprints, is_among
 from conjscreen.history.reports import is_equal
 from conjscreen.history.store import Held, Store
 from conjscreen.reports.attention import RISKS
 from conjscreen.reports.message_reports import from_reports, open_report
-from conjscreen.reports.pending import STDOUT, PendingFile
 from conjscreen.reports.reading import read_table, report_files
 from conjscreen.reports.wording import duration, moment
 from conjscreen.reports.writers import TABLE_SUFFIXES, suffix_of
@@ -96,6 +96,9 @@ class Filer:
             return []
         files[name := os.path.join(self.store.folder, "run.parquet")] = _StoreFile(self.store)
         return [name]
+
+    def without_seen(self, rows: Table) -> Table:
+        return select(rows, ~is_among(fingerprints(rows["digest"]), self.seen))
 
     def unseen(self, rows: Table, made: np.ndarray | None) -> Table:
         """Less the rows that a report with other settings has in as high a colour: a what-if silences nothing."""

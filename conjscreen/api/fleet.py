@@ -1,44 +1,32 @@
 """Screening a fleet's ephemerides."""
 
 import contextlib
-import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from conjscreen.api.arguments import Paths, Run, Time, instant_of, listed, one_path, present, settings_with
 from conjscreen.api.cdm import illustrations
 from conjscreen.api.context import load_context
-from conjscreen.api.eph import Secondaries, ephemeris_inputs, warn_of_orientation
+from conjscreen.api.eph import Secondaries, ephemeris_inputs, pass_on_warnings
 from conjscreen.api.filing import Filer, Filing
 from conjscreen.api.outputs import REPORT_SUFFIXES, checked_outputs, files_named_by, pages_among
 from conjscreen.api.report import Report, message_report
 from conjscreen.errors import ConjscreenError
-from conjscreen.fleet.coverage import Coverage
-from conjscreen.fleet.encounters import encounters_of
 from conjscreen.fleet.files import rereadable
+from conjscreen.fleet.job import Job, Workers
 from conjscreen.fleet.messages import rejections
-from conjscreen.fleet.survey import Crew, Job, survey
-from conjscreen.fleet.uncertainty import look_up
-from conjscreen.fleet.verdict import Judged, judged
-from conjscreen.formats.arrow import select
-from conjscreen.formats.cdm.fields import OBJECTS
-from conjscreen.formats.cdm.writing import as_kvn
+from conjscreen.fleet.outbox import Outbox
+from conjscreen.fleet.stages import screening
 from conjscreen.formats.files.paths import Found, PathLike, lies_under
-from conjscreen.formats.fingerprints import fingerprints, is_among
-from conjscreen.messages.context import Context
 from conjscreen.messages.pipeline import screen_chunk
 from conjscreen.orbits.ephemeris import Ephemeris
-from conjscreen.reports import coverage as wording
-from conjscreen.reports.pending import PendingFile
+from conjscreen.orbits.spans import EARLIEST, LATEST
+from conjscreen.reports import screening as wording
 from conjscreen.reports.timeline import Timeline
 from conjscreen.rules.declarations import Metric
-from conjscreen.rules.hard_body import listed_for
 from conjscreen.rules.settings import Settings
 
 if TYPE_CHECKING:
@@ -46,7 +34,6 @@ if TYPE_CHECKING:
 
 Within = float | str | Sequence[float]
 _FARTHEST = 1e6  # metres
-_ALL_TIME = 2**62
 
 
 def screen_fleet(
@@ -111,9 +98,7 @@ def screen_fleet(
         write_cdm,
         extra_metrics,
     )
-    warn_of_orientation(report.tally)
-    for warning in [*report.tally.warnings, *report.tally.alarms]:
-        warnings.warn(warning, stacklevel=2)
+    pass_on_warnings(report.tally)
     return report.frame()
 
 
@@ -133,9 +118,7 @@ def run_fleet(
     if start is not None and stop is not None and start >= stop:
         raise ConjscreenError("--start must be before --stop")
     context, now = load_context(settings, extra_metrics), present(filing.now)
-    job = Job(
-        context, _semi_axes(within), (-_ALL_TIME if start is None else start, _ALL_TIME if stop is None else stop)
-    )
+    job = Job(context, _semi_axes(within), (EARLIEST if start is None else start, LATEST if stop is None else stop))
     folder = None if write_cdm is None else one_path("write_cdm", write_cdm)
     ours, others = (
         rereadable(_inputs(name, given, settings, run, outputs, folder, filing))
@@ -143,36 +126,26 @@ def run_fleet(
     )
     filer = Filer(replace(filing, max_age=None), context, outputs)
     with message_report("fleet", context, run, filer, outputs, partial(illustrations, settings=settings)) as report:
-        _make_folder(folder)
-        tally = report.tally
-        crew = Crew(
-            [*ours, *others], run.jobs, run.scheduler, lambda done, files: run.progress(done, files, tally.total)
-        )
-        found = survey(job, crew, range(len(ours)), range(len(ours), len(crew.inputs)))
-        coverage = Coverage.of(found)
-        if coverage.span is None and not found.faults:
-            raise ConjscreenError(_why_nothing(coverage, start, stop))
-        tally.timeline = Timeline(coverage) if pages_among(outputs) else None
+        outbox = None if folder is None else Outbox(folder)
+        tally, inputs = report.tally, [*ours, *others]
+        workers = Workers(inputs, run.jobs, run.scheduler, lambda done, files: run.progress(done, files, tally.total))
+        with screening(job, workers, range(len(ours)), range(len(ours), len(inputs))) as (account, assessed):
+            if account.is_empty:
+                raise ConjscreenError(wording.why_nothing(account))
+            if pages_among(outputs):
+                tally.timeline = Timeline(account)
+            for chunk in assessed:
+                if outbox:
+                    outbox.write(chunk)
+                unseen = filer.unseen(filer.without_seen(chunk.rows), None)
+                tally.skipped += len(chunk.rows["pc"]) - len(unseen["pc"])
+                report.add(unseen)
+        report.add(filer.unseen(screen_chunk(rejections([*account.rejected, *account.unscreened]), context), None))
 
-        encounters, twins = encounters_of(found, job.within)
-        looked = look_up(job, crew, found, encounters)
-        for chunk in judged(job, crew, found, encounters, looked):
-            if folder is not None:
-                _write_messages(folder, chunk, context)
-            rows = filer.unseen(select(chunk.rows, ~is_among(fingerprints(chunk.rows["digest"]), filer.seen)), None)
-            tally.skipped += len(chunk.rows["pc"]) - len(rows["pc"])
-            report.add(rows)
-        faults = rejections([*found.faults, *looked.faults, *coverage.unscreened])
-        report.add(filer.unseen(screen_chunk(faults, context), None))
-
-        tally.notes += wording.screened_sentences(coverage, job.within)
-        tally.notes += [
-            f"{a.address.source} and {b.address.source} are one object, and no pair." for a, b in twins[:10]
-        ]
-        tally.warnings += wording.coverage_warnings(coverage, (start, stop), now)
+        tally.notes += wording.screened_sentences(account)
         if filing.max_age is not None:
-            tally.alarms += [*wording.too_old(coverage, filing.max_age, now), *wording.run_out(coverage, now)]
-            tally.warnings = [warning for warning in tally.warnings if warning not in tally.alarms]
+            tally.alarms += [*wording.too_old(account, filing.max_age, now), *wording.run_out(account, now)]
+        tally.warnings += [warning for warning in wording.warnings_of(account, now) if warning not in tally.alarms]
     return report
 
 
@@ -197,45 +170,3 @@ def _inputs(
 
     found = ephemeris_inputs(name, given, settings, outputs, files_named_by(settings, run.config))
     return [item for item in found if isinstance(item, Ephemeris) or item.named or not is_written(item.path)]
-
-
-def _why_nothing(coverage: Coverage, start: int | None, stop: int | None) -> str:
-    crafts = [*coverage.protected, *coverage.idle]
-    if not coverage.protected:
-        return "nothing was screened: there is no ephemeris of a protected object"
-    if len(crafts) == 1:
-        return f"nothing was screened: {crafts[0].newest.label} is the only object; add others, or use --against"
-    spans = [
-        f"{x.newest.label} covers {wording.between(np.array([x.entries[-1].start, x.newest.claimed_stop]))}"
-        for x in (crafts[0], crafts[-1])
-    ]
-    limited = " within --start and --stop" * (start is not None or stop is not None)
-    return f"nothing was screened: no protected object overlaps another in time{limited}. {', and '.join(spans)}"
-
-
-def _make_folder(folder: str | None) -> None:
-    try:
-        if folder is not None:
-            os.makedirs(folder, exist_ok=True)
-    except OSError as error:
-        raise ConjscreenError(f"cannot write messages in {folder}: {error.strerror}") from None
-
-
-def _write_messages(folder: str, chunk: Judged, context: Context) -> None:
-    """Each states the radii that were known, so that it reads back to the same probability and flags."""
-    rows, messages = (select(table, chunk.rows["status"] == "ok") for table in chunk)
-    messages["combined_hbr_m"] = np.where(["default" in source for source in rows["hbr_source"]], np.nan, rows["hbr_m"])
-    for role in OBJECTS:
-        listed_radius = listed_for(messages, role, context.sizes)
-        messages[f"{role}_operator_radius_m"] = np.where(
-            np.isnan(listed_radius), messages[f"{role}_hbr_m"], listed_radius
-        )
-    for name, text in zip(rows["message_id"], as_kvn(messages, rows["pc"], rows["pc_method"]), strict=True):
-        pending = PendingFile(os.path.join(folder, f"{name}.cdm"))
-        try:
-            with pending.failures():
-                pending.file.write(text.encode("ascii"))
-                pending.file.close()
-                pending.publish()
-        finally:
-            pending.discard()

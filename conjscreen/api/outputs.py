@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from conjscreen.api.arguments import one_path
 from conjscreen.errors import ConjscreenError, require
 from conjscreen.formats.files.paths import Listing, PathLike, is_same_file, lies_under
-from conjscreen.reports.pending import STDOUT, PendingFile
+from conjscreen.formats.files.pending import STDOUT, PendingFile
 from conjscreen.reports.reading import is_own_output
 from conjscreen.reports.tally import Tally
 from conjscreen.reports.writers import TABLE_SUFFIXES, suffix_of

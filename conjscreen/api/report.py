@@ -11,8 +11,8 @@ from conjscreen.api.filing import Filer
 from conjscreen.api.outputs import new_tally, pages_among, write_pages
 from conjscreen.api.tables import frame_from
 from conjscreen.formats.arrow import Table
+from conjscreen.formats.files.pending import STDOUT, PendingFile, pending_files
 from conjscreen.reports.latest import LatestMessages
-from conjscreen.reports.pending import STDOUT, PendingFile, pending_files
 from conjscreen.reports.tally import Tally
 from conjscreen.reports.writers import TableWriter
 from conjscreen.rules.declarations import Column, kinds_of

@@ -43,7 +43,7 @@ def avoid(
     """
     from conjscreen.api.avoid import request_of, run_avoid
     from conjscreen.cli import running
-    from conjscreen.reports.pending import STDOUT
+    from conjscreen.formats.files.pending import STDOUT
     from conjscreen.reports.plans import print_plans
     from conjscreen.reports.tally import Tally
     from conjscreen.reports.terminal import Printer, faults

@@ -40,8 +40,8 @@ def calibrate(
     """
     from conjscreen.api.arguments import Run
     from conjscreen.api.calibrate import run_calibrate
+    from conjscreen.formats.files.pending import STDOUT
     from conjscreen.reports.explanations import explain_calibration
-    from conjscreen.reports.pending import STDOUT
     from conjscreen.reports.terminal import Printer
 
     settings = options.settings_from(config, seed=seed)

@@ -9,7 +9,7 @@ import typer
 
 from conjscreen.aliases import forwarding
 from conjscreen.api.arguments import Run
-from conjscreen.reports.pending import STDOUT
+from conjscreen.formats.files.pending import STDOUT
 from conjscreen.reports.tally import Tally
 from conjscreen.rules.flags import WARNED_OF
 from conjscreen.rules.settings import Settings

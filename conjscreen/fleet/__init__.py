@@ -1,1 +1,20 @@
-"""Many ephemerides against many: find the approaches, and judge each as a message."""
+"""Many orbits against many: find the close approaches, and judge each as a conjunction message.
+
+A run goes through these stages, which `stages.py` puts in order.
+
+1. Read (`files.py`). Each file gives its states and the size of its errors. Its covariances, the bulk of it, wait.
+2. Identify (`roster.py`). Files are sorted into objects, and each object's files are joined into one orbit.
+3. Search (`search.py`). The protected orbits are held, and the others pass by them in batches. For a block of time,
+   `sieve.py` lists the minutes in which a pair could be within reach, and `approaches.py` finds the closest approach in
+   each. A gap in an orbit is searched too, on a guess of its path.
+4. Group (`encounters.py`). One fast pass is an encounter. So are all the passes of a slow pair, and all those in a gap.
+5. Look up (`covariances.py`). Each file with an encounter is read again, for just the records beside it.
+6. Assess (`assessment.py`). Each encounter becomes a message (`messages.py`), which the message pipeline measures. The
+   tables' faults (`doubts.py`), Eph-Pc on a slow pair (`slow_pairs.py`) and the pair's total add their doubts to that
+   message, and it is judged once. So the row and the message that `outbox.py` writes of it cannot disagree.
+
+`screening.py` is the account of what was looked at, and of the time in which nothing could be seen.
+
+From stage 3 on, approaches wait on disk (`spool.py`) and go through a slice of whole pairs at a time. Files and objects
+are known by keys that do not change during a run, so no stage renumbers what an earlier one found.
+"""

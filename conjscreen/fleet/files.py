@@ -1,204 +1,226 @@
-"""A fleet's files, which are read twice: the states of all, and then the covariances beside the approaches."""
+"""A fleet's files, which are read twice: first the states of all, and then the covariances beside the approaches.
+
+A file here is one object's part of one document, and a document is an input or a member of an archive. A file's key
+packs the three places into one number, so every reading and every worker gives it the same one.
+"""
 
 import os
 import zlib
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from conjscreen.arrays import Floats, Ints, diagonal, total
+from conjscreen.arrays import Ints
 from conjscreen.errors import InputError
 from conjscreen.formats.ephemeris.blocks import Block
-from conjscreen.formats.ephemeris.building import build_ephemeris
+from conjscreen.formats.ephemeris.building import add_covariances, build_ephemeris
+from conjscreen.formats.ephemeris.claims import Claim, claim_of
 from conjscreen.formats.ephemeris.reading import Sent, contents, objects_of
-from conjscreen.formats.files.identity import object_key
 from conjscreen.formats.files.paths import Found
 from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.orbits.ephemeris import Ephemeris
-from conjscreen.orbits.timescales import SECOND
+from conjscreen.rules.objects import Object
 from conjscreen.rules.setup import Setup
 
 Input = Found | Sent | Ephemeris
-_LARGE = 32 << 20  # bytes from which a file may be an archive of many, and is shared out
-_KNOTS = 64
-_SPARSE = 600 * SECOND  # between records this far apart, a sigma may swing to twice that of either
+_LARGE = 32 << 20  # bytes from which an input may be an archive of many, and is shared out among the workers
+_KEYS_IN_DOCUMENT = 1 << 20
+_KEYS_IN_INPUT = 1 << 40
 
 
-class Parcel(NamedTuple):
-    """An input, or one document of it."""
+def place_of(key: Ints) -> Ints:
+    """Which input holds the files of these keys."""
+    return key // _KEYS_IN_INPUT
 
-    place: int
-    """The input's, among all."""
+
+class Task(NamedTuple):
+    """An input for a worker to read, or one document of it."""
+
+    first_key: int
     content: Input
-
-
-class Address(NamedTuple):
-    """Of one object in one file."""
-
-    place: int
-    source: str
-
-
-class Fault(NamedTuple):
-    source: str
-    error: str
-
-
-class Spread(NamedTuple):
-    """A bound on the root of the position covariance's trace, up to each of some instants."""
-
-    instants: Ints
-    sigmas: Floats
-
-    @classmethod
-    def of(cls, tables: Sequence[tuple[Ints, Floats]], placeholder: float) -> Self:
-        """From each table's instants and position variances."""
-        instants, sigmas = [np.empty(0, np.int64)], [np.empty(0)]
-        for stated, variances in tables:
-            sigma = np.sqrt(total(np.abs(variances))) * (variances.max(axis=0) < placeholder)
-            sigma *= 2 if np.diff(stated).max(initial=0) > _SPARSE else 1
-            instants.append(np.append(stated[:1], stated[:-1]))  # a record counts from the start of its step
-            sigmas.append(sigma)
-        order = np.argsort(np.concatenate(instants), kind="stable")
-        knots = np.unique(np.linspace(0, len(order) - 1, min(len(order), _KNOTS)).astype(int))
-        so_far = np.maximum.accumulate(np.concatenate(sigmas)[order])
-        return cls(np.concatenate(instants)[order[knots]], so_far[knots])
-
-    def up_to(self, instant: int) -> float:
-        knot = min(int(self.instants.searchsorted(instant, "right")), len(self.sigmas) - 1)
-        return float(self.sigmas[knot]) if len(self.sigmas) else 0.0
-
-
-@dataclass(frozen=True)
-class Entry:
-    """What is kept of one object in one file when its states are gone."""
-
-    address: Address
-    object_id: str | None
-    name: str | None
-    kind: str | None
-    created: int | None
-    start: int
-    claimed_stop: int
-    frames: frozenset[str]
-    beyond_orientation: bool
-    stale_orientation: bool
-    jumps: Ints
-    spread: Spread
-    checksum: int
-
-    @classmethod
-    def of(cls, place: int, ephemeris: Ephemeris, spread: Spread) -> Self:
-        return cls(
-            Address(place, ephemeris.source),
-            ephemeris.object_id,
-            ephemeris.object_name,
-            ephemeris.object_type,
-            ephemeris.created,
-            ephemeris.start,
-            ephemeris.stop,
-            ephemeris.frames,
-            ephemeris.beyond_orientation,
-            ephemeris.stale_orientation,
-            ephemeris.jumps,
-            spread,
-            checksum(ephemeris),
-        )
-
-    @property
-    def key(self) -> str:
-        """An object with no identity is known by its file."""
-        return object_key(self.object_id, self.name) or f"in {self.address.source}"
-
-    @property
-    def label(self) -> str:
-        return self.name or self.object_id or self.address.source
-
-    @property
-    def names(self) -> tuple[str | None, str | None]:
-        """Its identifier and name in a report."""
-        return self.object_id, self.name if self.object_id else self.label
-
-    @property
-    def made(self) -> int:
-        return self.start if self.created is None else self.created
-
-
-class Member(NamedTuple):
-    entry: Entry
-    ephemeris: Ephemeris
-    ends: str | None = None
-    """Of a file of one block, as `ends_of` gives them."""
-
-
-def ends_of(blocks: Sequence[Block]) -> str | None:
-    """The first and last states as written, by which a second reading knows a file of one block."""
-    is_one = len(blocks) == 1 and len(blocks[0].states) > 0
-    return blocks[0].states.timed.text(0) + blocks[0].states.timed.text(-1) if is_one else None
-
-
-def checksum(ephemeris: Ephemeris) -> int:
-    return zlib.crc32(b"".join(segment.states[:, [0, -1]].tobytes() for segment in ephemeris.segments))
 
 
 def rereadable(inputs: Iterable[Found | Ephemeris]) -> list[Input]:
     """A pipe can be read once only, so its content is held."""
     held: list[Input] = []
     for item in inputs:
-        held += contents(item) if isinstance(item, Found) and not os.path.isfile(item.path) else [item]
+        if isinstance(item, Found) and not os.path.isfile(item.path):
+            held += contents(item)
+        else:
+            held.append(item)
     return held
 
 
-def parcels(inputs: Sequence[Input], places: Iterable[int], remote: bool) -> Iterator[Parcel]:
-    """Local workers read small files themselves."""
-    for place in places:
-        item = inputs[place]
-        documents = contents(item) if isinstance(item, Found) and (remote or item.size > _LARGE) else [item]
-        yield from (Parcel(place, document) for document in documents)
+def tasks_of(item: Input, place: int, is_remote: bool) -> Iterator[Task]:
+    """Local workers read small inputs themselves."""
+    whole = Task(place * _KEYS_IN_INPUT, item)
+    if isinstance(item, Found) and (is_remote or item.size > _LARGE):
+        return _documents(whole)
+    return iter([whole])
 
 
-def opened(
-    parcel: Parcel, orientation: EarthOrientation | None, sources: Container[str] | None = None
-) -> Iterator[tuple[str, list[Block] | Ephemeris | InputError]]:
-    """Each object in it, or those of `sources`."""
-    if isinstance(parcel.content, Ephemeris):
-        yield parcel.content.source, parcel.content
-        return
-    for sent in contents(parcel.content) if isinstance(parcel.content, Found) else [parcel.content]:
-        if may_hold(sent, sources):
-            found = objects_of(sent, orientation).items()
-            yield from ((source, held) for source, held in found if sources is None or source in sources)
+def _documents(task: Task) -> Iterator[Task]:
+    if not isinstance(task.content, Found):
+        return iter([task])
+    return (Task(task.first_key + i * _KEYS_IN_DOCUMENT, sent) for i, sent in enumerate(contents(task.content)))
 
 
-def may_hold(content: Input, sources: Container[str] | None) -> bool:
-    """`sources` has the files' names, as well as those of their objects."""
-    return sources is None or isinstance(content, Found) or content.source in sources
+class Wanted:
+    """The keys of some files, and so the inputs and documents that must be opened for them."""
+
+    def __init__(self, keys: Iterable[int]) -> None:
+        self.keys = set(keys)
+        self.places = sorted({key // _KEYS_IN_INPUT for key in self.keys})
+        self._documents = {key // _KEYS_IN_DOCUMENT for key in self.keys}
+
+    def may_be_in(self, task: Task) -> bool:
+        return isinstance(task.content, Found) or task.first_key // _KEYS_IN_DOCUMENT in self._documents
 
 
-def with_files(sources: Iterable[str]) -> set[str]:
-    """The sources, and each without its number in a file of several objects."""
-    return {name for source in sources for name in (source, source.rpartition("#")[0])}
+def keys_in(task: Task) -> tuple[int, int]:
+    """Its files' keys lie from the first of these up to the second."""
+    count = _KEYS_IN_INPUT if isinstance(task.content, Found) else _KEYS_IN_DOCUMENT
+    return task.first_key, task.first_key + count
 
 
-def members_of(parcel: Parcel, setup: Setup, sources: Container[str] | None = None) -> Iterator[Member | Fault]:
-    """With their states alone."""
-    for source, held in opened(parcel, setup.orientation, sources):
+@dataclass(frozen=True)
+class File:
+    """What is kept of a file when its states are gone."""
+
+    key: int
+    source: str
+    object: Object
+    kind: str | None
+    """The object's type."""
+    made: int
+    start: int
+    stop: int
+    is_study: bool
+    has_covariance: bool
+    frames: frozenset[str]
+    beyond_orientation: bool
+    stale_orientation: bool
+    jumps: Ints
+    checksum: int
+
+    @classmethod
+    def of(cls, key: int, ephemeris: Ephemeris, placeholder: float) -> Self:
+        return cls(
+            key,
+            ephemeris.source,
+            Object.of(ephemeris),
+            ephemeris.object_type,
+            ephemeris.made,
+            ephemeris.start,
+            ephemeris.stop,
+            ephemeris.is_study,
+            bool(len(ephemeris.position_sigmas.under(placeholder).values)),
+            ephemeris.frames,
+            ephemeris.beyond_orientation,
+            ephemeris.stale_orientation,
+            ephemeris.jumps,
+            _checksum(ephemeris),
+        )
+
+    @property
+    def content(self) -> tuple[int, ...]:
+        """What a copy of it would share."""
+        return self.checksum, self.made, self.stop, self.is_study, self.has_covariance
+
+
+def _checksum(ephemeris: Ephemeris) -> int:
+    return zlib.crc32(b"".join(segment.states[:, [0, -1]].tobytes() for segment in ephemeris.segments))
+
+
+class Loaded(NamedTuple):
+    """A file after its first reading."""
+
+    file: File
+    ephemeris: Ephemeris
+    """With its states alone."""
+    ends: str | None = None
+    """Of a file of one block: its first and last states as written, by which the second reading knows it unchanged."""
+
+
+class Rejected(NamedTuple):
+    source: str
+    error: str
+    claim: Claim = Claim()
+
+    @property
+    def object(self) -> Object:
+        return Object(self.claim.identifier, self.claim.name, self.claim.designator)
+
+
+class Opened(NamedTuple):
+    """A file whose layout has been read, but not yet its numbers."""
+
+    key: int
+    source: str
+    content: list[Block] | Ephemeris | InputError
+    text: bytes = b""
+    """Of its document, where it is the only file there."""
+
+
+def opened(task: Task, orientation: EarthOrientation | None, wanted: Wanted | None) -> Iterator[Opened]:
+    """Each file of the task; or of those, the `wanted` ones."""
+    for document in _documents(task):
+        if isinstance(document.content, Ephemeris):
+            yield Opened(document.first_key, document.content.source, document.content)
+        elif isinstance(document.content, Sent) and (wanted is None or wanted.may_be_in(document)):
+            files, data = objects_of(document.content, orientation), document.content.data
+            text = data if isinstance(data, bytes) and len(files) == 1 else b""
+            for key, (source, content) in enumerate(files.items(), document.first_key):
+                if wanted is None or key in wanted.keys:
+                    yield Opened(key, source, content, text)
+
+
+def read_states(task: Task, setup: Setup, wanted: Wanted | None = None) -> Iterator[Loaded | Rejected]:
+    """The first reading."""
+    for key, source, content, text in opened(task, setup.orientation, wanted):
         try:
-            if isinstance(held, InputError):
-                raise held
-            yield _member(parcel.place, source, held, setup)
+            if isinstance(content, InputError):
+                raise content
+            if isinstance(content, Ephemeris):
+                ephemeris, ends = content, None
+            else:
+                no_instants = np.empty(0, np.int64)
+                ephemeris, ends = build_ephemeris(source, content, setup.orientation, no_instants), _ends(content)
+            yield Loaded(File.of(key, ephemeris, setup.settings.default_variance_m2), ephemeris, ends)
         except InputError as error:
-            yield Fault(source, str(error))
+            yield Rejected(source, str(error), claim_of(source, text or _first_keys(content)))
 
 
-def _member(place: int, source: str, held: list[Block] | Ephemeris, setup: Setup) -> Member:
-    if isinstance(held, Ephemeris):
-        ephemeris, ends = held, None
-        tables = [(each.covariance_instants, diagonal(each.covariances)[:3]) for each in held.segments]
-    else:
-        ephemeris = build_ephemeris(source, held, setup.orientation, covariance_at=np.empty(0, np.int64))
-        stated = dict.fromkeys(table for block in held for table in block.covariances if len(table.records))
-        tables, ends = [(table.instants, table.position_variances()) for table in stated], ends_of(held)
-    return Member(Entry.of(place, ephemeris, Spread.of(tables, setup.settings.default_variance_m2)), ephemeris, ends)
+def _first_keys(content: list[Block] | Ephemeris | InputError) -> bytes:
+    """One of a document's several objects, as far as its first block's keys tell of it."""
+    if not isinstance(content, list) or not content:
+        return b""
+    return "".join(f"{key} = {value}\n" for key, (_, value) in content[0].metadata.items()).encode(errors="replace")
+
+
+def _ends(blocks: list[Block]) -> str | None:
+    if len(blocks) != 1 or not len(blocks[0].states):
+        return None
+    return blocks[0].states.timed.text(0) + blocks[0].states.timed.text(-1)
+
+
+CHANGED = "the file changed or went away while it was being screened"
+
+
+def read_covariances(
+    again: Opened, file: File, held: Loaded | None, instants: Ints | None, orientation: EarthOrientation | None
+) -> Ephemeris:
+    """The second reading: with the covariances beside these instants, or with all. It reuses `held` states."""
+    content = again.content
+    if isinstance(content, InputError):
+        raise content
+    if isinstance(content, Ephemeris):
+        return content
+    if instants is not None and held and held.ends and held.ends == _ends(content):
+        return add_covariances(held.ephemeris, content[0], orientation, instants)
+    ephemeris = build_ephemeris(file.source, content, orientation, instants, file.jumps)
+    if _checksum(ephemeris) != file.checksum:
+        raise InputError(CHANGED)
+    return ephemeris

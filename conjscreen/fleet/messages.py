@@ -1,50 +1,73 @@
 """Encounters as a table of conjunction messages."""
 
+import hashlib
 import re
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from conjscreen.fleet.approaches import Approaches
-from conjscreen.fleet.files import Entry, Fault
-from conjscreen.fleet.uncertainty import Uncertainty
-from conjscreen.formats.arrow import Table
+from conjscreen.fleet.files import File, Rejected
+from conjscreen.fleet.roster import Tracked
+from conjscreen.formats.arrow import Table, is_present
 from conjscreen.formats.cdm.fields import COVARIANCE, OBJECTS, STATE
-from conjscreen.formats.cdm.table import blank_table, finish
+from conjscreen.formats.cdm.table import blank_table, digests_of, finish
+from conjscreen.formats.cdm.writing import ORIGINATOR
+from conjscreen.formats.files.identity import identifier_key, object_key
+from conjscreen.messages import carried
+from conjscreen.orbits.orbit import Uncertainty
 from conjscreen.orbits.timescales import to_utc
+from conjscreen.rules.hard_body import HardBody, listed_for
+
+_LONGEST_TAG = 24
 
 
-def messages_of(found: Approaches, sides: Sequence[Uncertainty], entries: Sequence[Entry]) -> Table:
-    """A message is as old as the newer of its two ephemerides, so the same files always give the same digest."""
-    table = blank_table(len(found.instant))
-    used, place = np.unique(found.entry, return_inverse=True)
-    place, involved = place.reshape(2, -1), [entries[number] for number in used]
+def messages_of(
+    found: Approaches, sides: Sequence[Uncertainty], objects: Mapping[int, Tracked], files: Mapping[int, File]
+) -> Table:
+    """A message is as old as the newer of its two files, so the same files always give the same digest."""
+    table = blank_table(len(found))
+    object_keys, which_object = np.unique(found.objects, return_inverse=True)
+    file_keys, which_file = np.unique(found.files, return_inverse=True)
+    involved, read = [objects[key] for key in object_keys.tolist()], [files[key] for key in file_keys.tolist()]
 
-    def column(values: list) -> np.ndarray:
-        return np.fromiter(values, object, len(values))[place]
+    def by_side(values: list, which: np.ndarray) -> np.ndarray:
+        return np.fromiter(values, object, len(values))[which.reshape(2, -1)]
 
-    ids, names = column([x.object_id for x in involved]), column([x.names[1] for x in involved])
-    kinds, tags = column([x.kind for x in involved]), column([_tag(x) for x in involved])
+    columns = {
+        "id": by_side([each.identifier for each in involved], which_object),
+        "name": by_side([each.name for each in involved], which_object),
+        "designator": by_side([each.designator for each in involved], which_object),
+        "type": by_side([each.kind for each in read], which_file),
+    }
     for side, role in enumerate(OBJECTS):
-        table |= {f"{role}_id": ids[side], f"{role}_name": names[side], f"{role}_type": kinds[side]}
+        table |= {f"{role}_{name}": values[side] for name, values in columns.items()}
         table[f"{role}_frame"][:] = "GCRF"
         table |= {f"{role}_{field.column}": x for field, x in zip(STATE, found.states[side], strict=True)}
         lower = sides[side].covariance[np.tril_indices(6)]
         table |= {f"{role}_{field.column}": x for field, x in zip(COVARIANCE, lower, strict=True)}
-    table["source"], table["tca"] = column([x.address.source for x in involved])[1], to_utc(found.instant)
-    table["creation_date"] = to_utc(np.array([x.made for x in involved], np.int64)[place].max(axis=0, initial=0))
-    table["originator"][:] = "CONJSCREEN"
+        table[f"{role}_covariance_assumed"][sides[side].assumed] = "YES"
+
+    made = by_side([each.made for each in read], which_file).astype(np.int64)
+    tags = by_side([_tag(each) for each in involved], which_object)
+    table["source"] = by_side([each.source for each in read], which_file)[1]
+    table["tca"] = to_utc(found.instant)
+    table["creation_date"] = to_utc(made.max(axis=0, initial=0))
+    table["originator"][:] = ORIGINATOR
     table["message_id"] = tags[0] + "_" + tags[1] + "_" + _stamps(table["tca"]) + "_" + _stamps(table["creation_date"])
     with np.errstate(all="ignore"):
         return finish(table)
 
 
-def _tag(entry: Entry) -> str:
+def _tag(tracked: Tracked) -> str:
     """Letters, digits and hyphens alone, so that a message's identifier can name its file. No two objects share one."""
-    stated = entry.object_id if entry.object_id and not entry.key.startswith(("named ", "in ")) else entry.label
-    plain = re.sub(r"[^A-Za-z0-9]+", "-", stated).strip("-")[-24:].strip("-")
-    return plain if plain == stated else f"{plain or 'OBJECT'}-{zlib.crc32(entry.key.encode(errors='replace')):08x}"
+    stated = tracked.identifier if tracked.identifier and identifier_key(tracked.identifier) else tracked.label
+    plain = re.sub(r"[^A-Za-z0-9]+", "-", stated).strip("-")[-_LONGEST_TAG:].strip("-")
+    if plain == stated:
+        return plain
+    identity = object_key(tracked.identifier, tracked.newest.object.name) or f"in {tracked.newest.source}"
+    return f"{plain or 'OBJECT'}-{zlib.crc32(identity.encode(errors='replace')):08x}"
 
 
 def _stamps(times: np.ndarray) -> np.ndarray:
@@ -52,8 +75,34 @@ def _stamps(times: np.ndarray) -> np.ndarray:
     return np.array([text.replace("-", "").replace(":", "") for text in texts], object)
 
 
-def rejections(faults: Sequence[Fault]) -> Table:
-    table = blank_table(len(faults))
-    table["source"][:], table["error"][:] = [fault.source for fault in faults], [fault.error for fault in faults]
+def completed(messages: Table, hard_body: HardBody, sizes: Mapping[str, float]) -> Table:
+    """Messages that have their doubts and totals, as they are reported and written.
+
+    Each states the radii that were known, to read back alike. Its identifier ends in a hash of its content.
+    The row's digest is that of its states and covariances, and of its doubts where any counts.
+    """
+    messages = dict(messages)
+    has_doubts = carried.any_counts(messages["doubts"]) & is_present(messages["digest"])
+    messages["digest"] = np.where(has_doubts, _mixed_in(messages["digest"], messages["doubts"]), messages["digest"])
+    messages["combined_hbr_m"] = np.where(hard_body.assumed, np.nan, hard_body.radius)
+    for role in OBJECTS:
+        messages[f"{role}_operator_radius_m"] = listed_for(messages, role, sizes)
+    besides = ["doubts", "pc_eph", "pair_approaches", "pair_pc", "pair_pc_at_least"]
+    besides += [f"{role}_{part}" for role in OBJECTS for part in ("name", "designator", "type", "covariance_assumed")]
+    content = _mixed_in(digests_of(messages), *(messages[name] for name in besides))
+    identifiers = [f"{stem}_{hashed[:8]}".upper() for stem, hashed in zip(messages["message_id"], content, strict=True)]
+    return messages | {"message_id": np.array(identifiers, object)}
+
+
+def _mixed_in(digests: np.ndarray, *columns: np.ndarray) -> np.ndarray:
+    """Digests that cover these columns too."""
+    rows = zip(digests.tolist(), *(column.tolist() for column in columns), strict=True)
+    return np.array([hashlib.sha256(repr(row).encode(errors="replace")).hexdigest()[:32] for row in rows], object)
+
+
+def rejections(rejected: Sequence[Rejected]) -> Table:
+    table = blank_table(len(rejected))
+    table["source"][:] = [each.source for each in rejected]
+    table["error"][:] = [each.error for each in rejected]
     table["status"][:] = "rejected"
     return table

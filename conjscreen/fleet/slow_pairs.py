@@ -1,80 +1,89 @@
-"""Eph-Pc for the encounters of objects that stay together."""
+"""Eph-Pc for the encounters of objects that stay together, which no single pass describes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from conjscreen.arrays import Floats
 from conjscreen.errors import InputError
 from conjscreen.fleet.encounters import Encounters
-from conjscreen.fleet.survey import Crew, Job, Survey
-from conjscreen.orbits.ephemeris import Ephemeris, Segment, outside
-from conjscreen.orbits.trajectory import Trajectory
-from conjscreen.pairs.verdict import assess
+from conjscreen.fleet.job import Job, Workers
+from conjscreen.fleet.roster import Tracked, joined
+from conjscreen.orbits.ephemeris import Ephemeris
+from conjscreen.orbits.orbit import Orbit
+from conjscreen.pairs.verdict import measure
 from conjscreen.rates.pair import TrajectoryPair
 from conjscreen.rules.settings import Settings
 from conjscreen.rules.setup import Setup
 from conjscreen.rules.shapes import read_bodies
+from conjscreen.rules.verdict import ANY, Doubt
 
-_FAILED = {"not_converged": True, "risk": "unknown"}
+_OF_THE_MESSAGE = ("dilution", "covariance_assumed")
+"""The flags of Eph-Pc that the row's own message raises or not."""
+
+
+class EphPc(NamedTuple):
+    """Of one encounter, for its two spheres. The bounds are NaN where there is no covariance to integrate."""
+
+    upper: float = np.nan
+    lower: float = np.nan
+    doubts: Sequence[Doubt] = ()
 
 
 class _Task(NamedTuple):
-    objects: list[tuple[Ephemeris, tuple[float, ...] | None]]
-    """Each with the sigmas to assume."""
+    orbits: list[Orbit | None]
+    """None for an object of which some file could not be read whole."""
     radius: float
     start: int
     stop: int
 
 
-def eph_pc_rows(
-    job: Job, crew: Crew, survey: Survey, encounters: Encounters, radii: Floats, tables: dict[int, Ephemeris]
-) -> list[dict[str, Any]]:
-    """For each, the row that `eph` would give for the two spheres; empty if a file could not be read whole."""
-    files: dict[int, list[Ephemeris]] = {}
-    for number, ephemeris in sorted(tables.items()):
-        files.setdefault(survey.owners[number], []).append(ephemeris)
-    whole = {owner: _joined(some) for owner, some in files.items() if len(some) == len(survey.crafts[owner].entries)}
+def eph_pc_of(
+    job: Job,
+    workers: Workers,
+    objects: Mapping[int, Tracked],
+    tables: Mapping[int, Ephemeris],
+    slow: Encounters,
+    radii: Floats,
+) -> list[EphPc]:
+    """`tables` are the objects' files by key, with all their covariances."""
+
+    @cache
+    def orbit_of(key: int) -> Orbit | None:
+        tracked = objects[key]
+        if not all(file.key in tables for file in tracked.files):
+            return None
+        with np.errstate(all="ignore"):
+            ephemeris = joined([tables[file.key] for file in tracked.files], tracked.lost_updates)
+        return job.orbit_of(ephemeris, tracked.is_protected, any(file.has_covariance for file in tracked.files))
 
     def tasks() -> Iterator[_Task]:
-        for i, numbers in enumerate(encounters.approach.entry.T):
-            owners = [survey.owners[number] for number in numbers]
-            objects = [
-                (whole[owner], job.assumed_sigmas(survey.crafts[owner].newest, owner < survey.protected))
-                for owner in owners
-                if owner in whole
-            ]
-            start, stop = encounters.limits[:, i].tolist()
-            yield _Task(objects, float(radii[i]), max(start, job.limits[0]), min(stop, job.limits[1]))
+        for keys, radius, (start, stop) in zip(slow.approach.objects.T, radii, slow.share_of_time.T, strict=True):
+            yield _Task([orbit_of(key) for key in keys.tolist()], float(radius), int(start), int(stop))
 
-    spheres = replace(job.setup, metrics=[], bodies=read_bodies(Settings(), None))
-    return list(crew.run(_assess, spheres, tasks()))
+    spheres = replace(job.context, metrics=[], bodies=read_bodies(Settings(), None))
+    return list(workers.run(_integrate, spheres, tasks()))
 
 
-def _joined(newest_first: list[Ephemeris]) -> Ephemeris:
-    segments: list[Segment] = []
-    for ephemeris in newest_first:
-        segments += outside(ephemeris.segments, segments)
-    return replace(
-        newest_first[0],
-        segments=tuple(segments),
-        jumps=np.concatenate([each.jumps for each in newest_first], axis=1),
-        stop=max(each.stop for each in newest_first),
-    )
-
-
-def _assess(setup: Setup, task: _Task) -> dict[str, Any]:
-    if len(task.objects) < 2:
-        return {}
-    both = [ephemeris for ephemeris, _ in task.objects]
-    start, stop = max(task.start, *(x.start for x in both)), min(task.stop, *(x.stop for x in both))
+def _integrate(setup: Setup, task: _Task) -> EphPc:
+    first, second = task.orbits
+    if first is None or second is None:
+        return EphPc(doubts=[Doubt("covariance_missing", True, ANY, unsettles=True)])
     try:
         with np.errstate(all="ignore"):
-            variance = setup.settings.default_variance_m2
-            first, second = (Trajectory(ephemeris, start, variance, sigmas) for ephemeris, sigmas in task.objects)
-            pair = TrajectoryPair(first, second, task.radius, 0.0, float(first.seconds(stop)))
-            return assess(pair, setup, with_curve=False)[0] if len(pair.with_covariance) else {}
+            start = max(task.start, first.arcs[0].start, second.arcs[0].start)
+            stop = min(task.stop, first.arcs[-1].stop, second.arcs[-1].stop)
+            primary, secondary = first.trajectory(start), second.trajectory(start)
+            pair = TrajectoryPair(primary, secondary, task.radius, 0.0, float(primary.seconds(stop)))
+            if not len(pair.with_covariance):
+                return EphPc()
+            columns, findings, *_ = measure(pair, setup)
     except (InputError, ArithmeticError, ValueError, MemoryError):
-        return _FAILED
+        return EphPc(doubts=[Doubt("not_converged", True, ANY, unsettles=True)])
+
+    matters = np.fmax(findings.ceiling[0], columns["pc_upper"]) >= setup.settings.yellow
+    doubts = [doubt for doubt in findings.doubts if matters and doubt.flag not in _OF_THE_MESSAGE]
+    return EphPc(columns["pc_upper"], columns["pc_lower"], doubts)

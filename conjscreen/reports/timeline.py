@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conjscreen.fleet.coverage import Coverage
+from conjscreen.fleet.screening import Screening
 from conjscreen.formats.arrow import Table, concatenate, select
 from conjscreen.orbits.timescales import to_utc
 from conjscreen.reports.attention import RISKS, by_attention
-from conjscreen.reports.coverage import between
+from conjscreen.reports.screening import between
 from conjscreen.reports.wording import moment, pair_name, probability, quantity, row_of
 
 _COLUMNS = ["risk", "doubtful", "pc", "tca", "miss_distance_m"]
@@ -36,9 +36,9 @@ class Lane(NamedTuple):
 class Timeline:
     """It keeps the most pressing rows as they stream past."""
 
-    def __init__(self, coverage: Coverage) -> None:
-        self._coverage, self._rows, self._total = coverage, Table(), 0
-        spans = [craft.spans for craft in coverage.protected if craft.spans.size] or [np.array([0, 10**9])]
+    def __init__(self, screening: Screening) -> None:
+        self._screening, self._rows, self._total = screening, Table(), 0
+        spans = [tracked.spans for tracked in screening.protected if tracked.spans.size] or [np.array([0, 10**9])]
         self._ends = to_utc(np.array([min(x.min() for x in spans), max(x.max() for x in spans)]))
 
     def add(self, rows: Table) -> None:
@@ -50,7 +50,7 @@ class Timeline:
     @property
     def left_out(self) -> tuple[int, int]:
         """Conjunctions, and satellites."""
-        return max(self._total - _MOST_MARKS, 0), max(len(self._coverage.protected) - _MOST_LANES, 0)
+        return max(self._total - _MOST_MARKS, 0), max(len(self._screening.protected) - _MOST_LANES, 0)
 
     def _place(self, time: Any) -> float:
         return round(
@@ -75,10 +75,9 @@ class Timeline:
                 mark = Mark(self._place(row["tca"]), row["risk"], f"{pair_name(row)}: {facts}")
                 marks[row[f"{role}_id"], row[f"{role}_name"]].append(mark)
         lanes = []
-        for craft, screened in zip(self._coverage.protected, self._coverage.screened, strict=True):
+        for tracked, screened in zip(self._screening.protected, self._screening.screened, strict=True):
             places = [[self._place(time) for time in to_utc(span)] for span in screened.T]
             spans = [(a, round(b - a, 2), between(x)) for (a, b), x in zip(places, screened.T, strict=True)]
-            own = [mark for names in dict.fromkeys(x.names for x in craft.entries) for mark in marks[names]]
-            lanes.append(Lane(craft.newest.label, spans, own))
+            lanes.append(Lane(tracked.label, spans, marks[tracked.identifier, tracked.name]))
         lanes.sort(key=lambda lane: min((RISKS.index(mark.risk) for mark in lane.marks), default=len(RISKS)))
         return lanes[:_MOST_LANES]

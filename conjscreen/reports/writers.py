@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from conjscreen.formats.arrow import Table, from_arrow, schema_of, to_array, to_arrow
+from conjscreen.formats.files.pending import STDOUT, PendingFile
 from conjscreen.formats.files.text import printable
-from conjscreen.reports.pending import STDOUT, PendingFile
 from conjscreen.rules.declarations import Column, kinds_of
 from conjscreen.rules.settings import Settings
 from conjscreen.version import __version__

@@ -5,11 +5,11 @@ from itertools import accumulate
 import numpy as np
 
 from conjscreen.arrays import Floats, Ints, blocks, matmul, norm, ragged_range, take, transpose
-from conjscreen.orbits.carrying import Coordinates, Way, moved
 from conjscreen.orbits.flight import transition
 from conjscreen.orbits.gaussian import GaussianOrbit, OrbitPair, square_root
 from conjscreen.orbits.interpolation import Variant
 from conjscreen.orbits.kepler import Motion, sense_of, to_elements
+from conjscreen.orbits.tables.carrying import Coordinates, Way, moved
 from conjscreen.orbits.trajectory import Trajectory
 from conjscreen.rates.pair import TrajectoryPair
 from conjscreen.rates.search import Panels

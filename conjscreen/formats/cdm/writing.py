@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import zlib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,11 +10,14 @@ import numpy as np
 
 from conjscreen.arrays import matvec, transpose
 from conjscreen.formats.arrow import Table
-from conjscreen.formats.cdm.fields import COVARIANCE, OBJECTS, STATE
+from conjscreen.formats.cdm.fields import COVARIANCE, LIST_JOINT, OBJECTS, STATE
 from conjscreen.formats.cdm.table import stacked
+from conjscreen.formats.files.identity import identifier_key
 from conjscreen.formats.files.text import key_name
 from conjscreen.orbits.local import rtn_axes
 
+ORIGINATOR = "CONJSCREEN"
+_PLACEHOLDER = 4e15  # square metres of position variance, from which a covariance is the Space Force's default
 _TYPES = ("PAYLOAD", "ROCKET_BODY", "DEBRIS", "OTHER")
 _METHODS = {"2d": "FOSTER-1992", "nc": "HALL-2021"}
 _LONGEST_VALUE = 200
@@ -31,15 +35,27 @@ def as_kvn(messages: Table, pc: np.ndarray, methods: np.ndarray) -> Iterator[str
         yield "\n".join(lines) + "\n"
 
 
-def _plain(text: str | None) -> str:
-    """Printable ASCII on one line, without the signs that mean something in KVN."""
+def _plain(text: str | None, allowed: str = " -<>-Z\\\\^-~") -> str:
+    """In capitals (6.2.3.3), on one line, in the `allowed` characters: by default, those that mean nothing in KVN.
+
+    Where that loses some of the text, a hash of it follows, so that two objects never come to share a name.
+    """
     letters = "".join(x for x in unicodedata.normalize("NFKD", text or "") if not unicodedata.combining(x))
-    return re.sub(r"[^ -~]|[=\[\]]", "_", " ".join(letters.split()))[:_LONGEST_VALUE].strip() or "UNKNOWN"
+    whole = " ".join(letters.upper().split())
+    plain = re.sub(f"[^{allowed}]", "_", whole)[:_LONGEST_VALUE].strip()
+    if plain.replace("_", " ") != whole.replace("_", " "):
+        plain += f"-{zlib.crc32(whole.encode(errors='replace')):08X}"
+    return plain or "UNKNOWN"
+
+
+def _identifier(text: str | None) -> str:
+    """In letters, digits, underscores and hyphens (5.2.9). A tool's placeholder is no identifier."""
+    return _plain(text if identifier_key(text) else None, allowed="A-Z0-9_-")
 
 
 def _line(key: str, value: object, unit: str = "") -> str:
     text = f"{value:.15e}" if isinstance(value, float) else str(value)
-    return f"{key} = {text}" + f" [{unit}]" * bool(unit)
+    return f"{key} = {text} [{unit}]" if unit else f"{key} = {text}"
 
 
 def _comment(key: str, value: float, unit: str = "") -> list[str]:
@@ -49,7 +65,9 @@ def _comment(key: str, value: float, unit: str = "") -> list[str]:
 def _header(row: Mapping[str, Any]) -> list[str]:
     return [
         _line("CCSDS_CDM_VERS", "1.0"),
-        *(_line(key.upper(), _plain(str(row[key]))) for key in ("creation_date", "originator", "message_id")),
+        _line("CREATION_DATE", row["creation_date"]),
+        _line("ORIGINATOR", _identifier(row["originator"])),
+        _line("MESSAGE_ID", _identifier(row["message_id"])),
     ]
 
 
@@ -57,6 +75,10 @@ def _encounter(row: Mapping[str, Any], relative: np.ndarray, pc: float, method: 
     lines = [
         *_comment("HBR", row["combined_hbr_m"], "m"),
         *_comment("EPH_PC", row["pc_eph"]),
+        *_comment("PAIR_APPROACHES", row["pair_approaches"]),
+        *_comment("PAIR_PC", row["pair_pc"]),
+        *_comment("PAIR_PC_AT_LEAST", row["pair_pc_at_least"]),
+        *(_line("COMMENT CONJSCREEN_DOUBT", doubt) for doubt in (row["doubts"] or "").split(LIST_JOINT) if doubt),
         _line("TCA", row["tca"]),
         _line("MISS_DISTANCE", np.linalg.norm(relative[:3]), "m"),
         _line("RELATIVE_SPEED", np.linalg.norm(relative[3:]), "m/s"),
@@ -70,20 +92,23 @@ def _encounter(row: Mapping[str, Any], relative: np.ndarray, pc: float, method: 
 
 
 def _object(row: Mapping[str, Any], number: int, role: str) -> list[str]:
-    designator, kind = _plain(row[f"{role}_id"]), key_name(row[f"{role}_type"] or "")
-    is_international = re.fullmatch(r"\d{4}-\d{3}[A-Z]{1,3}", designator)
+    identifier, kind = _identifier(row[f"{role}_id"]), key_name(row[f"{role}_type"] or "")
+    is_assumed = row[f"{role}_covariance_assumed"] is not None
+    largest_variance = max(row[f"{role}_{term}"] for term in ("cr_r", "ct_t", "cn_n"))
+    is_calculated = 0 < largest_variance < _PLACEHOLDER and not is_assumed
     return [
         _line("OBJECT", f"OBJECT{number}"),
-        _line("OBJECT_DESIGNATOR", designator),
-        _line("CATALOG_NAME", "SATCAT" if designator.isdigit() else "UNKNOWN"),
+        _line("OBJECT_DESIGNATOR", identifier),
+        _line("CATALOG_NAME", "SATCAT" if identifier.isdigit() else "UNKNOWN"),
         _line("OBJECT_NAME", _plain(row[f"{role}_name"])),
-        _line("INTERNATIONAL_DESIGNATOR", designator if is_international else "UNKNOWN"),
+        _line("INTERNATIONAL_DESIGNATOR", row[f"{role}_designator"] or "UNKNOWN"),
         _line("OBJECT_TYPE", kind.replace("_", " ") if kind in _TYPES else "UNKNOWN"),
         _line("EPHEMERIS_NAME", "OPERATOR EPHEMERIS"),
-        _line("COVARIANCE_METHOD", "CALCULATED" if row[f"{role}_cr_r"] or row[f"{role}_ct_t"] else "DEFAULT"),
+        _line("COVARIANCE_METHOD", "CALCULATED" if is_calculated else "DEFAULT"),
         _line("MANEUVERABLE", "N/A"),
         _line("REF_FRAME", row[f"{role}_frame"]),
         *_comment("Operator Hard Body Radius", row[f"{role}_operator_radius_m"], "m"),
+        *([_line("COMMENT Covariance Assumed", "YES")] if is_assumed else []),
         *(_line(field.keys[0], row[f"{role}_{field.column}"] / 1e3, field.unit) for field in STATE),
         *(_line(field.keys[0], row[f"{role}_{field.column}"], field.unit) for field in COVARIANCE),
     ]

@@ -77,3 +77,15 @@ def pending_files(paths: Iterable[str]) -> Iterator[dict[str, PendingFile]]:
     finally:
         for file in files.values():
             file.discard()
+
+
+def write_whole(path: str, content: bytes) -> None:
+    """One small file, with no wait for the disk: a run may write a million."""
+    pending = PendingFile(path)
+    try:
+        with pending.failures():
+            pending.file.write(content)
+            pending.file.close()
+            pending.publish()
+    finally:
+        pending.discard()

@@ -1,0 +1,180 @@
+"""The second pass over a fleet's files: the covariances at the encounters, and whole tables for slow pairs.
+
+Encounters come by pair, and covariances by file. So what is asked waits on shelves by file, each file is read once,
+and the answers wait on shelves by slice.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from conjscreen.arrays import Floats, Ints, Stacked
+from conjscreen.errors import InputError
+from conjscreen.fleet.encounters import Encounters
+from conjscreen.fleet.files import (
+    CHANGED,
+    File,
+    Loaded,
+    Opened,
+    Rejected,
+    Task,
+    Wanted,
+    keys_in,
+    opened,
+    place_of,
+    read_covariances,
+)
+from conjscreen.fleet.job import Job, Workers
+from conjscreen.fleet.search import Search
+from conjscreen.fleet.spool import Spool
+from conjscreen.orbits.ephemeris import Ephemeris
+from conjscreen.orbits.orbit import Uncertainty
+
+_SHELVES = 256
+
+
+@dataclass(frozen=True)
+class _Questions(Stacked):
+    """One for each object of each encounter."""
+
+    slice_number: Ints
+    seat: Ints
+    """Twice the encounter's row in its slice, and one more for the secondary."""
+    file: Ints
+    instant: Ints
+    tabulated: Ints
+    state: Floats
+
+    @classmethod
+    def of(cls, slice_number: int, encounters: Encounters) -> Self:
+        """A guessed path has no covariance, so nothing is asked of it."""
+        approach = encounters.approach
+        row = np.tile(np.flatnonzero(~approach.is_guessed), 2)
+        side = np.repeat([0, 1], len(row) // 2)
+        return cls(
+            np.full(len(row), slice_number),
+            2 * row + side,
+            approach.files[side, row],
+            approach.instant[row],
+            approach.tabulated[side, row],
+            np.ascontiguousarray(approach.states[side, :, row].T),
+        )
+
+
+@dataclass(frozen=True)
+class _Answers(Stacked):
+    seat: Ints
+    uncertainty: Uncertainty
+
+
+class _Request(NamedTuple):
+    """All that is asked of one file."""
+
+    file: File
+    is_protected: bool
+    questions: _Questions
+    whole: bool
+    held: Loaded | None
+
+
+class _Reply(NamedTuple):
+    key: int
+    slice_number: Ints | None = None
+    answers: _Answers | None = None
+    ephemeris: Ephemeris | None = None
+    error: str | None = None
+
+
+class Covariances:
+    """`ask` for each slice, then `look_up` once, and then `of` gives each slice's."""
+
+    def __init__(self, job: Job, workers: Workers, search: Search) -> None:
+        self._job, self._workers, self._search = job, workers, search
+        self._questions = Spool(_Questions.of(0, Encounters.none()))
+        self._answers = Spool(_Answers(np.empty(0, np.int64), Uncertainty.unknown(0)))
+        self._files = {file.key: (file, tracked) for tracked in search.objects.values() for file in tracked.files}
+        self._asked: set[int] = set()
+        self._whole: set[int] = set()
+        self.tables: dict[int, Ephemeris] = {}
+        """By key, the files of the objects of slow pairs, with all their covariances."""
+        self.rejected: list[Rejected] = []
+        """The files that failed now. Their approaches still stand, without covariance."""
+
+    def ask(self, slice_number: int, encounters: Encounters) -> None:
+        questions = _Questions.of(slice_number, encounters)
+        self._questions.add(questions, self._shelf_of(place_of(questions.file)))
+        self._asked.update(np.unique(questions.file).tolist())
+        for key in np.unique(encounters.approach.objects[:, encounters.is_slow]).tolist():
+            self._whole.update(file.key for file in self._search.objects[key].files)
+
+    def _shelf_of(self, place: Ints) -> Ints:
+        return place * _SHELVES // len(self._workers.inputs)
+
+    def look_up(self) -> None:
+        wanted = Wanted(self._asked | self._whole)
+        errors = dict.fromkeys(sorted(wanted.keys), CHANGED)
+        for reply in chain.from_iterable(self._workers.run(_reply_to_task, self._job, self._tasks(wanted))):
+            if reply.error is not None:
+                errors[reply.key] = reply.error
+                continue
+            errors.pop(reply.key, None)
+            if reply.answers is not None and reply.slice_number is not None:
+                self._answers.add(reply.answers, reply.slice_number)
+            if reply.ephemeris is not None:
+                self.tables[reply.key] = reply.ephemeris
+        self._questions.close()
+        for key, error in errors.items():
+            source = self._files[key][0].source
+            self.rejected.append(Rejected(source, f"{error}; its approaches are given without covariance"))
+
+    def _tasks(self, wanted: Wanted) -> Iterator[tuple[Task, dict[int, _Request]]]:
+        keys = np.array(sorted(wanted.keys), np.int64)
+        shelf_in_hand, questions = -1, self._questions.read([])
+        for task in self._workers.reading(wanted.places, wanted):
+            shelf = int(self._shelf_of(place_of(np.array(task.first_key))))
+            if shelf != shelf_in_hand:
+                shelf_in_hand, questions = shelf, self._questions.read([shelf])
+                questions = questions.take(np.argsort(questions.file, kind="stable"))
+            requests = {}
+            for key in keys[slice(*keys.searchsorted(keys_in(task)))].tolist():
+                file, tracked = self._files[key]
+                own = questions.take(slice(*questions.file.searchsorted([key, key + 1])))
+                requests[key] = _Request(
+                    file, tracked.is_protected, own, key in self._whole, self._search.held.get(key)
+                )
+            yield task, requests
+
+    def of(self, slice_number: int, size: int) -> tuple[Uncertainty, Uncertainty]:
+        """The primaries' and the secondaries', for a slice of so many encounters."""
+        answers = self._answers.read([slice_number])
+        both = Uncertainty.unknown(size), Uncertainty.unknown(size)
+        for side, uncertainty in enumerate(both):
+            own = answers.take(answers.seat % 2 == side)
+            uncertainty.put(own.seat // 2, own.uncertainty)
+        return both
+
+    def close(self) -> None:
+        self._questions.close()
+        self._answers.close()
+
+
+def _reply_to_task(job: Job, asked: tuple[Task, dict[int, _Request]]) -> list[_Reply]:
+    task, requests = asked
+    with np.errstate(all="ignore"):
+        files = opened(task, job.context.orientation, Wanted(requests))
+        return [_reply(job, requests[again.key], again) for again in files if again.key in requests]
+
+
+def _reply(job: Job, request: _Request, again: Opened) -> _Reply:
+    file, questions = request.file, request.questions
+    try:
+        instants = None if request.whole else questions.tabulated
+        ephemeris = read_covariances(again, file, request.held, instants, job.context.orientation)
+    except InputError as error:
+        return _Reply(file.key, error=str(error))
+    orbit = job.orbit_of(ephemeris, request.is_protected, file.has_covariance)
+    answers = _Answers(questions.seat, orbit.uncertainty(questions.instant, questions.tabulated, questions.state))
+    return _Reply(file.key, questions.slice_number, answers, ephemeris if request.whole else None)

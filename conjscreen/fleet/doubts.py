@@ -1,0 +1,128 @@
+"""What the tables behind some encounters leave in doubt, which their messages alone would not show."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Floats, Stacked, congruence, diagonal, dot, identity, norm, spread, take, total
+from conjscreen.fleet.encounters import Encounters
+from conjscreen.fleet.files import File
+from conjscreen.fleet.job import Job
+from conjscreen.metrics.pc import pc_2d
+from conjscreen.metrics.plane import Encounter
+from conjscreen.orbits.local import rtn_axes
+from conjscreen.orbits.orbit import Uncertainty
+from conjscreen.orbits.tables.covariance_table import STEP_FAULTS
+from conjscreen.pairs.doubts import doubt_of_jump, doubts_of_faults, doubts_of_sampling, orientation_faults
+from conjscreen.rules.risk import FAR_OFF
+from conjscreen.rules.settings import Settings
+from conjscreen.rules.verdict import ANY, Doubt
+
+_TRIFLE = 0.003  # of yellow: too little to colour even the total of a week of passes, at two to an orbit
+
+
+@dataclass(frozen=True)
+class Cases(Stacked):
+    """Encounters, with each object's uncertainty at the closest approach."""
+
+    encounters: Encounters
+    primary: Uncertainty
+    secondary: Uncertainty
+
+    def __len__(self) -> int:
+        return len(self.encounters)
+
+    def straight(self, radius: Floats, placeholder: float, ends: tuple[int, int] | None = None) -> Encounter:
+        """With the sum of the covariances that are known; or of those that one end of each object's step gives."""
+        approach, covariance = self.encounters.approach, np.zeros((3, 3, len(radius)))
+        for side, uncertainty in enumerate((self.primary, self.secondary)):
+            own = uncertainty.covariance[:3, :3] if ends is None else uncertainty.alternates[ends[side]]
+            covariance += congruence(rtn_axes(approach.states[side]), own * (own[0, 0] < placeholder))
+        return Encounter(approach.relative[:3], approach.relative[3:], covariance, radius)
+
+    @property
+    def has_alternates(self) -> Bools:
+        """Whether the ends of either object's step give another covariance than their blend."""
+        sides = self.primary, self.secondary
+        return np.any([(side.alternates != side.covariance[:3, :3]).any(axis=(0, 1, 2)) for side in sides], axis=0)
+
+
+def may_matter(job: Job, cases: Cases) -> Bools:
+    """Whether each is in the volume, slow, in a gap, in doubt for its covariance, or more than a trifle.
+
+    The probability is at most the mass beyond the hard body's nearest point, exp(-m^2 / 2), and at most the density
+    there times its area. The body is widened by what may move the miss: the interpolation, a jump, and the bend of the
+    tracks, which at s along an orbit of radius r is s^2 / 2r.
+    """
+    reach, encounters, approach = job.reach, cases.encounters, cases.encounters.approach
+    straight = cases.straight(np.zeros(len(cases)), job.context.settings.default_variance_m2)
+    bend = reach.sigmas**2 * total(diagonal(straight.covariance)) / (2 * norm(approach.states[0, :3]))
+    plane = replace(
+        straight,
+        covariance=straight.covariance + identity(3) * (cases.primary.widening + cases.secondary.widening),
+        radius=reach.radius + bend + norm(approach.error) + norm(approach.jump),
+    ).plane
+    area_by_peak_density = np.fmin(reach.radius**2 / (2 * plane.sigma.prod(axis=0)), 1)
+    highest = np.exp(-(plane.mahalanobis_min**2) / 2) * area_by_peak_density
+    is_trifle = highest < _TRIFLE * job.context.settings.yellow
+    return (encounters.inside > 0) | encounters.is_slow | approach.is_guessed | cases.has_alternates | ~is_trifle
+
+
+def doubts_of_tables(
+    cases: Cases, radius: Floats, pc: Floats, usual: Floats, files: Mapping[int, File], settings: Settings
+) -> list[Doubt]:
+    """`pc` is the message's estimate, and `usual` its 2D probability. A flaw counts only where it could matter."""
+    approach, is_fast = cases.encounters.approach, ~cases.encounters.is_slow
+    straight = cases.straight(radius, settings.default_variance_m2)
+    least_2d, highest_2d = _range_of_interpolations(cases, straight, settings.default_variance_m2)
+    # Where pc is above the 2D probability, it is taken to rise with it, though by no more than FAR_OFF.
+    highest = np.fmax(highest_2d, pc * np.fmin(highest_2d / usual, FAR_OFF))
+    highest = np.where(np.isnan(usual), pc, highest)
+    error = np.where(is_fast, np.fmax(highest_2d / usual, usual / least_2d) - 1, 0)
+    matters = FAR_OFF * highest >= settings.yellow
+
+    faults = {
+        flag: (cases.primary.faults[i] | cases.secondary.faults[i]) & matters for i, flag in enumerate(STEP_FAULTS)
+    }
+    missing, stale = _orientation_faults(cases, files)
+    faults |= {"earth_orientation_missing": missing, "earth_orientation_stale": stale & matters}
+    return [
+        *doubts_of_sampling(error, highest, matters, settings),
+        *doubts_of_faults(faults, highest),
+        _doubt_of_jumps(straight, approach.jump, settings),
+        Doubt("coverage_gap", approach.is_guessed, np.where(approach.is_guessed, ANY, np.nan), approach.is_guessed),
+        Doubt("ephemeris_discontinuity", (approach.tabulated != approach.instant).any(axis=0)),
+        Doubt("approach_at_edge", approach.at_edge & is_fast & ~approach.is_guessed),
+    ]
+
+
+def _range_of_interpolations(cases: Cases, straight: Encounter, placeholder: float) -> tuple[Floats, Floats]:
+    """The least 2D probability that one end of each step gives, and the highest that any interpolation does."""
+    error = cases.encounters.approach.error
+    widening = cases.primary.widening + cases.secondary.widening + dot(error, error)
+    trials = [
+        replace(straight, position=straight.position - error),
+        replace(straight, position=straight.position + error),
+        replace(straight, covariance=straight.covariance + identity(3) * widening),
+    ]
+    highest = np.max([pc_2d(trial.plane) for trial in trials], axis=0)
+
+    rows = np.flatnonzero(cases.has_alternates)
+    uneven, radius = cases.take(rows), straight.radius[rows]
+    by_ends = [pc_2d(uneven.straight(radius, placeholder, ends).plane) for ends in ((0, 0), (0, 1), (1, 0), (1, 1))]
+    least_by_ends, highest_by_ends = (spread(pick(by_ends, axis=0), rows, len(cases)) for pick in (np.min, np.max))
+    return least_by_ends, np.fmax(highest, highest_by_ends)
+
+
+def _doubt_of_jumps(straight: Encounter, jump: Floats, settings: Settings) -> Doubt:
+    rows = np.flatnonzero(jump.any(axis=0) & straight.covariance.any(axis=(0, 1)))
+    flag, *parts = doubt_of_jump(straight.take(rows), take(jump, rows), settings)
+    raised, ceiling, unsettles = (spread(np.asarray(part), rows, jump.shape[1]) for part in parts)
+    return Doubt(flag, raised == 1, ceiling, unsettles == 1)
+
+
+def _orientation_faults(cases: Cases, files: Mapping[int, File]) -> Bools:
+    """Where the Earth's orientation was missing, and where it was stale, (2, n)."""
+    pairs = cases.encounters.approach.files.T.tolist()
+    return np.array([orientation_faults(files[first], files[second]) for first, second in pairs], bool).reshape(-1, 2).T

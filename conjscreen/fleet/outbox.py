@@ -1,0 +1,24 @@
+"""The folder in which a screening writes a conjunction message for each of its rows."""
+
+import os
+
+from conjscreen.errors import ConjscreenError
+from conjscreen.fleet.assessment import Assessed
+from conjscreen.formats.arrow import select
+from conjscreen.formats.cdm.writing import as_kvn
+from conjscreen.formats.files.pending import write_whole
+
+
+class Outbox:
+    def __init__(self, folder: str) -> None:
+        self.folder = folder
+        try:
+            os.makedirs(folder, exist_ok=True)
+        except OSError as error:
+            raise ConjscreenError(f"cannot write messages in {folder}: {error.strerror}") from None
+
+    def write(self, assessed: Assessed) -> None:
+        """Each file is named by its message's identifier, and appears whole or not at all."""
+        rows, messages = (select(table, assessed.rows["status"] == "ok") for table in assessed)
+        for name, text in zip(rows["message_id"], as_kvn(messages, rows["pc"], rows["pc_method"]), strict=True):
+            write_whole(os.path.join(self.folder, f"{name}.cdm"), text.encode("ascii"))

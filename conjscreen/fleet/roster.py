@@ -1,0 +1,150 @@
+"""From files to objects: which files are of one object, and the orbit that they give it together."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from conjscreen.arrays import Ints
+from conjscreen.fleet.files import File, Loaded, Rejected
+from conjscreen.fleet.job import Job
+from conjscreen.formats.files.identity import object_key
+from conjscreen.orbits.ephemeris import Ephemeris
+from conjscreen.orbits.orbit import Orbit
+from conjscreen.orbits.spans import LATEST
+from conjscreen.orbits.tables.joining import SAME_ORBIT, are_strangers, by_precedence, farthest_apart, join, outdated
+from conjscreen.rules.objects import Links, are_one_object
+
+
+@dataclass(frozen=True)
+class Tracked:
+    """An object of the screening, less its states."""
+
+    key: int
+    """Below zero for a protected one. Rows come in the order of these keys."""
+    files: list[File]
+    """In order of precedence. An arc's `edition` is a place in this list."""
+    spans: Ints
+    """The times that its orbit covers."""
+    gaps: Ints
+    lost_updates: list[Rejected] = field(default_factory=list)
+    """Files of it that could not be read."""
+    conflicts: list[Rejected] = field(default_factory=list)
+    """Files that contradict another of the same date."""
+    warnings: list[str] = field(default_factory=list)
+    designator: str | None = None
+    """The international one, from any record that links it. It is known only when all the files have been read."""
+
+    @property
+    def is_protected(self) -> bool:
+        return self.key < 0
+
+    @property
+    def newest(self) -> File:
+        return self.files[0]
+
+    @property
+    def identifier(self) -> str | None:
+        return self.newest.object.identifier
+
+    @property
+    def name(self) -> str | None:
+        """An object that nothing identifies goes by its file."""
+        stated = self.newest.object
+        if not object_key(stated.identifier, stated.name):
+            return self.newest.source
+        return stated.name
+
+    @property
+    def label(self) -> str:
+        return self.name or self.identifier or self.newest.source
+
+
+class Flying(NamedTuple):
+    """An object with its orbit, while that is in memory."""
+
+    object: Tracked
+    orbit: Orbit
+
+
+def identity_of(links: Links, file: File) -> str:
+    """What the files of one object have in common."""
+    return links.key_of(file.object) or f"in {file.source}"
+
+
+def rejected_by_identity(links: Links, rejected: Iterable[Rejected]) -> dict[str, list[Rejected]]:
+    """Those that say whose they are, and are no studies."""
+    by_identity = defaultdict(list)
+    for each in rejected:
+        if (identity := links.key_of(each.object)) and not each.claim.is_study:
+            by_identity[identity].append(each)
+    return dict(by_identity)
+
+
+def by_object(links: Links, loaded: Iterable[Loaded]) -> list[list[Loaded]]:
+    """Each object's files in order of precedence. The objects' order does not depend on that of the files."""
+    by_identity = defaultdict(list)
+    for each in loaded:
+        by_identity[identity_of(links, each.file)].append(each)
+    objects = []
+    for _, files in sorted(by_identity.items()):
+        found: list[list[Loaded]] = []
+        for place in by_precedence([each.ephemeris for each in files]):
+            ephemeris = files[place].ephemeris
+            own = next((some for some in found if are_one_object(links, some[0].ephemeris, ephemeris)), None)
+            if own is None:
+                found.append([files[place]])
+            else:
+                own.append(files[place])
+        objects += found
+    return objects
+
+
+def flying(job: Job, key: int, loaded: Sequence[Loaded], lost: Sequence[Rejected] = ()) -> Flying:
+    """One object from its files, which are in order of precedence. `lost` are the files of it that were rejected."""
+    kept, conflicts = _without_rivals(loaded)
+    files = [each.file for each in kept]
+    ephemeris = joined([each.ephemeris for each in kept], lost)
+    orbit = job.orbit_of(ephemeris, key < 0, any(file.has_covariance for file in files))
+    return Flying(Tracked(key, files, orbit.spans, orbit.gaps, list(lost), conflicts, _warnings(kept)), orbit)
+
+
+def joined(editions: Sequence[Ephemeris], lost_updates: Sequence[Rejected]) -> Ephemeris:
+    """The ephemeris that stands. Where an update was lost, what the older files say is only a guess."""
+    ephemeris = join(editions)
+    for claim in (each.claim for each in lost_updates):
+        made = claim.start if claim.created is None else claim.created
+        if made is not None:
+            start = made if claim.start is None else claim.start
+            stop = LATEST if claim.stop is None else claim.stop
+            ephemeris = outdated(ephemeris, [each.made for each in editions], made, start, stop)
+    return ephemeris
+
+
+def _without_rivals(loaded: Sequence[Loaded]) -> tuple[list[Loaded], list[Rejected]]:
+    """Files of one date and start cannot be ranked. A copy adds nothing, and one that differs is rejected."""
+    first_of_rank: dict[tuple[int | None, int, bool], list[Loaded]] = defaultdict(list)
+    kept, conflicts = [], []
+    for each in loaded:
+        rivals = first_of_rank[each.ephemeris.created, each.file.start, each.file.is_study]
+        if any(rival.file.content == each.file.content for rival in rivals):
+            continue
+        distance = farthest_apart(rivals[0].ephemeris, each.ephemeris) if rivals else 0.0
+        if distance > SAME_ORBIT:
+            cause = f"{rivals[0].file.source} has the same object, date and start, and is {distance:,.0f} m away"
+            conflicts.append(Rejected(each.file.source, f"{cause}. Nothing says which is true; remove one"))
+        else:
+            rivals.append(each)
+            kept.append(each)
+    return kept, conflicts
+
+
+def _warnings(loaded: Sequence[Loaded]) -> list[str]:
+    newest = loaded[0]
+    return [
+        f"{each.file.source} gives way to {newest.file.source}, which names the same object and is "
+        f"{farthest_apart(newest.ephemeris, each.ephemeris) / 1e3:,.0f} km away. If they are two objects, mend the "
+        "identifier."
+        for each in loaded[1:]
+        if are_strangers(newest.ephemeris, each.ephemeris)
+    ]

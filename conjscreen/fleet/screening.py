@@ -1,0 +1,128 @@
+"""The account of a screening: which objects were looked at, when, and where nothing could be seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from conjscreen.arrays import Ints
+from conjscreen.fleet.encounters import Twins
+from conjscreen.fleet.files import Rejected
+from conjscreen.fleet.roster import Tracked
+from conjscreen.orbits.spans import EARLIEST, LATEST, left_out, shared, spans_of, union
+from conjscreen.orbits.timescales import SECOND
+
+_SEAM = 60 * SECOND  # files that start within a minute of each other start together
+
+
+@dataclass(frozen=True)
+class Screening:
+    """Every stretch of every protected object is screened, or is named by one of the properties here."""
+
+    protected: list[Tracked]
+    others: list[Tracked]
+    """Those that share some time with a protected one."""
+    idle: list[Tracked]
+    """The others that share none."""
+    screened: list[Ints]
+    """For each protected one, the spans in which it had company."""
+    within: tuple[float, ...]
+    limits: tuple[int, int]
+    """As asked for."""
+    rejected: list[Rejected]
+    twins: list[Twins] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls,
+        objects: Sequence[Tracked],
+        rejected: Sequence[Rejected],
+        within: tuple[float, ...],
+        limits: tuple[int, int],
+    ) -> Self:
+        protected = [each for each in objects if each.is_protected]
+        ours = union(*map(_searched, protected))
+        shares_time = {each.key: bool(shared(_searched(each), ours).size) for each in objects if not each.is_protected}
+        others = [each for each in objects if shares_time.get(each.key) is True]
+        idle = [each for each in objects if shares_time.get(each.key) is False]
+        in_company = _held_by_two([each.spans for each in objects])
+        screened = [shared(each.spans, in_company) for each in protected]
+        return cls(protected, others, idle, screened, within, limits, list(rejected))
+
+    @property
+    def span(self) -> Ints | None:
+        """From the first to the last instant at which any pair was screened. None if none was."""
+        every = union(*self.screened)
+        return every[[0, 1], [0, -1]] if every.size else None
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether there is nothing at all to report: no pair, no gap that could hide one, and no rejected file."""
+        searched = _held_by_two([_searched(each) for each in [*self.protected, *self.others]])
+        return not searched.size and not self.rejected
+
+    @property
+    def wanted_span(self) -> tuple[int, int]:
+        """The limits; or for want of one, all that was screened, and as far as most of the others reach."""
+        start, stop = (0, 0) if self.span is None else self.span.tolist()
+        if ends := [each.spans[[0, 1], [0, -1]] for each in self.others if each.spans.size]:
+            usual_start, usual_stop = np.sort(ends, axis=0)[len(ends) // 2].tolist()
+            start, stop = min(start, usual_start), max(stop, usual_stop)
+        return start if self.limits[0] == EARLIEST else self.limits[0], stop if self.limits[
+            1
+        ] == LATEST else self.limits[1]
+
+    @property
+    def missing(self) -> list[tuple[Tracked, Ints]]:
+        """Each stretch for which an object has no orbit: any gap, and what a protected one lacks of the wanted span."""
+        stretches, wanted = [], self.wanted_span
+        for each, screened in zip(self.protected, self.screened, strict=True):
+            lacking = _beyond_seams(left_out(each.spans, *wanted), *wanted) if screened.size else spans_of([])
+            stretches += [(each, gap) for gap in union(lacking, each.gaps).T]
+        ours = union(*map(_searched, self.protected))
+        return stretches + [(each, gap) for each in self.others for gap in shared(each.gaps, ours).T]
+
+    @property
+    def alone(self) -> list[tuple[Tracked, Ints]]:
+        """Each stretch in which a protected object that was screened at other times had no company."""
+        stretches = []
+        for each, screened in zip(self.protected, self.screened, strict=True):
+            for start, stop in each.spans.T.tolist() if screened.size else ():
+                stretches += [(each, gap) for gap in _beyond_seams(left_out(screened, start, stop), start, stop).T]
+        return stretches
+
+    @property
+    def ending_early(self) -> list[Tracked]:
+        """The others whose files simply end before the screening does."""
+        if self.span is None:
+            return []
+        stop = self.span[1]
+        return [each for each in self.others if _searched(each)[1, -1] < stop - _SEAM]
+
+    @property
+    def unscreened(self) -> list[Rejected]:
+        """The protected objects that never had company, as rejected rows."""
+        cause = "was not screened: no other object has an ephemeris for any of its time"
+        in_company = _held_by_two([_searched(each) for each in [*self.protected, *self.others]])
+        never = (each for each in self.protected if not shared(_searched(each), in_company).size)
+        return [Rejected(each.newest.source, f"{each.label} {cause}") for each in never]
+
+
+def _searched(tracked: Tracked) -> Ints:
+    """The times that it covers, and its gaps."""
+    return union(tracked.spans, tracked.gaps)
+
+
+def _held_by_two(sets: Sequence[Ints]) -> Ints:
+    """The times that at least two of the sets hold."""
+    starts, stops = np.sort(np.concatenate([spans_of([]), *sets], axis=1), axis=1)
+    edges = np.union1d(starts, stops)
+    holders = starts.searchsorted(edges[:-1], "right") - stops.searchsorted(edges[:-1], "right")
+    return union(np.array([edges[:-1], edges[1:]])[:, holders > 1])
+
+
+def _beyond_seams(gaps: Ints, start: int, stop: int) -> Ints:
+    """Less a minute or under at either end of the span from `start` to `stop`."""
+    is_inner = (gaps[0] > start) & (gaps[1] < stop)
+    return gaps[:, is_inner | (gaps[1] - gaps[0] > _SEAM)]

@@ -1,0 +1,69 @@
+"""A screening's stages in their order, from the search to the rows. The package's docstring describes them."""
+
+import contextlib
+from collections.abc import Generator, Iterator, Sequence
+
+import numpy as np
+
+from conjscreen.fleet.assessment import Assessed, Chunk, Known, assess, chunks_of
+from conjscreen.fleet.covariances import Covariances
+from conjscreen.fleet.doubts import Cases
+from conjscreen.fleet.encounters import Encounters, encounters_of, without_twins
+from conjscreen.fleet.job import Job, Workers
+from conjscreen.fleet.screening import Screening
+from conjscreen.fleet.search import Search, search
+from conjscreen.fleet.slow_pairs import EphPc, eph_pc_of
+from conjscreen.fleet.spool import Spool
+from conjscreen.orbits.orbit import Uncertainty
+
+_APPROACHES_IN_SLICE = 50_000
+
+
+@contextlib.contextmanager
+def screening(
+    job: Job, workers: Workers, protected: Sequence[int], others: Sequence[int]
+) -> Iterator[tuple[Screening, Iterator[Assessed]]]:
+    """Search the inputs at these places. Gives the account of that, and the rows, in order of pair and time.
+
+    The rows are worked out as they are asked for. The account has its twins and all its rejected files after the last.
+    """
+    found = search(job, workers, protected, others)
+    account = Screening.of(list(found.objects.values()), found.rejected, job.within, job.limits)
+    with contextlib.closing(found.approaches), contextlib.closing(_rows(job, workers, found, account)) as rows:
+        yield account, rows
+
+
+def _rows(job: Job, workers: Workers, found: Search, account: Screening) -> Generator[Assessed, None, None]:
+    files = {file.key: file for tracked in found.objects.values() for file in tracked.files}
+    known = Known(job, found.objects, files)
+    slices = found.approaches.slices(_APPROACHES_IN_SLICE)
+    with (
+        contextlib.closing(Spool(Encounters.none())) as waiting,
+        contextlib.closing(Covariances(job, workers, found)) as covariances,
+    ):
+        slow = [Encounters.none()]
+        for number, shelves in enumerate(slices):
+            with np.errstate(all="ignore"):
+                approaches, twins = without_twins(found.standing(shelves), found.objects, found.links)
+                encounters = encounters_of(approaches, job.within)
+            account.twins.extend(twins)
+            waiting.add(encounters, np.full(len(encounters), number))
+            covariances.ask(number, encounters)
+            slow.append(encounters.take(encounters.is_slow))
+
+        covariances.look_up()
+        account.rejected.extend(covariances.rejected)
+        eph_pc = iter(_eph_pc(known, workers, covariances, Encounters.join(slow)))
+
+        def chunks() -> Iterator[Chunk]:
+            for number in range(len(slices)):
+                encounters = waiting.read([number])
+                yield from chunks_of(job, Cases(encounters, *covariances.of(number, len(encounters))), eph_pc)
+
+        yield from workers.run(assess, known, chunks())
+
+
+def _eph_pc(known: Known, workers: Workers, covariances: Covariances, slow: Encounters) -> list[EphPc]:
+    unknown = Uncertainty.unknown(len(slow))
+    _, body = known.messages_of(Cases(slow, unknown, unknown))
+    return eph_pc_of(known.job, workers, known.objects, covariances.tables, slow, body.radius)

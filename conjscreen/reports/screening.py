@@ -1,0 +1,132 @@
+"""What a fleet's summary says of the objects that were screened, and of the time that was not."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from conjscreen.arrays import Ints
+from conjscreen.fleet.roster import Tracked
+from conjscreen.fleet.screening import Screening
+from conjscreen.orbits.spans import EARLIEST, LATEST
+from conjscreen.orbits.timescales import to_utc
+from conjscreen.reports.wording import counted, duration, moment, quantity
+
+_NAMED = 10
+
+
+def between(span: Ints) -> str:
+    start, stop = to_utc(np.array([span.min(), span.max()]))
+    return f"{moment(start, 'm')} to {moment(stop, 'm')} UTC"
+
+
+def _some(texts: Sequence[str], joint: str = ", ") -> str:
+    """The first few, and how many more there are."""
+    if len(texts) <= _NAMED:
+        return joint.join(texts)
+    return f"{joint.join(texts[:_NAMED])} and {len(texts) - _NAMED:,} more"
+
+
+def _names(objects: Sequence[Tracked]) -> str:
+    return _some([each.label for each in objects])
+
+
+def _listed(lead: str, texts: Sequence[str]) -> list[str]:
+    """One sentence, or none if there is nothing to list."""
+    return [f"{lead}: {_some(texts, '; ')}."] if texts else []
+
+
+def screened_sentences(screening: Screening) -> list[str]:
+    if (span := screening.span) is None:
+        return ["Nothing was screened."]
+    protected = [each for each, spans in zip(screening.protected, screening.screened, strict=True) if spans.size]
+    company, names = [], f"Protected: {_names(protected)}."
+    if len(protected) > 1:
+        company.append("each other")
+    if screening.others:
+        company.append(counted(len(screening.others), "other"))
+        names += f" Others: {_names(screening.others)}."
+    axes = screening.within if len(set(screening.within)) > 1 else screening.within[:1]
+    return [
+        f"Screened {counted(len(protected), 'protected object')} against {' and '.join(company)}, "
+        f"within {' x '.join(map(quantity, axes))} m, from {between(span)}.",
+        names,
+        *_of_early_ends(screening),
+        *_of_studies(screening),
+        *_of_twins(screening),
+    ]
+
+
+def _of_early_ends(screening: Screening) -> list[str]:
+    if not (early := screening.ending_early):
+        return []
+    first = to_utc(np.array([min(max(file.stop for file in each.files) for each in early)]))[0]
+    return [
+        f"The files of {len(early):,} of the others end sooner, the first at {moment(first, 'm')} UTC: {_names(early)}."
+    ]
+
+
+def _of_studies(screening: Screening) -> list[str]:
+    objects = [*screening.protected, *screening.others]
+    left_out = [file.source for each in objects for file in each.files if file.is_study and not each.newest.is_study]
+    serving = [each.label for each in objects if each.newest.is_study]
+    return [
+        *_listed("Left out, as studies of an object that has a path to fly", left_out),
+        *_listed("Screened on a study, for want of a path to fly", serving),
+    ]
+
+
+def _of_twins(screening: Screening) -> list[str]:
+    sentences = []
+    for first, second, are_one in screening.twins[:_NAMED]:
+        outcome = "are taken as one object, and no pair" if are_one else "were screened as two objects"
+        sentences.append(f"{first.newest.source} and {second.newest.source} fly as one, and {outcome}.")
+    if sentences:
+        sentences.append(
+            "If two files are of one object, give them one identifier, or link its number and its international "
+            "designator in a row of --sizes with the columns id and designator."
+        )
+    return sentences
+
+
+def warnings_of(screening: Screening, now: np.datetime64) -> list[str]:
+    """What was left unscreened."""
+
+    def stretches(found: Sequence[tuple[Tracked, Ints]]) -> list[str]:
+        return [f"{each.label} from {between(stretch)}" for each, stretch in found]
+
+    warnings = _listed("Not screened, as its ephemeris is missing", stretches(screening.missing))
+    if screening.span is not None:
+        warnings += _listed("Not screened, as no other object has an ephemeris then", stretches(screening.alone))
+        if screening.limits[1] == LATEST:
+            warnings += run_out(screening, now)
+        if screening.idle:
+            warnings.append(f"Not screened, as they share no time with a protected object: {_names(screening.idle)}.")
+    of_files = [text for each in [*screening.protected, *screening.others] for text in each.warnings]
+    return warnings + of_files[:_NAMED]
+
+
+def run_out(screening: Screening, now: np.datetime64) -> list[str]:
+    ends = [(each, to_utc(each.spans[1, -1:])[0]) for each in screening.protected if each.spans.size]
+    texts = [f"{each.label}, {duration(now - end)} ago" for each, end in ends if end < now]
+    return _listed("A protected ephemeris has run out", texts)
+
+
+def too_old(screening: Screening, hours: float, now: np.datetime64) -> list[str]:
+    ages = [(each, now - to_utc(np.array([each.newest.made]))[0]) for each in screening.protected]
+    texts = [f"{each.label}, {duration(age)}" for each, age in ages if age / np.timedelta64(1, "h") > hours]
+    return _listed(f"--max-age {hours:g}: a protected ephemeris is older", texts)
+
+
+def why_nothing(screening: Screening) -> str:
+    """The error of a screening that is empty."""
+    objects = [*screening.protected, *screening.idle]
+    if not screening.protected:
+        return "nothing was screened: there is no ephemeris of a protected object"
+    if len(objects) == 1:
+        return f"nothing was screened: {objects[0].label} is the only object; add others, or use --against"
+    spans = [
+        f"{each.label} covers {between(np.array([(file.start, file.stop) for file in each.files]))}"
+        for each in (objects[0], objects[-1])
+    ]
+    limited = "" if screening.limits == (EARLIEST, LATEST) else " within --start and --stop"
+    return f"nothing was screened: no protected object overlaps another in time{limited}. {', and '.join(spans)}"
