@@ -7,9 +7,9 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from conjscreen.api.arguments import Paths, Run, Time, path_list, settings_with
+from conjscreen.api.arguments import Paths, Run, Time, path_list, present, settings_with
 from conjscreen.api.context import load_context
-from conjscreen.api.filing import Filer, Filing
+from conjscreen.api.filing import Filing
 from conjscreen.api.outputs import (
     FIGURES_IN_PAGE,
     REPORT_SUFFIXES,
@@ -24,6 +24,7 @@ from conjscreen.formats.cdm.split import Piece
 from conjscreen.formats.cdm.table import MESSAGE_COLUMNS
 from conjscreen.formats.files.paths import Found, PathLike, find_files
 from conjscreen.messages.drop import message_tables, screen_drop
+from conjscreen.reports.filing import FeedAge
 from conjscreen.reports.tally import Tally
 from conjscreen.rules.declarations import Metric
 from conjscreen.rules.settings import Settings
@@ -106,14 +107,18 @@ def run_cdm(
     outputs = checked_outputs((run.reports, REPORT_SUFFIXES))
     inputs, count = message_inputs(messages, settings, run, outputs, filing.store)
     context = load_context(settings, extra_metrics)
-    filer = Filer(filing, context, outputs)
+    filer = filing.filer(context, outputs)
+    age = FeedAge(filing.max_age or 0, present(filing.now))
     with message_report("cdm", context, run, filer, outputs, partial(illustrations, settings=settings)) as report:
         for rows, skipped, files_done, made in screen_drop(
             inputs, replace(context, seen=filer.seen), run.jobs, run.scheduler
         ):
-            report.add(unseen := filer.unseen(rows, made))
+            report.add(unseen := filer.unseen(rows))
+            age.note(made)
             report.tally.skipped += skipped + len(rows["pc"]) - len(unseen["pc"])
             run.progress(files_done, count, report.tally.total)
+        if filing.max_age is not None:
+            report.tally.alarms += age.alarms(filer.store)
     return report
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -11,7 +10,7 @@ from conjscreen.api.arguments import Paths, Run, Time, instant_of, listed, one_p
 from conjscreen.api.cdm import illustrations
 from conjscreen.api.context import load_context
 from conjscreen.api.eph import Secondaries, ephemeris_inputs, pass_on_warnings
-from conjscreen.api.filing import Filer, Filing
+from conjscreen.api.filing import Filing
 from conjscreen.api.outputs import REPORT_SUFFIXES, checked_outputs, files_named_by, pages_among
 from conjscreen.api.report import Report, message_report
 from conjscreen.errors import ConjscreenError
@@ -124,7 +123,7 @@ def run_fleet(
         rereadable(_inputs(name, given, settings, run, outputs, folder, filing))
         for name, given in (("protected", protected), ("against", listed(against)))
     )
-    filer = Filer(replace(filing, max_age=None), context, outputs)
+    filer = filing.filer(context, outputs)
     with message_report("fleet", context, run, filer, outputs, partial(illustrations, settings=settings)) as report:
         outbox = None if folder is None else Outbox(folder)
         tally, inputs = report.tally, [*ours, *others]
@@ -137,10 +136,10 @@ def run_fleet(
             for chunk in assessed:
                 if outbox:
                     outbox.write(chunk)
-                unseen = filer.unseen(filer.without_seen(chunk.rows), None)
+                unseen = filer.unseen(chunk.rows)
                 tally.skipped += len(chunk.rows["pc"]) - len(unseen["pc"])
                 report.add(unseen)
-        report.add(filer.unseen(screen_chunk(rejections([*account.rejected, *account.unscreened]), context), None))
+        report.add(filer.unseen(screen_chunk(rejections([*account.rejected, *account.unscreened]), context)))
 
         tally.notes += wording.screened_sentences(account)
         if filing.max_age is not None:

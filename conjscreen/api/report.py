@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 
 from conjscreen.api.arguments import Run
-from conjscreen.api.filing import Filer
 from conjscreen.api.outputs import new_tally, pages_among, write_pages
 from conjscreen.api.tables import frame_from
 from conjscreen.formats.arrow import Table
 from conjscreen.formats.files.pending import STDOUT, PendingFile, pending_files
+from conjscreen.reports.filing import Filer
 from conjscreen.reports.latest import LatestMessages
 from conjscreen.reports.tally import Tally
 from conjscreen.reports.writers import TableWriter
@@ -103,8 +103,7 @@ def message_report(
         report = Report(kind, context.columns, context.settings, files, run, filer.store_file(files), about)
         report.tally.known, report.tally.latest = context.flags, LatestMessages(context.settings)
         yield report
-        report.tally.alarms += filter(None, [filer.staleness()])
-        kept = filer.kept_rows(context.columns, locks)
+        kept = filer.replaced.kept_rows(context.columns, locks)
         for path, rows in kept.items():
             report.writer.write(rows, only=path)
         report.close()

@@ -14,13 +14,9 @@ from conjscreen.formats.arrow import Kind, Table, schema_of, to_arrow
 from conjscreen.formats.cdm.saved import from_columns
 from conjscreen.formats.cdm.split import Piece
 from conjscreen.formats.files.paths import PathLike
-from conjscreen.history.events import History, keys_of
-from conjscreen.history.grouping import ObjectNumbers
-from conjscreen.history.store import standing
-from conjscreen.messages.registry import report_columns
-from conjscreen.reports.message_reports import MessageReport, from_reports
+from conjscreen.history.events import History
+from conjscreen.reports.message_reports import history_in_files, history_in_frame
 from conjscreen.reports.reading import read_table, report_files
-from conjscreen.rules.declarations import kinds_of
 from conjscreen.rules.settings import Settings
 
 if TYPE_CHECKING:
@@ -64,30 +60,17 @@ def read_history(
     reports: "pd.DataFrame | Paths", settings: Settings, run: Run, outputs: Sequence[str]
 ) -> tuple[History, int]:
     """Of message reports, in files or in a table; and how many files were damaged."""
-    numbers = ObjectNumbers()
     if is_frame(reports):
-        report = _report_of(reports)
-        return History([report], [keys_of(report, numbers)], settings), 0
+        return history_in_frame(reports, settings), 0
     paths = path_list("reports", reports, needed=True)
     files = without_outputs(report_files(paths, settings.exclude), outputs, [run.config])
-    read, damaged = from_reports(files, lambda report: (report, keys_of(report, numbers)))
-    if not read:
+    history, damaged = history_in_files(files, settings)
+    if history is None:
         raise ConjscreenError(
             f"no report of `conjscreen cdm` or `conjscreen fleet` could be read in {', '.join(paths)}. "
             "Screen messages first, as with `conjscreen cdm DROP --store DIR`"
         )
-    read.sort(key=lambda each: standing(each[0]))
-    return History([report for report, _ in read], [keys for _, keys in read], settings), damaged
-
-
-def _report_of(frame: Any) -> MessageReport:
-    if not {"pc_method", "digest"} <= set(frame.columns):
-        raise ConjscreenError("this table is not a report: give what conjscreen.screen returns")
-    kinds = {name: kind for name, kind in kinds_of(report_columns()).items() if name in frame}
-    try:
-        return MessageReport("", pa.Table.from_pandas(frame[list(kinds)], schema_of(kinds), preserve_index=False))
-    except pa.ArrowException as error:
-        raise ConjscreenError(f"this table is not a report: {error}") from None
+    return history, damaged
 
 
 def read_report(path: PathLike) -> "pd.DataFrame":

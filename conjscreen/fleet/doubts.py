@@ -79,7 +79,9 @@ def doubts_of_tables(
     # Where pc is above the 2D probability, it is taken to rise with it, though by no more than FAR_OFF.
     highest = np.fmax(highest_2d, pc * np.fmin(highest_2d / usual, FAR_OFF))
     highest = np.where(np.isnan(usual), pc, highest)
-    error = np.where(is_fast, np.fmax(highest_2d / usual, usual / least_2d) - 1, 0)
+    # Spoilt velocity terms leave the 2D probability alone, and mislead the estimates that replace it.
+    lowest = np.where(cases.primary.contradictory | cases.secondary.contradictory, np.fmin(pc, usual), usual)
+    error = np.where(is_fast, np.fmax(highest_2d / lowest, usual / least_2d) - 1, 0)
     matters = FAR_OFF * highest >= settings.yellow
 
     faults = {

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from conjscreen.aliases import forwarding
 from conjscreen.errors import InputError
 from conjscreen.formats.files.archives import read_text
 from conjscreen.formats.files.delimited import find_header, rows
@@ -18,6 +19,8 @@ from conjscreen.formats.files.text import (
     parse_number,
     quoted,
 )
+
+__getattr__ = forwarding(__name__)
 
 LARGEST_RADIUS = 1e5
 _NUMBERS = ("ID", "OBJECTID", "NORAD_CAT_ID", "OBJECT_ID")
@@ -119,8 +122,3 @@ class SizesTable:
                     f"{self.path}: line {line}: the {quantity.name} of {quoted(identifiers[0])}: {error}"
                 ) from None
         return values
-
-
-def read_sizes(path: PathLike) -> dict[str, float]:
-    """Radii in metres by `catalogue_key`."""
-    return SizesTable(path).radii()

@@ -1,10 +1,10 @@
 """Messages grouped into events: one pair of objects, in either order, at one time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain, repeat
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,13 +12,11 @@ import pyarrow as pa
 from conjscreen.arrays import Bools, Floats, Ints, inverse_order, stable_order
 from conjscreen.formats.arrow import (
     Table,
-    absent,
     from_array,
     from_arrow,
     schema_of,
     select,
     to_array,
-    to_arrow,
 )
 from conjscreen.formats.cdm.fields import OBJECTS
 from conjscreen.formats.fingerprints import fingerprints
@@ -183,28 +181,6 @@ class History:
             if x != UNNAMED
         ]
         return sorted(found, key=lambda each: (not each.unknown, -each.pc))
-
-
-@dataclass(frozen=True)
-class _InMemory:
-    rows: Table
-    name: str = ""
-    about: dict[str, Any] = field(default_factory=dict)
-
-    def read(self, columns: Sequence[str]) -> pa.Table:
-        size, kinds = len(self.rows["tca"]), {name: _KINDS[name] for name in columns}
-        return to_arrow({name: self.rows.get(name, absent(kind, size)) for name, kind in kinds.items()}, kinds)
-
-
-def history_of(rows: Table, settings: Settings) -> History:
-    return History([_InMemory(rows)], [Keys.of(rows, ObjectNumbers())], settings)
-
-
-def group_events(reports: Table, settings: Settings) -> Histories:
-    history = history_of(reports, settings)
-    events = history.events(np.arange(len(history)), np.datetime64("now"))
-    messages = select(reports, history.grouping.message)
-    return Histories(from_arrow(events, kinds_of(EVENT_COLUMNS)), messages, history.grouping.bounds)
 
 
 def _trends(latest: Floats, earlier: Floats, single: Bools, settings: Settings) -> np.ndarray:

@@ -27,7 +27,7 @@ class Screened(NamedTuple):
     """Messages left out as seen before."""
     files: int
     """Files finished."""
-    made: np.ndarray | None = None
+    made: np.ndarray = np.empty(0, "datetime64[us]")
     """When the sound messages were made, seen or not, without repeats."""
 
 

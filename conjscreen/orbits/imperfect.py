@@ -62,6 +62,21 @@ def significant_digits(values: Floats) -> Ints:
     return digits
 
 
+def last_place(values: Floats) -> Floats:
+    """The largest power of ten of which all the values along the first axis are multiples; 0 at full precision."""
+    largest = np.abs(values).max(axis=0)
+    place = np.zeros(largest.shape)
+    open_columns = np.flatnonzero(largest > 0)
+    leading_place = 10.0 ** np.floor(np.log10(np.where(largest > 0, largest, 1.0)))
+    for count in range(FULL_PRECISION - 1, 0, -1):
+        trial = leading_place[open_columns] / 10.0 ** (count - 1)
+        shifted = take(values, open_columns) / trial
+        is_multiple = (np.abs(shifted - np.rint(shifted)) <= 2e-15 * np.abs(shifted)).all(axis=0)
+        open_columns = open_columns[is_multiple]
+        place[open_columns] = trial[is_multiple]
+    return place
+
+
 def covariance_digits(covariance: Floats) -> Ints:
     """Of the block that has the fewest: with a fixed number of decimals, velocity terms keep fewer than positions."""
     blocks = covariance[:3, :3], covariance[3:, :3], covariance[3:, 3:]

@@ -24,6 +24,8 @@ class Uncertainty(Stacked):
     """(2, 3, 3, n): the position covariance that the record on each side would give alone."""
     widening: Floats
     """The variance, in any direction, that the source's steps and digits leave in doubt."""
+    contradictory: Bools
+    """Whether those two records are so unlike that one may be spoilt."""
     faults: Bools
     """A row for each flag of `STEP_FAULTS`."""
     assumed: Bools
@@ -31,8 +33,14 @@ class Uncertainty(Stacked):
 
     @classmethod
     def unknown(cls, size: int) -> Self:
-        faults = np.zeros((len(STEP_FAULTS), size), bool)
-        return cls(np.zeros((6, 6, size)), np.zeros((2, 3, 3, size)), np.zeros(size), faults, np.zeros(size, bool))
+        return cls(
+            covariance=np.zeros((6, 6, size)),
+            alternates=np.zeros((2, 3, 3, size)),
+            widening=np.zeros(size),
+            contradictory=np.zeros(size, bool),
+            faults=np.zeros((len(STEP_FAULTS), size), bool),
+            assumed=np.zeros(size, bool),
+        )
 
     def put(self, rows: Ints, part: Self) -> None:
         """Overwrite these rows."""

@@ -56,13 +56,13 @@ def find_gaps(pair: TrajectoryPair) -> Gaps:
     opens, closes, period = opens[gaps], closes[gaps], 2 * np.pi / pair.turn_rates[0]
     reach = _reach(pair, gaps, np.minimum(closes - opens, period))
 
-    # The objects are nearest at a close approach, or where a piece of their states starts or stops.
+    # The objects are nearest at a close approach, at an end of the gap, or where a piece of their states has one.
     pieces = pair.with_states
-    every = np.arange(len(pieces))
-    time = np.concatenate([pair.approaches.time, pieces.start, pieces.stop])
-    piece = np.concatenate([pieces.holding(pair.approaches.time), every, every])
+    every, moments = np.arange(len(pieces)), np.concatenate([pair.approaches.time, opens, closes])
+    time = np.concatenate([moments, pieces.start, pieces.stop])
+    piece = np.concatenate([pieces.holding(moments), every, every])
     gap = np.searchsorted(opens, time, "right") - 1
-    inside = (gap >= 0) & (time <= closes[gap])
+    inside = (piece >= 0) & (gap >= 0) & (time <= closes[gap])
     time, piece, gap = time[inside], piece[inside], gap[inside]
 
     sides = (pair.primary, pieces.primary[piece]), (pair.secondary, pieces.secondary[piece])

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import stdtr
 
 from conjscreen.arrays import Bools, Floats, Ints
-from conjscreen.metrics.repeats import running_bounds
 
 _ALTERNATES = 4
 _LEVELS = np.array([0.001, 0.001, 0.01, 0.05])
@@ -51,9 +50,3 @@ def find_peaks(rate: Floats, variance: Floats, joined: Bools) -> tuple[Ints, Int
         neighbours = slice(max(filled - 1, 0), filled + 1)
         doubt[neighbours] = doubts(neighbours)
     return peaks, valleys
-
-
-def probability_bounds(parts: Floats) -> tuple[Floats, Floats]:
-    """The least and the most, after each of a run of encounters."""
-    bounds = running_bounds(parts)
-    return bounds.lower, bounds.upper

@@ -1,6 +1,6 @@
 """The collision rate of messages: two-body motion from TCA, over a window round it (Hall 2021)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -50,12 +50,6 @@ class Windows(Stacked):
         time = (step / each_side[piece] - 1) * self.half_width[piece]
         seeded = np.flatnonzero(np.abs(self.likeliest) < self.half_width)
         return search(course, np.concatenate([piece, seeded]), np.concatenate([time, self.likeliest[seeded]]))
-
-
-def expected_collisions(windows: Windows) -> tuple[Integral, Floats]:
-    """The rate's integral, not converged if the window cuts it short; and the chance of overlap when it opens."""
-    integral, initial, cut_short = integrate_windows(windows)
-    return replace(integral, converged=integral.converged & ~cut_short), initial
 
 
 def integrate_windows(windows: Windows) -> tuple[Integral, Floats, Bools]:

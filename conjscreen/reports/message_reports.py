@@ -1,92 +1,33 @@
-"""Reports of messages, opened once and read a few columns at a time."""
+"""The reports of `cdm` and `fleet`, read together as a history."""
 
-import contextlib
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import pyarrow as pa
 
-from conjscreen.errors import InputError
-from conjscreen.formats.arrow import ARROW_TYPES, Table, concatenate, from_arrow
-from conjscreen.formats.files.paths import Found, open_file
+from conjscreen.errors import ConjscreenError, InputError
+from conjscreen.formats.arrow import schema_of
+from conjscreen.formats.files.paths import Found
+from conjscreen.history.events import History, keys_of
+from conjscreen.history.grouping import ObjectNumbers
 from conjscreen.history.reports import Result, on_each
-from conjscreen.reports.catalogue import all_tables
-from conjscreen.reports.reading import NotAReport, about_parquet, read_table
-from conjscreen.rules.declarations import kinds_of
+from conjscreen.history.store import standing
+from conjscreen.reports.reading import MESSAGE_KINDS, OpenReport, open_report
+from conjscreen.reports.text_tables import NotAReport
+from conjscreen.rules.settings import Settings
 
-_KINDS = kinds_of(all_tables()["cdm"])
-_REPEATING = ["status", "risk", "primary_id", "secondary_id"]
-
-
-class MessageReport:
-    """A table in memory."""
-
-    def __init__(self, name: str, table: pa.Table) -> None:
-        self.name, self._table, self.about = name, table, dict[str, Any]()
-
-    def read(self, columns: Sequence[str]) -> pa.Table:
-        """In that order, and all null where the report has no such column."""
-        table = self._read(columns)
-        present = dict(zip(table.column_names, table.columns, strict=True))
-        arrays = [present[x] if x in present else pa.nulls(table.num_rows, ARROW_TYPES[_KINDS[x]]) for x in columns]
-        return pa.Table.from_arrays(arrays, names=list(columns))
-
-    def _read(self, columns: Sequence[str]) -> pa.Table:
-        return self._table
+_TELLING_COLUMNS = {"pc_method", "digest"}
 
 
-class _ParquetReport(MessageReport):
-    def __init__(self, path: str) -> None:
-        import pyarrow.parquet as pq
-
-        self.name = path
-        with self._opened() as file:
-            self._metadata = pq.read_metadata(file)
-            self.about, self._names = about_parquet(self._metadata), set(self._metadata.schema.names) | {"flags"}
-        _check_columns(path, self._names)
-
-    @contextlib.contextmanager
-    def _opened(self) -> Iterator[Any]:
-        try:
-            with pa.OSFile(self.name) if self.name.isascii() else open_file(self.name) as file:
-                yield file
-        except InputError as error:
-            raise type(error)(f"{self.name}: {error}") from None
-        except (OSError, ValueError, pa.ArrowException) as error:
-            raise InputError(f"{self.name}: cannot be read as a report: {error}") from None
-
-    def _read(self, columns: Sequence[str]) -> pa.Table:
-        import pyarrow.parquet as pq
-
-        wanted = [name for name in columns if name in self._names]
-        with self._opened() as file:
-            parquet = pq.ParquetFile(
-                file, metadata=self._metadata, read_dictionary=[x for x in _REPEATING if x in wanted]
-            )
-            return parquet.read(wanted, use_threads=False)
-
-
-def _check_columns(path: str, names: Iterable[str]) -> None:
-    if not {"pc_method", "digest"} <= set(names):
+def open_message_report(path: str) -> OpenReport:
+    report = open_report(path, list(MESSAGE_KINDS))
+    if not set(report.columns) >= _TELLING_COLUMNS:
         raise NotAReport(f"{path}: this is not a report of `conjscreen cdm` or `conjscreen fleet`")
+    return report
 
 
-def open_report(path: str) -> MessageReport:
-    if _is_parquet(path):
-        return _ParquetReport(path)
-    table, _ = read_table(path, list(_KINDS))
-    _check_columns(path, table.column_names)
-    return MessageReport(path, table)
-
-
-def _is_parquet(path: str) -> bool:
-    with contextlib.suppress(OSError, InputError), open_file(path) as file:
-        return file.read(4) == b"PAR1"
-    return False
-
-
-def from_reports(files: Iterable[Found], use: Callable[[MessageReport], Result]) -> tuple[list[Result], int]:
+def from_reports(files: Iterable[Found], use: Callable[[OpenReport], Result]) -> tuple[list[Result], int]:
     """What `use` makes of each message report, and how many were damaged.
 
     A file that is named must be a sound report. In a directory, other files are passed over, and a damaged
@@ -95,7 +36,7 @@ def from_reports(files: Iterable[Found], use: Callable[[MessageReport], Result])
 
     def attempt(found: Found) -> Result | InputError:
         try:
-            return use(open_report(found.path))
+            return use(open_message_report(found.path))
         except InputError as error:
             if found.named:
                 raise
@@ -108,8 +49,28 @@ def from_reports(files: Iterable[Found], use: Callable[[MessageReport], Result])
     return [result for result in results if not isinstance(result, InputError)], len(damage)
 
 
-def read_message_reports(files: Iterable[Found], wanted: Sequence[str]) -> tuple[Table, int]:
-    """The rows of any number of reports, and how many were damaged."""
-    kinds = {name: kind for name, kind in _KINDS.items() if name in wanted}
-    tables, damaged = from_reports(files, lambda report: from_arrow(report.read(list(kinds)), kinds))
-    return concatenate([from_arrow(pa.table({}), kinds), *tables]), damaged
+def history_in_files(files: Iterable[Found], settings: Settings) -> tuple[History | None, int]:
+    """None if no report could be read; and how many were damaged."""
+    numbers = ObjectNumbers()
+    read, damaged = from_reports(files, lambda report: (report, keys_of(report, numbers)))
+    read.sort(key=lambda each: standing(each[0]))
+    if not read:
+        return None, damaged
+    return History([report for report, _ in read], [keys for _, keys in read], settings), damaged
+
+
+def history_in_frame(frame: Any, settings: Settings) -> History:
+    """Of a report as pandas holds it."""
+    if not set(frame.columns) >= _TELLING_COLUMNS:
+        raise ConjscreenError("this table is not a report: give what conjscreen.screen returns")
+    kinds = {name: kind for name, kind in MESSAGE_KINDS.items() if name in frame}
+    try:
+        table = pa.Table.from_pandas(frame[list(kinds)], schema_of(kinds), preserve_index=False)
+    except pa.ArrowException as error:
+        raise ConjscreenError(f"this table is not a report: {error}") from None
+    return history_in_table(table, settings)
+
+
+def history_in_table(table: pa.Table, settings: Settings) -> History:
+    report = OpenReport("", table)
+    return History([report], [keys_of(report, ObjectNumbers())], settings)

@@ -1,154 +1,127 @@
-"""Reading back the tables that conjscreen wrote."""
+"""Reading back the tables that conjscreen wrote. Every reader of a report opens it here."""
 
+import contextlib
 import json
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from conjscreen.aliases import forwarding
 from conjscreen.errors import InputError
-from conjscreen.formats.arrow import ARROW_TYPES, Kind
-from conjscreen.formats.files.dates import parse_timestamp
-from conjscreen.formats.files.delimited import find_header, rows
+from conjscreen.formats.arrow import ARROW_TYPES
 from conjscreen.formats.files.paths import Listing, PathLike, find_files, open_file
-from conjscreen.formats.files.text import decode, has_decimal_comma, is_absent, lines_of, parse_number
+from conjscreen.formats.files.text import decode, lines_of
 from conjscreen.reports.catalogue import all_tables
-from conjscreen.reports.writers import FORMAT_VERSION, FORMULA, METADATA_KEY, TABLE_SUFFIXES, suffix_of
+from conjscreen.reports.text_tables import NotAReport, from_csv, from_json_lines, is_report_header
+from conjscreen.reports.writers import FORMAT_VERSION, METADATA_KEY, TABLE_SUFFIXES, suffix_of
+from conjscreen.rules.declarations import kinds_of
 
 __getattr__ = forwarding(__name__)
 
 PAGE_MARK = b'<meta name="generator" content="conjscreen'
-_SIGNATURES = (
-    {"V_BOUNDARY", "FLAGGED_SHARE"},
-    {"PC_METHOD", "DIGEST"},
-    {"PRIMARY_ID", "SECONDARY_ID"},
-    {"METRIC", "MISSED_DETECTION_RATE"},
-    {"LEAD_S", "BURN_MPS"},
-)
+MESSAGE_KINDS = kinds_of(all_tables()["cdm"])
+_REPEATING = [
+    "status",
+    "risk",
+    "originator",
+    "primary_id",
+    "secondary_id",
+    "primary_designator",
+    "secondary_designator",
+]
 
 
-class NotAReport(InputError):
-    """The file is something else altogether, as opposed to a damaged report."""
+class OpenReport:
+    """A report whose table is in memory."""
+
+    def __init__(self, name: str, table: pa.Table) -> None:
+        self.name, self._table = name, table
+        self.columns: list[str] = table.column_names
+        self.about: dict[str, Any] = {}
+        """Its metadata; empty if its format has none."""
+
+    def table(self, wanted: Sequence[str] | None = None) -> pa.Table:
+        """The `wanted` columns that it has, or all."""
+        return self._load([name for name in self.columns if wanted is None or name in wanted], coded=[])
+
+    def read(self, columns: Sequence[str]) -> pa.Table:
+        """These columns of a message report, in this order: all null where it has none, and coded if they repeat."""
+        table = self._load([name for name in columns if name in self.columns], coded=_REPEATING)
+        present = dict(zip(table.column_names, table.columns, strict=True))
+        arrays = [
+            present[name] if name in present else pa.nulls(table.num_rows, ARROW_TYPES[MESSAGE_KINDS[name]])
+            for name in columns
+        ]
+        return pa.Table.from_arrays(arrays, names=list(columns))
+
+    def _load(self, columns: list[str], coded: Sequence[str]) -> pa.Table:
+        return self._table.select(columns)
 
 
-def _is_report_header(names: Iterable[str]) -> bool:
-    upper = {name.upper() for name in names}
-    return any(signature <= upper for signature in _SIGNATURES) and "PRIMARY_X_M" not in upper
+class _OpenParquet(OpenReport):
+    """Only the columns that are asked for are read."""
+
+    def __init__(self, path: str) -> None:
+        import pyarrow.parquet as pq
+
+        self.name = path
+        with _failures(path), self._file() as file:
+            self._metadata = pq.read_metadata(file)
+            self.about = _about(self._metadata)
+        leaves = (self._metadata.schema.column(i).path for i in range(self._metadata.num_columns))
+        self.columns = [path.removesuffix(".list.element").removesuffix(".list.item") for path in leaves]
+
+    def _file(self) -> Any:
+        return pa.OSFile(self.name) if self.name.isascii() and os.path.isfile(self.name) else open_file(self.name)
+
+    def _load(self, columns: list[str], coded: Sequence[str]) -> pa.Table:
+        import pyarrow.parquet as pq
+
+        with _failures(self.name), self._file() as file:
+            parquet = pq.ParquetFile(file, metadata=self._metadata, read_dictionary=[x for x in coded if x in columns])
+            return parquet.read(columns, use_threads=False)
 
 
-def read_table(path: PathLike, wanted: Sequence[str] | None = None) -> tuple[pa.Table, dict[str, Any]]:
-    """The `wanted` columns that the report has, or all, and what its metadata says."""
+@contextlib.contextmanager
+def _failures(path: str) -> Iterator[None]:
     try:
-        with open_file(os.fspath(path)) as file:
-            head = file.read(1 << 16)
-            if head.startswith(b"PAR1"):
-                return _from_parquet(file, wanted)
-            lines = lines_of(decode(iter(lambda: file.read(1 << 20), b"")) if file.seek(0) == 0 else [])
-            first = "".join(decode([head]))
-            if first.lstrip().startswith("{") or (not head and suffix_of(os.fspath(path)) == ".jsonl"):
-                return _from_json_lines(lines, wanted), {}
-            return _from_csv(lines, first, wanted), {}
+        yield
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
     except (OSError, ValueError, pa.ArrowException) as error:
         raise InputError(f"{path}: cannot be read as a report: {getattr(error, 'strerror', None) or error}") from None
 
 
-def _from_parquet(file: Any, wanted: Sequence[str] | None) -> tuple[pa.Table, dict[str, Any]]:
-    import pyarrow.parquet as pq
-
-    parquet = pq.ParquetFile(file)
-    about = about_parquet(parquet.metadata)
-    names = [name for name in parquet.schema_arrow.names if wanted is None or name in wanted]
-    return parquet.read(names, use_threads=False), about
-
-
-def about_parquet(metadata: Any) -> dict[str, Any]:
+def _about(metadata: Any) -> dict[str, Any]:
     """What a Parquet report says of itself."""
     about = json.loads((metadata.metadata or {}).get(METADATA_KEY, "{}"))
-    if not about and not _is_report_header(metadata.schema.names):
+    if not about and not is_report_header(metadata.schema.names):
         raise NotAReport("this is not a conjscreen report")
     if about.get("format_version", 1) > FORMAT_VERSION:
-        raise InputError(
-            f"its format is version {about['format_version']}, from a newer conjscreen; upgrade to read it"
-        )
+        version = about["format_version"]
+        raise InputError(f"its format is version {version}, from a newer conjscreen; upgrade to read it")
     return about
 
 
-def _from_json_lines(lines: Iterable[str], wanted: Sequence[str] | None) -> pa.Table:
-    columns: dict[str, list[Any]] = {}
-    for number, line in ((number, line) for number, line in enumerate(lines, 1) if line.strip()):
-        try:
-            row = json.loads(line)
-        except (ValueError, RecursionError):
-            row = None
-        if not columns and not (isinstance(row, dict) and _is_report_header(row)):
-            raise NotAReport("this is not a conjscreen report")
-        if not isinstance(row, dict):
-            raise InputError(f"line {number} is not a whole JSON record")
-        columns = columns or {name: [] for name in row if wanted is None or name in wanted or name == "primary_id"}
-        for name, values in columns.items():
-            values.append(row.get(name))
-    return _typed(columns or {column.name: [] for column in all_tables()["cdm"]})
+def open_report(path: str, wanted: Sequence[str] | None = None) -> OpenReport:
+    """By its content, whatever its name. Of a report in text, only the `wanted` columns are kept."""
+    with _failures(path), open_file(path) as file:
+        head = file.read(1 << 16)
+        if not head.startswith(b"PAR1"):
+            file.seek(0)
+            lines = lines_of(decode(iter(lambda: file.read(1 << 20), b"")))
+            first = "".join(decode([head]))
+            is_json = first.lstrip().startswith("{") or (not head and suffix_of(path) == ".jsonl")
+            return OpenReport(path, from_json_lines(lines, wanted) if is_json else from_csv(lines, first, wanted))
+    return _OpenParquet(path)
 
 
-def _from_csv(lines: Iterable[str], head: str, wanted: Sequence[str] | None) -> pa.Table:
-    header = find_header(head.split("\n"), _is_report_header)
-    if header is None:
-        raise NotAReport("this is not a conjscreen report")
-    places = {
-        name.lower(): i for i, name in enumerate(header.names) if name and (wanted is None or name.lower() in wanted)
-    }
-    columns: dict[str, list[Any]] = {name: [] for name in places}
-    for row in rows(lines, header):
-        if row.error:
-            raise InputError(row.error)
-        for name, place in places.items():
-            cell = row.cells[place]
-            columns[name].append(cell[1:] if cell[:1] == "'" and FORMULA.match(cell) else cell or None)
-    return _typed(columns)
-
-
-def _typed(columns: dict[str, list[Any]]) -> pa.Table:
-    kinds: dict[str, Kind] = {column.name: column.type for table in all_tables().values() for column in table}
-    commas = any(
-        isinstance(cell, str) and has_decimal_comma(cell) for values in columns.values() for cell in values[:200]
-    )
-    parsers: dict[str, Callable[[str], Any]] = {
-        "float": lambda cell: None if is_absent(cell) else parse_number(cell, commas),
-        "int": lambda cell: int(parse_number(cell)),
-        "bool": lambda cell: {"true": True, "false": False, "1": True, "0": False}[cell.lower()],
-        "time": lambda cell: int(parse_timestamp(cell).astype(np.int64)),
-        "list": lambda cell: cell.split(";"),
-        "text": str,
-    }
-    arrays = {}
-    for name, cells in columns.items():
-        # Another package's column is of the first type that fits.
-        for kind in [kinds[name]] if name in kinds else list(parsers):
-            try:
-                if kind != "list" or name in kinds or any(isinstance(cell, list) for cell in cells):
-                    values: list[Any] = [
-                        parsers[kind](cell)
-                        if isinstance(cell, str)
-                        else []
-                        if cell is None and kind == "list"
-                        else cell
-                        for cell in cells
-                    ]
-                    arrays[name] = pa.array(values, ARROW_TYPES[kind])
-                    break
-            except (ValueError, KeyError, TypeError) as error:
-                fault = error
-        else:
-            raise InputError(f"column {name}: {fault}")
-    if {"od_findings", "od_quality"} <= arrays.keys():  # an empty cell does not say whether they were looked for
-        looked = zip(arrays["od_findings"].to_pylist(), arrays["od_quality"].to_pylist(), strict=True)
-        arrays["od_findings"] = pa.array([found if quality else None for found, quality in looked], ARROW_TYPES["list"])
-    return pa.table(arrays)
+def read_table(path: PathLike, wanted: Sequence[str] | None = None) -> tuple[pa.Table, dict[str, Any]]:
+    """The `wanted` columns that the report has, or all, and what its metadata says."""
+    report = open_report(os.fspath(path), wanted)
+    return report.table(wanted), report.about
 
 
 def is_own_output(path: str) -> bool:
@@ -157,12 +130,12 @@ def is_own_output(path: str) -> bool:
         with open_file(path) as file:
             head = file.read(1 << 14)
         if head.startswith(b"PAR1"):
-            return bool(read_table(path, [])[1])
+            return bool(open_report(path).about)
     except (OSError, InputError):
         return False
     first = head.partition(b"\n")[0].decode(errors="replace")
     names = [part.split('"')[-1] for part in first.split('":')] if first.startswith("{") else first.split(",")
-    return PAGE_MARK in head or _is_report_header(names) or not head or head.startswith((b"\x89PNG", b"%PDF"))
+    return PAGE_MARK in head or is_report_header(names) or not head or head.startswith((b"\x89PNG", b"%PDF"))
 
 
 def report_files(paths: Iterable[PathLike], exclude: Sequence[str] = ()) -> Listing:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 
-@pytest.mark.parametrize("folder", ["verdict", "covariance", "messages", "ephemerides"])
+@pytest.mark.parametrize("folder", ["verdict", "covariance", "messages", "ephemerides", "week"])
 def test_cases(reference, folder):
     cases = reference.parent / "cases"
     environment = os.environ | {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}

@@ -1,7 +1,7 @@
 import pytest
 
 import conjscreen
-from conjscreen.formats.sizes import read_sizes
+from conjscreen.formats.sizes import SizesTable
 from tests.support import assert_same_rows
 
 
@@ -104,7 +104,7 @@ def test_rejects(folder, name, key):
 
 
 def test_cara_sizes(reference):
-    sizes = read_sizes(reference / "cara_sizes.csv.gz")
+    sizes = SizesTable(reference / "cara_sizes.csv.gz").radii()
     assert "1" not in sizes
     row = conjscreen.screen(
         next((reference / "cara").glob("*20580_conj_000022015*")), sizes=reference / "cara_sizes.csv.gz"

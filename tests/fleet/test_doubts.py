@@ -6,9 +6,8 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from conjscreen.fleet import slow_pairs, verdict
 from simulator.ephemerides import repeating_leo, slow_leo, tables_of
-from tests.fleet.test_search import fleet, folder_of
+from tests.fleet.test_search import HOST, fleet, folder_of, visitor
 from tests.messages.test_doubts import FAINT
 from tests.pairs.test_doubts import NEAR, earth_fixed
 from tests.support import predicted_eop, written
@@ -64,23 +63,16 @@ def test_coarse_steps_count_where_there_is_risk(tmp_path):
     assert not flags & set(row_of(tmp_path, FAINT)["flags"])
 
 
-@pytest.mark.parametrize(
-    ("found", "risk", "doubtful", "flagged"),
-    [
-        ({"risk": "unknown"}, "unknown", False, True),
-        ({"risk": "green", "doubtful": True}, "green", True, True),
-        ({"risk": "green", "doubtful": False}, "green", False, False),
-    ],
-)
-def test_a_slow_pair_takes_on_the_doubts_of_eph_pc(tmp_path, monkeypatch, found, risk, doubtful, flagged):
-    monkeypatch.setattr(slow_pairs, "_assess", lambda *_: found | {"coverage_gap": True})
-    row = fleet(folder_of(tmp_path, *slow_leo()), yellow=0.5, red=0.6).iloc[0]
-    assert (row.risk, row.doubtful, "coverage_gap" in row["flags"]) == (risk, doubtful, flagged)
+def test_a_slow_pair_takes_on_the_doubts_of_eph_pc(tmp_path):
+    primary, secondary = slow_leo()
+    lenient = {"yellow": 0.5, "red": 0.6}
+    assert fleet(folder_of(tmp_path / "a", primary, secondary), **lenient).risk[0] == "green"
+    secondary.covariances[5:15] = 0
+    row = fleet(folder_of(tmp_path / "b", primary, secondary), **lenient).iloc[0]
+    assert row.risk == "unknown" and "coverage_gap" in row["flags"]
 
 
-def test_a_slow_pair_has_its_own_flags_and_those_that_eph_pc_raises(tmp_path, monkeypatch):
-    found = {"risk": "yellow", "coverage_gap": False, "covariance_assumed": False}
-    monkeypatch.setattr(slow_pairs, "_assess", lambda *_: found)
+def test_a_slow_pair_with_one_pass_is_not_flying_together(tmp_path):
     primary, secondary = slow_leo()
     folder = folder_of(tmp_path, primary, replace(secondary, covariances=None))
     flags = fleet(folder, primary_sigma_m="5,50,5", stop=primary.epoch + timedelta(minutes=2))["flags"][0]
@@ -106,21 +98,11 @@ def test_a_row_keeps_its_messages_doubt(tmp_path):
     assert "hbr_assumed" in row["flags"] and row.doubtful
 
 
-@pytest.mark.parametrize(
-    ("ceiling_over_pc", "inadequate", "risk"), [(100, True, "unknown"), (5, True, "green"), (100, False, "green")]
-)
-def test_a_green_that_the_tables_may_have_made_is_unknown_and_kept(
-    tmp_path, monkeypatch, ceiling_over_pc, inadequate, risk
-):
-    def faults(cases, rows, *_):
-        return {"sampling_inadequate": np.array([inadequate])}, ceiling_over_pc * rows["pc"]
-
-    folder = folder_of(tmp_path, *tables_of(FAINT, TIMES))
-    options = {"yellow": 2 * fleet(folder).pc[0], "red": 0.5}
-    monkeypatch.setattr(verdict, "_faults_of_tables", faults)
-    row = fleet(folder, **options).iloc[0]
-    assert (row.risk, row.doubtful) == (risk, risk == "green")
-    assert len(fleet(folder, within=1, **options)) == (risk == "unknown")
+def test_a_green_that_the_tables_may_have_made_is_unknown_and_kept_outside_the_volume(tmp_path):
+    tables = [HOST, visitor(3300, (40, 9))]
+    assert fleet(folder_of(tmp_path / "a", *tables), within=1).risk[0] != "green"
+    row = fleet(folder_of(tmp_path / "b", *(x.rows(slice(None, None, 22)) for x in tables)), within=1).iloc[0]
+    assert row.risk == "unknown" and "sampling_inadequate" in row["flags"]
 
 
 def test_a_yellow_total_of_green_passes_outside_the_volume_is_one_doubtful_row(tmp_path):

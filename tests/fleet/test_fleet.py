@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import conjscreen
-import conjscreen.api.fleet
 from simulator.ephemerides import collocated_geo, oem, repeating_leo, slow_leo, tables_of
 from simulator.fleet import table_through
 from simulator.messages import NIGHT
@@ -185,14 +184,17 @@ def test_a_bad_volume_is_refused(within):
         fleet(OURS, within=within)
 
 
-def test_a_file_that_changes_between_its_two_readings_is_told(tmp_path, monkeypatch):
+def test_a_file_that_changes_between_its_two_readings_is_told(tmp_path):
+    """The inputs are read in turn, so a file can be changed once it has been read, while the last input is."""
     tables = tables_of(FAST, np.arange(-1230, 1300, 60.0))
-    folder, found = folder_of(tmp_path, *tables), conjscreen.api.fleet.encounters_of
+    paths = [written(tmp_path / f"{i}.oem", oem(table)) for i, table in enumerate(tables)]
+    far = conjscreen.read_ephemeris(written(tmp_path / "far.oem", oem(replace(HOST, epoch=FAST.tca))))
 
-    def after_a_change(*arguments):
-        written(sorted(folder.iterdir())[0], oem(replace(tables[0], states=tables[0].states + 1)))
-        return found(*arguments)
+    class Meddling(conjscreen.Ephemeris):
+        @property
+        def made(self):
+            written(paths[0], oem(replace(tables[0], states=tables[0].states + 1)))
+            return far.made
 
-    monkeypatch.setattr(conjscreen.api.fleet, "encounters_of", after_a_change)
-    report = fleet(folder)
+    report = fleet(paths, Meddling(**vars(far)))
     assert "covariance_missing" in report["flags"][0] and "changed" in report.error[1]

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import conjscreen
-from conjscreen.fleet import approaches, sieve, survey
 from simulator.ephemerides import itc, ocm, oem, oem_xml, stk
 from simulator.fleet import low_orbit, passing, state_at, table_through
 from simulator.messages import NIGHT
@@ -62,9 +61,8 @@ def assert_is_truth(report, expected):
 
 
 @pytest.mark.parametrize("within", [5e3, 80e3])
-@pytest.mark.parametrize("few", [0, 100])
-def test_all_against_all_is_brute_force(catalogue, monkeypatch, within, few):
-    monkeypatch.setattr(sieve, "_FEW", few or 1)
+def test_all_against_all_is_brute_force(catalogue, within):
+    """So many protected objects go through the k-d tree. The few of the next test are compared directly."""
     report = fleet(catalogue, within=within)
     assert len(report) >= 19
     assert_is_truth(report[report.miss_distance_m <= within], true_approaches(within))
@@ -79,12 +77,18 @@ def test_others_are_not_screened_among_themselves(catalogue):
     assert (report.primary_id.astype(int) < 100).all()
 
 
-def test_blocks_batches_and_workers_change_nothing(catalogue, monkeypatch):
+def test_workers_and_chunks_change_nothing(catalogue):
     whole = fleet(catalogue / "hosts", catalogue / "visitors")
     assert_same_rows(whole, fleet(catalogue / "hosts", catalogue / "visitors", jobs=2, chunk_size=3))
-    monkeypatch.setattr(approaches, "_SAMPLES_IN_BLOCK", 1)  # blocks of two hours, with an approach on their border
-    monkeypatch.setattr(survey, "_BATCH", 7)
-    assert_same_rows(whole, fleet(catalogue / "hosts", catalogue / "visitors"), rtol=1e-4, ignoring=["digest"])
+
+
+def test_batches_change_nothing(catalogue, tmp_path):
+    """A crowd of far objects makes the others several batches."""
+    base = fleet(catalogue / "hosts", catalogue / "visitors")
+    states = [low_orbit(3e6 + 1e3 * i, 0.02 * i, i, 2.0 * i) for i in range(100)]
+    crowd = [replace(table_through(f"FAR {900 + i}", x, 0, TIMES[::6]), covariances=None) for i, x in enumerate(states)]
+    crowded = fleet(catalogue / "hosts", [folder_of(tmp_path, *crowd), catalogue / "visitors"])
+    assert_same_rows(base, crowded, rtol=1e-4, ignoring=["digest", "message_id"])
 
 
 def test_start_and_stop_limit_the_search(catalogue):
@@ -162,4 +166,4 @@ def test_a_hole_is_not_interpolated_across(tmp_path):
     holed = HOST.rows((TIMES < 1000) | (TIMES > 4000))
     with pytest.warns(UserWarning, match="ephemeris is missing: SAT 1 from 2026-03-14 02:16 to 2026-03-14 03:07"):
         report = fleet(folder_of(tmp_path, holed, visitor(3000, (10, 20)), visitor(5000, (10, 20), 3)))
-    assert list(report.secondary_id) == ["3"]
+    assert report[["secondary_id", "risk"]].values.tolist() == [["2", "unknown"], ["3", "red"]]

@@ -9,7 +9,7 @@ from astropy_iers_data import IERS_A_FILE, IERS_B_FILE
 from conjscreen import InputError
 from conjscreen.formats.eop import read_eop
 from conjscreen.formats.mesh import read_vertices
-from conjscreen.formats.sizes import read_sizes
+from conjscreen.formats.sizes import SizesTable
 from tests.support import written
 
 
@@ -23,7 +23,7 @@ from tests.support import written
     ],
 )
 def test_sizes(tmp_path, content):
-    assert read_sizes(written(tmp_path / "a", content)) == {"7": 1.5, "25544": 60}
+    assert SizesTable(written(tmp_path / "a", content)).radii() == {"7": 1.5, "25544": 60}
 
 
 @pytest.mark.parametrize(
@@ -37,14 +37,14 @@ def test_sizes(tmp_path, content):
 )
 def test_bad_sizes(tmp_path, rows, cause):
     with pytest.raises(InputError, match=cause):
-        read_sizes(written(tmp_path / "a", f"id;radius_m\n{rows}\n"))
+        SizesTable(written(tmp_path / "a", f"id;radius_m\n{rows}\n")).radii()
 
 
 def test_a_table_cut_in_its_last_number(tmp_path):
     whole = "id,radius_m\n1,1.50\n2,2.25\n3,0.75\n4,12.50"
-    assert read_sizes(written(tmp_path / "a", whole))["4"] == 12.5
+    assert SizesTable(written(tmp_path / "a", whole)).radii()["4"] == 12.5
     with pytest.raises(InputError, match=r"line 5.*cut short"):
-        read_sizes(written(tmp_path / "a", whole[:-4]))
+        SizesTable(written(tmp_path / "a", whole[:-4])).radii()
 
 
 def test_earth_orientation_formats_agree(tmp_path):

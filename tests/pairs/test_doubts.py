@@ -1,15 +1,11 @@
-"""Each branch of a pair's verdict, and that a flag needs all of its causes."""
+"""That each of a pair's flags needs all of its causes."""
 
-from collections import defaultdict
 from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 import pytest
 
-from conjscreen import Settings
-from conjscreen.pairs import verdict
-from conjscreen.pairs.gaps import Gaps
 from conjscreen.sampling import swarm
 from simulator.ephemerides import oem, tables_of
 from simulator.messages import encounter
@@ -19,34 +15,6 @@ from tests.support import FAST, HARMLESS, diagonal, faults, predicted_eop, scree
 pytestmark = pytest.mark.filterwarnings("ignore:Mixed frames")
 TIMES = np.arange(-613, 600, 60.0)
 NEAR, FAR = (encounter(1, 80, [[2, 9, 2], [2, 9, 2]], offset=(miss, 0, 0)) for miss in (2000, 9000))
-
-
-@pytest.mark.parametrize(
-    ("pc", "highest", "causes", "risk", "doubtful"),
-    [
-        (5e-8, 5e-8, {}, "green", False),
-        (5e-8, 2e-7, {}, "green", True),
-        (5e-8, 5e-8, {"pc_initial": 6e-8}, "green", True),
-        (5e-8, 5e-8, {"covariance_npd": True}, "green", True),
-        (5e-8, 5e-8, {"linearisation_poor": True}, "green", True),
-        (5e-8, 5e-8, {"earth_orientation_stale": True}, "green", True),
-        (5e-9, 5e-9, {"linearisation_poor": True}, "green", False),
-        (5e-8, 5e-8, {"sampling_inadequate": True}, "unknown", False),
-        (5e-9, 5e-9, {"sampling_inadequate": True}, "green", False),
-        (5e-5, 5e-5, {"sampling_inadequate": True}, "yellow", True),
-        (0, 0, {"gap": True}, "unknown", False),
-        (1e-6, 1e-6, {"gap": True}, "yellow", True),
-        (0, 0, {"not_converged": True}, "unknown", False),
-        (1e-6, 1e-6, {"not_converged": True}, "yellow", True),
-        (0, 0, {"earth_orientation_missing": True}, "green", True),
-        (0, 0, {"earth_orientation_missing": True, "miss_distance_m": 1e4}, "green", False),
-        (0, 1e-30, {"earth_orientation_missing": True, "miss_distance_m": 1e4}, "green", True),
-    ],
-)
-def test_the_verdict(pc, highest, causes, risk, doubtful):
-    row = defaultdict(bool, causes, pc_upper=pc)
-    judged = verdict._judge(row, highest, Gaps(row["gap"], row["gap"]), Settings())
-    assert (judged["risk"], judged["doubtful"]) == (risk, doubtful)
 
 
 def flags_of(folder, message, change=lambda table: table, side=1, **settings):

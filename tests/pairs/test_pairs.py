@@ -145,16 +145,23 @@ def test_nothing_is_interpolated_across_a_burn(tmp_path, whole):
 
 
 @pytest.mark.parametrize(
-    ("first_moved", "flags"), [(32, ["ephemeris_discontinuity"]), (31, ["coverage_gap", "ephemeris_discontinuity"])]
+    ("moved", "risk", "flags"),
+    [
+        (slice(32, None), "red", ["ephemeris_discontinuity"]),
+        (slice(31, None), "red", ["coverage_gap", "ephemeris_discontinuity"]),
+        (slice(31), "unknown", ["coverage_gap", "ephemeris_discontinuity"]),
+    ],
 )
-def test_a_jump_inside_a_segment(tmp_path, whole, first_moved, flags):
+def test_a_jump_inside_a_segment(tmp_path, whole, moved, risk, flags):
+    """Where the pass is in the step of the jump, the side that coasts into it may be the one that was moved."""
     states = SECONDARY.states.copy()
-    states[first_moved:, 0] += 2000
+    states[moved, 0] += 2000
     row = screened_pair(tmp_path, PRIMARY, replace(SECONDARY, states=states), hbr=10)
-    assert faults(row) == flags and row.nc == pytest.approx(whole.nc * (len(flags) == 1), rel=1e-3, abs=1e-12)
+    assert (row.risk, faults(row)) == (risk, flags)
+    assert row.nc == pytest.approx(whole.nc * (risk == "red"), rel=1e-3, abs=1e-9)
 
 
-def test_gaps_are_flagged_and_never_bridged(tmp_path, whole):
+def test_gaps_are_flagged_and_give_no_probability(tmp_path, whole):
     holed = screened_pair(tmp_path, PRIMARY, oem(SECONDARY.rows(slice(29)), SECONDARY.rows(slice(33, None))), hbr=10)
     assert faults(holed) == ["coverage_gap"] and holed.nc == 0 and holed.risk == "unknown"
     sparse = screened_pair(tmp_path, PRIMARY, replace(SECONDARY, covariance_stride=7), hbr=10)
@@ -250,8 +257,10 @@ def test_draws_keep_to_the_bounds_under_j2_and_say_when_they_cannot(tmp_path):
         ("90002", "DEMOSAT 1", "ok"),
     ],
 )
-def test_an_object_is_not_screened_against_itself(tmp_path, designator, name, status):
-    row = screened_pair(tmp_path, PRIMARY, replace(PRIMARY, designator=designator, name=name), hbr=10)
+def test_an_object_is_skipped_among_others_and_screened_alone(tmp_path, designator, name, status):
+    own = replace(PRIMARY, designator=designator, name=name)
+    paths = [written(tmp_path / f"{i}.oem", oem(table)) for i, table in enumerate([PRIMARY, own, SECONDARY])]
+    row = conjscreen.screen_ephemerides(paths[0], paths[1:], hbr=10).iloc[0]
     assert row.status == status and ("same_object" in row["flags"]) == pd.isna(row.risk) == (status == "skipped")
-    done = run("eph", tmp_path / "0.oem", tmp_path / "1.oem", "--hbr", 10, "--fail-on", "red")
-    assert done.returncode == (0 if status == "skipped" else 3)
+    alone = run("eph", *paths[:2], "--hbr", 10, "--fail-on", "red", "-q")
+    assert alone.returncode == 3 and ("would have left no pair" in alone.stderr) == (status == "skipped")

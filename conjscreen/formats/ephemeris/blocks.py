@@ -17,8 +17,10 @@ from conjscreen.formats.files.identity import object_key
 from conjscreen.formats.files.text import quoted
 from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.orbits.frames import FRAME_NAMES, OF_DATE, frame_of, local_frame_of, rotation_to_gcrf
+from conjscreen.orbits.imperfect import last_place
 from conjscreen.orbits.local import rtn_axes, rtn_rate, state_rotation, tnw_axes, tnw_rate
 
+_SAMPLED_STATES = 12
 _OF_EPOCH = {"TEMEOFEPOCH": "TEME", "MEANOFEPOCH": "MOD", "MOEEARTH": "MOD", "TRUEOFEPOCH": "TOD", "TOEEARTH": "TOD"}
 
 
@@ -121,6 +123,13 @@ class Block:
     """What an error names when nothing settles an overlap."""
     is_study: bool = False
     """Whether the file says that this path is only being considered."""
+
+    @cached_property
+    def position_place(self) -> float:
+        """The last printed place of its positions, in metres. It is told from a few, and from their largest terms."""
+        sample = np.unique(np.linspace(0, len(self.states) - 1, _SAMPLED_STATES).astype(int))
+        positions = self.states.numbers(sample)[0][:3]
+        return float(last_place(np.abs(positions).max(axis=0)[:, None])[0]) * self.scale
 
     @property
     def created(self) -> int | None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, Ints, Stacked, congruence, symmetric, take
+from conjscreen.arrays import Bools, Floats, Ints, Stacked, congruence, identity, symmetric, take
 from conjscreen.errors import InputError
 from conjscreen.formats.ephemeris.blocks import Block, Covariances, without_repeats
 from conjscreen.orbits.earth import EarthOrientation
@@ -59,7 +59,7 @@ def with_covariances(
         segment,
         covariance_instants=nodes.instants,
         covariances=nodes.covariances,
-        covariance_doubts=nodes.doubts,
+        covariance_doubts=nodes.doubts + identity(3) * part.block.position_place**2 / 12,
         covariance_states=nodes.states,
         covariance_blocks=nodes.blocks,
     )

@@ -10,11 +10,9 @@ from conjscreen.arrays import Floats, Ints
 from conjscreen.errors import InputError
 from conjscreen.formats.files.dates import parse_time
 from conjscreen.formats.files.text import (
-    MAY_BE_CUT,
     has_decimal_comma,
     is_absent,
     key_name,
-    may_be_cut,
     parse_number,
     quoted,
 )
@@ -156,14 +154,6 @@ def timed_cells(line: str) -> tuple[str, list[str]]:
     while end < len(cells) and cells[end].upper() in ("Z", "UTC", "AM", "PM"):
         end += 1
     return " ".join(cells[:end]), cells[end:]
-
-
-def check_ending(text: str, rows: Rows, width: int) -> None:
-    """Refuse a file that ends inside the last number of `rows`."""
-    if rows.cells and rows.cell_lines[-1] == text.count("\n") + 1 and text.endswith(rows.cells[-1]):
-        twin = rows.cells[-1 - width] if len(rows.cells) > width else rows.cells[-2]
-        if may_be_cut(rows.cells[-1], twin):
-            raise InputError(f"line {rows.cell_lines[-1]}: {MAY_BE_CUT}")
 
 
 @dataclass

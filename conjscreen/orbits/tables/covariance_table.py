@@ -37,6 +37,7 @@ _FLOOR = 1.0  # m^2 added to the position variances that are compared
 _POOR_FIT = np.log(2)
 _CONTRADICTION = np.log(8)  # a misfit that no way of carrying explains, as when a record has lost an exponent
 _UNEVEN_SPEED = 4.0  # the ratio of the two ends' velocity variances from which they may carry very differently
+_CONTRADICTORY_SPEED = 1e3
 
 STEP_FAULTS = ("covariance_npd", "velocity_covariance_missing", "velocity_covariance_repaired")
 """The flags that a step's records can raise, in the order in which `CovarianceTable._end` finds them."""
@@ -143,7 +144,8 @@ class CovarianceTable:
         slower, faster = np.sort([total(diagonal(end.covariance)[3:]) for end in (early, late)], axis=0)
         uneven = (misfit > _POOR_FIT) | (faster > _UNEVEN_SPEED * slower) | faults.any(axis=0)
         doubts = misfit_doubt, _widest_across(rounding), variances[0]
-        return Steps(way, sense, np.array(ends), *doubts, uneven, misfit > _CONTRADICTION, faults)
+        contradictory = (misfit > _CONTRADICTION) | (faster > _CONTRADICTORY_SPEED * slower)
+        return Steps(way, sense, np.array(ends), *doubts, uneven, contradictory, faults)
 
     def _end(self, node: Ints, sense: Floats) -> _End:
         state = self.state_at(node)

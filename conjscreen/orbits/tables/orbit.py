@@ -141,7 +141,9 @@ def _interpolated(trajectory: Trajectory, run: Ints, time: Floats, states: Float
             orbit = table.orbit(run[uneven], time[uneven], take(states, uneven), variant)
             alternate[:, :, uneven] = _in_rtn(orbit, lapse[uneven])[:3, :3]
     _, weight = trajectory.covariance_nodes.locate(run, time)
-    return Uncertainty(covariance, alternates, steps.doubt(weight), steps.faults, np.zeros(len(run), bool))
+    return Uncertainty(
+        covariance, alternates, steps.doubt(weight), steps.contradictory, steps.faults, np.zeros(len(run), bool)
+    )
 
 
 def _in_rtn(orbit: GaussianOrbit, lapse: Floats) -> Floats:

@@ -34,6 +34,7 @@ CHANGES = {
     "TIME_SYSTEM": "TAI",
     "USEABLE_START_TIME": MIDDLE,
     "USEABLE_STOP_TIME": MIDDLE,
+    "START_TIME": (TABLE.epoch - timedelta(hours=1)).isoformat(),
     "STOP_TIME": LATER,
     "EPOCH": (TABLE.epoch + timedelta(seconds=7)).isoformat(),
     "COV_REF_FRAME": "RTN",

@@ -1,0 +1,106 @@
+"""What a run does about earlier runs: the store, the reports under --skip-seen, and the age of the feed."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from conjscreen.formats.arrow import Table, from_array, select
+from conjscreen.formats.files.paths import Found
+from conjscreen.formats.files.pending import PendingFile
+from conjscreen.formats.fingerprints import fingerprints, is_among
+from conjscreen.history.reports import is_equal
+from conjscreen.history.store import Held, Store
+from conjscreen.reports.attention import RISKS
+from conjscreen.reports.message_reports import from_reports, open_message_report
+from conjscreen.reports.replacing import Replaced
+from conjscreen.reports.wording import duration, moment
+from conjscreen.rules.setup import Setup
+
+
+def open_store(folder: str, setup: Setup, new_settings: bool) -> Store:
+    def held_in(paths: list[str]) -> list[Held]:
+        return from_reports([Found(path, 0, False) for path in paths], Held.by)[0]
+
+    return Store(folder, setup, new_settings, held_in)
+
+
+class _StoreFile(PendingFile):
+    """It takes its name, if it has new rows, when the run's other files take theirs."""
+
+    def __init__(self, store: Store) -> None:
+        super().__init__(os.path.join(store.folder, "run.parquet"))
+        self.path, self._store = store.folder, store
+
+    def publish(self) -> None:
+        self.path = self._store.add(self.partial, Held.by(open_message_report(self.partial))) or ""
+
+
+class Filer:
+    """One run's filing. `earlier` are the reports whose messages are to be left out, besides the store's."""
+
+    def __init__(self, setup: Setup, store: Store | None, earlier: Iterable[Found], replaced: Sequence[str]) -> None:
+        self.store, self.replaced = store, Replaced(replaced)
+        reports, _ = from_reports(earlier, Held.by)
+        seen = [store.seen() if store else np.empty(0, np.uint64)]
+        what_ifs = defaultdict(list)
+        for report, keys, sound in reports:
+            if setup.differences_from(report.about):
+                for risk in RISKS:
+                    what_ifs[risk].append(keys[sound & is_equal(report.read(["risk"])["risk"], risk)])
+            else:
+                seen.append(keys[sound])
+        self.seen = np.sort(np.concatenate(seen)) if reports else seen[0]
+        """The fingerprints of the messages to leave out, sorted."""
+        self._what_ifs = {risk: np.sort(np.concatenate(keys)) for risk, keys in what_ifs.items()}
+        """By colour, those that only reports with other settings hold."""
+
+    def store_file(self, files: dict[str, PendingFile]) -> list[str]:
+        """Add the store's file to those pending, and give the name that it has among them."""
+        if not self.store:
+            return []
+        files[name := os.path.join(self.store.folder, "run.parquet")] = _StoreFile(self.store)
+        return [name]
+
+    def unseen(self, rows: Table) -> Table:
+        """Less those seen, and those that a report with other settings has in as high a colour.
+
+        So a what-if silences nothing.
+        """
+        keys = fingerprints(rows["digest"])
+        told = is_among(keys, self.seen)
+        for place, risk in enumerate(RISKS if self._what_ifs else ()):
+            told |= is_among(keys, self._what_ifs[risk]) & np.isin(rows["risk"], RISKS[place:])
+        rows = select(rows, ~told) if told.any() else rows
+        self.replaced.note(rows)
+        return rows
+
+
+class FeedAge:
+    """How old the newest message is, in a run or its store."""
+
+    def __init__(self, most_hours: float, now: np.datetime64) -> None:
+        self._most_hours, self._now = most_hours, now
+        self._newest = np.empty(0, "datetime64[us]")
+
+    def note(self, made: np.ndarray) -> None:
+        """Keep the latest of these dates too. One far in the future is a slip, and counts only if there is no other."""
+        made = np.append(self._newest, made[~np.isnat(made)])
+        plausible = made[made < self._now + np.timedelta64(1, "D")]
+        self._newest = np.sort(plausible if len(plausible) else made)[-1:]
+
+    def alarms(self, store: Store | None) -> list[str]:
+        """Why the feed seems to have stopped, if it does."""
+        limit = self._now - np.timedelta64(round(self._most_hours * 3.6e9), "us")
+        for held in reversed(store.held if store else []):
+            if (self._newest >= limit).any():
+                break
+            self.note(from_array(held.report.read(["creation_date"])["creation_date"], "time")[held.sound])
+        option = f"--max-age {self._most_hours:g}"
+        if not len(self._newest):
+            return [f"{option}: there is no message with a date, so the feed may have stopped"]
+        if self._newest[0] < limit:
+            age = f"{duration(self._now - self._newest[0])} ago, at {moment(self._newest[0])} UTC"
+            return [f"{option}: the newest message was made {age}, so the feed may have stopped"]
+        return []

@@ -1,0 +1,106 @@
+"""Reports in CSV and JSON Lines, whose cells are text until their columns' declarations give them types."""
+
+import json
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from conjscreen.errors import InputError
+from conjscreen.formats.arrow import ARROW_TYPES, Kind
+from conjscreen.formats.files.dates import parse_timestamp
+from conjscreen.formats.files.delimited import find_header, rows
+from conjscreen.formats.files.text import has_decimal_comma, is_absent, parse_number
+from conjscreen.reports.catalogue import all_tables
+from conjscreen.reports.writers import FORMULA
+
+_SIGNATURES = (
+    {"V_BOUNDARY", "FLAGGED_SHARE"},
+    {"PC_METHOD", "DIGEST"},
+    {"PRIMARY_ID", "SECONDARY_ID"},
+    {"METRIC", "MISSED_DETECTION_RATE"},
+    {"LEAD_S", "BURN_MPS"},
+)
+
+
+class NotAReport(InputError):
+    """The file is something else altogether, as opposed to a damaged report."""
+
+
+def is_report_header(names: Iterable[str]) -> bool:
+    upper = {name.upper() for name in names}
+    return any(signature <= upper for signature in _SIGNATURES) and "PRIMARY_X_M" not in upper
+
+
+def from_json_lines(lines: Iterable[str], wanted: Sequence[str] | None) -> pa.Table:
+    columns: dict[str, list[Any]] = {}
+    for number, line in ((number, line) for number, line in enumerate(lines, 1) if line.strip()):
+        try:
+            row = json.loads(line)
+        except (ValueError, RecursionError):
+            row = None
+        if not columns and not (isinstance(row, dict) and is_report_header(row)):
+            raise NotAReport("this is not a conjscreen report")
+        if not isinstance(row, dict):
+            raise InputError(f"line {number} is not a whole JSON record")
+        columns = columns or {name: [] for name in row if wanted is None or name in wanted or name == "primary_id"}
+        for name, values in columns.items():
+            values.append(row.get(name))
+    return _typed(columns or {column.name: [] for column in all_tables()["cdm"]})
+
+
+def from_csv(lines: Iterable[str], head: str, wanted: Sequence[str] | None) -> pa.Table:
+    header = find_header(head.split("\n"), is_report_header)
+    if header is None:
+        raise NotAReport("this is not a conjscreen report")
+    places = {
+        name.lower(): i for i, name in enumerate(header.names) if name and (wanted is None or name.lower() in wanted)
+    }
+    columns: dict[str, list[Any]] = {name: [] for name in places}
+    for row in rows(lines, header):
+        if row.error:
+            raise InputError(row.error)
+        for name, place in places.items():
+            cell = row.cells[place]
+            columns[name].append(cell[1:] if cell[:1] == "'" and FORMULA.match(cell) else cell or None)
+    return _typed(columns)
+
+
+def _typed(columns: dict[str, list[Any]]) -> pa.Table:
+    kinds: dict[str, Kind] = {column.name: column.type for table in all_tables().values() for column in table}
+    commas = any(
+        isinstance(cell, str) and has_decimal_comma(cell) for values in columns.values() for cell in values[:200]
+    )
+    parsers: dict[str, Callable[[str], Any]] = {
+        "float": lambda cell: None if is_absent(cell) else parse_number(cell, commas),
+        "int": lambda cell: int(parse_number(cell)),
+        "bool": lambda cell: {"true": True, "false": False, "1": True, "0": False}[cell.lower()],
+        "time": lambda cell: int(parse_timestamp(cell).astype(np.int64)),
+        "list": lambda cell: cell.split(";"),
+        "text": str,
+    }
+    arrays = {}
+    for name, cells in columns.items():
+        # Another package's column is of the first type that fits.
+        for kind in [kinds[name]] if name in kinds else list(parsers):
+            try:
+                if kind != "list" or name in kinds or any(isinstance(cell, list) for cell in cells):
+                    values: list[Any] = [
+                        parsers[kind](cell)
+                        if isinstance(cell, str)
+                        else []
+                        if cell is None and kind == "list"
+                        else cell
+                        for cell in cells
+                    ]
+                    arrays[name] = pa.array(values, ARROW_TYPES[kind])
+                    break
+            except (ValueError, KeyError, TypeError) as error:
+                fault = error
+        else:
+            raise InputError(f"column {name}: {fault}")
+    if {"od_findings", "od_quality"} <= arrays.keys():  # an empty cell does not say whether they were looked for
+        looked = zip(arrays["od_findings"].to_pylist(), arrays["od_quality"].to_pylist(), strict=True)
+        arrays["od_findings"] = pa.array([found if quality else None for found, quality in looked], ARROW_TYPES["list"])
+    return pa.table(arrays)
