@@ -83,7 +83,7 @@ ALIASES = {
     "screening.pair_columns": "rules.pair_columns",
     "screening.pair_tables": "pairs.tables",
     "screening.pair_verdict": "pairs.verdict",
-    "screening.pairs": "pairs.pipeline",
+    "screening.pairs": "pairs.pipeline retired",
     "screening.pipeline": "messages.pipeline",
     "screening.registry": "messages.registry",
     "screening.sampling": "messages.sampling rules.shell_settings",

@@ -1,6 +1,6 @@
 """Functions of version 0.1.0 that nothing uses now. `aliases.py` keeps them importable from their old paths."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,8 @@ from conjscreen.history.events import Histories
 from conjscreen.messages.batch import Batch
 from conjscreen.messages.verdict import findings_of
 from conjscreen.metrics.repeats import running_bounds
+from conjscreen.orbits.ephemeris import Ephemeris
+from conjscreen.pairs.pipeline import Job, PairTables, screen_secondaries
 from conjscreen.rates.integrate import Integral
 from conjscreen.rates.window import Windows, integrate_windows
 from conjscreen.reports.message_reports import from_reports, history_in_table
@@ -72,3 +74,10 @@ def check_ending(text: str, rows: Rows, width: int) -> None:
         twin = rows.cells[-1 - width] if len(rows.cells) > width else rows.cells[-2]
         if may_be_cut(rows.cells[-1], twin):
             raise InputError(f"line {rows.cell_lines[-1]}: {MAY_BE_CUT}")
+
+
+def screen_pairs(
+    job: Job, secondaries: Iterable[Found | Ephemeris], jobs: int, scheduler: str | None = None
+) -> Iterator[PairTables]:
+    """The tables of each secondary in turn."""
+    return (each.tables for each in screen_secondaries(job, secondaries, jobs, scheduler))

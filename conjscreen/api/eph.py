@@ -26,8 +26,9 @@ from conjscreen.formats.ephemeris import reading
 from conjscreen.formats.files.paths import Found, PathLike, find_files
 from conjscreen.formats.files.pending import PendingFile, pending_files
 from conjscreen.orbits.ephemeris import Ephemeris
-from conjscreen.pairs.pipeline import Job, PairTables, screen_pairs
+from conjscreen.pairs.pipeline import Job, PairTables, screen_secondaries
 from conjscreen.reports.attention import by_attention
+from conjscreen.reports.screening import missing_sentence
 from conjscreen.reports.tally import Tally
 from conjscreen.reports.wording import row_of
 from conjscreen.reports.writers import TABLE_SUFFIXES
@@ -209,13 +210,16 @@ def run_eph(
             for kind, path in zip(list(PAIR_TABLES)[1:], detail_files, strict=True)
         ]
         riskiest: list[PairTables] = []
-        for tables in screen_pairs(job, inputs, run.jobs, run.scheduler):
+        gaps = []
+        for tables, own_gaps in screen_secondaries(job, inputs, run.jobs, run.scheduler):
+            gaps += own_gaps
             report.add(tables.report)
             for output, table in zip(details, tables[1:], strict=True):
                 output.write(table)
             if drawn and tables.report["status"][0] == "ok":
                 riskiest = _most_pressing([*riskiest, tables], drawn)
             run.progress(report.tally.total, len(inputs), report.tally.total)
+        report.tally.warnings += missing_sentence(list(dict.fromkeys(gaps)))
         if report.tally.flags["same_object"]:
             report.tally.warnings.append(_SCREENED_AGAINST_ITSELF)
         for output in [report, *details]:

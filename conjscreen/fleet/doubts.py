@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, Stacked, congruence, diagonal, dot, identity, norm, spread, take, total
+from conjscreen.arrays import Bools, Floats, Stacked, congruence, diagonal, identity, norm, spread, take, total
 from conjscreen.fleet.encounters import Encounters
 from conjscreen.fleet.files import File
 from conjscreen.fleet.job import Job
@@ -14,7 +14,7 @@ from conjscreen.metrics.plane import Encounter
 from conjscreen.orbits.local import rtn_axes
 from conjscreen.orbits.orbit import Uncertainty
 from conjscreen.orbits.tables.covariance_table import STEP_FAULTS
-from conjscreen.pairs.doubts import doubt_of_jump, doubts_of_faults, doubts_of_sampling, orientation_faults
+from conjscreen.pairs.doubts import doubt_of_jump, doubts_of_faults, doubts_of_sampling, highest_2d, orientation_faults
 from conjscreen.rules.risk import FAR_OFF
 from conjscreen.rules.settings import Settings
 from conjscreen.rules.verdict import ANY, Doubt
@@ -75,13 +75,13 @@ def doubts_of_tables(
     """`pc` is the message's estimate, and `usual` its 2D probability. A flaw counts only where it could matter."""
     approach, is_fast = cases.encounters.approach, ~cases.encounters.is_slow
     straight = cases.straight(radius, settings.default_variance_m2)
-    least_2d, highest_2d = _range_of_interpolations(cases, straight, settings.default_variance_m2)
+    least_2d, most_2d = _range_of_interpolations(cases, straight, settings.default_variance_m2)
     # Where pc is above the 2D probability, it is taken to rise with it, though by no more than FAR_OFF.
-    highest = np.fmax(highest_2d, pc * np.fmin(highest_2d / usual, FAR_OFF))
+    highest = np.fmax(most_2d, pc * np.fmin(most_2d / usual, FAR_OFF))
     highest = np.where(np.isnan(usual), pc, highest)
     # Spoilt velocity terms leave the 2D probability alone, and mislead the estimates that replace it.
     lowest = np.where(cases.primary.contradictory | cases.secondary.contradictory, np.fmin(pc, usual), usual)
-    error = np.where(is_fast, np.fmax(highest_2d / lowest, usual / least_2d) - 1, 0)
+    error = np.where(is_fast, np.fmax(most_2d / lowest, usual / least_2d) - 1, 0)
     matters = FAR_OFF * highest >= settings.yellow
 
     faults = {
@@ -101,14 +101,7 @@ def doubts_of_tables(
 
 def _range_of_interpolations(cases: Cases, straight: Encounter, placeholder: float) -> tuple[Floats, Floats]:
     """The least 2D probability that one end of each step gives, and the highest that any interpolation does."""
-    error = cases.encounters.approach.error
-    widening = cases.primary.widening + cases.secondary.widening + dot(error, error)
-    trials = [
-        replace(straight, position=straight.position - error),
-        replace(straight, position=straight.position + error),
-        replace(straight, covariance=straight.covariance + identity(3) * widening),
-    ]
-    highest = np.max([pc_2d(trial.plane) for trial in trials], axis=0)
+    highest = highest_2d(straight, cases.encounters.approach.error, cases.primary.widening + cases.secondary.widening)
 
     rows = np.flatnonzero(cases.has_alternates)
     uneven, radius = cases.take(rows), straight.radius[rows]

@@ -9,9 +9,12 @@ import numpy as np
 
 from conjscreen.arrays import Bools, Floats, Ints, Stacked
 from conjscreen.orbits.ephemeris import Segment
-from conjscreen.orbits.spans import spans_of, union
+from conjscreen.orbits.spans import left_out, spans_of, union
 from conjscreen.orbits.tables.covariance_table import STEP_FAULTS
 from conjscreen.orbits.trajectory import Trajectory
+
+SHORTEST_GAP = 10_000_000
+"""Nanoseconds between two segments from which they do not touch."""
 
 
 @dataclass(frozen=True)
@@ -76,4 +79,14 @@ class Orbit(ABC):
     @property
     def spans(self) -> Ints:
         """The times that it covers."""
-        return union(spans_of((arc.start, arc.stop) for arc in self.arcs if arc.stray is None))
+        return _covered_by(self.arcs)
+
+
+def _covered_by(arcs: Sequence[Segment]) -> Ints:
+    return union(spans_of((arc.start, arc.stop) for arc in arcs if arc.stray is None))
+
+
+def gaps_between(arcs: Sequence[Segment], start: int, stop: int) -> Ints:
+    """The times from `start` to `stop` that the arcs do not cover, or only guess at."""
+    gaps = left_out(_covered_by(arcs), start, max(start, stop))
+    return gaps[:, gaps[1] - gaps[0] >= SHORTEST_GAP]

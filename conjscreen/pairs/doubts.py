@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, dot, matvec, norm
+from conjscreen.arrays import Bools, Floats, dot, identity, matvec, norm
 from conjscreen.metrics.pc import pc_2d
 from conjscreen.metrics.plane import Encounter
 from conjscreen.rules.risk import FAR_OFF
@@ -41,14 +41,30 @@ def doubts_of_faults(faults: Mapping[str, Bools], highest: Floats) -> list[Doubt
 
 
 def doubts_of_sampling(error: Floats, highest: Floats, matters: Bools, settings: Settings) -> list[Doubt]:
-    """`error` is the share by which other interpolations move the probability. A large one is itself rough."""
+    """`error` is the share by which other interpolations move the probability.
+
+    A large one is itself rough. One so large that the tables may have made a green of a yellow leaves it unearned.
+    """
     coarse = matters & (error > settings.coarse_accuracy)
     inadequate = matters & (error > settings.inadequate_accuracy)
-    far_off = np.where(inadequate, FAR_OFF * highest, np.nan)
+    unsettles = inadequate & (1 + error > FAR_OFF) & (highest >= settings.yellow)
     return [
         Doubt("sampling_coarse", coarse, np.where(coarse, highest, np.nan)),
-        Doubt("sampling_inadequate", inadequate, far_off, unsettles=far_off >= settings.yellow),
+        Doubt("sampling_inadequate", inadequate, np.where(inadequate, FAR_OFF * highest, np.nan), unsettles),
     ]
+
+
+def highest_2d(encounter: Encounter, error: Floats, widening: Floats) -> Floats:
+    """The highest 2D probability if the miss is off by `error`: either way along it, or by as much in any direction.
+
+    `widening` is a variance that is in doubt besides.
+    """
+    trials = [
+        replace(encounter, position=encounter.position - error),
+        replace(encounter, position=encounter.position + error),
+        replace(encounter, covariance=encounter.covariance + identity(3) * (widening + dot(error, error))),
+    ]
+    return np.max([pc_2d(trial.plane) for trial in trials], axis=0)
 
 
 def doubt_of_jump(encounter: Encounter, jump: Floats, settings: Settings) -> Doubt:

@@ -139,16 +139,21 @@ def _alternate_rates(
     return rates
 
 
-def hidden_by_interpolation(pair: TrajectoryPair) -> bool:
-    """Whether the positions are so ill known that a collision could lie where no interpolant finds any rate."""
-    time = pair.approaches.time[pair.with_covariance.holding(pair.approaches.time) >= 0]
-    cloud, _ = cloud_at(pair.course(), pair.with_covariance.holding(time), time)
+def interpolation_error(pair: TrajectoryPair, time: Floats) -> Floats:
+    """How far the interpolant that takes its nodes from one side, whichever differs more, moves the miss."""
     piece = pair.with_states.holding(time)
     early, late = (
         pair.relative_state(piece, time, side)[:3] - pair.relative_state(piece, time)[:3]
         for side in (Variant.EARLIER, Variant.LATER)
     )
-    error = np.where(norm(early) > norm(late), early, late)
+    return np.where(norm(early) > norm(late), early, late)
+
+
+def hidden_by_interpolation(pair: TrajectoryPair) -> bool:
+    """Whether the positions are so ill known that a collision could lie where no interpolant finds any rate."""
+    time = pair.approaches.time[pair.with_covariance.holding(pair.approaches.time) >= 0]
+    cloud, _ = cloud_at(pair.course(), pair.with_covariance.holding(time), time)
+    error = interpolation_error(pair, time)
     sigma = np.hypot(cloud.sigma, pair.radius)
     doubt = norm(matvec(cloud.axes, error) / sigma)
     reach = (norm(cloud.mean) - 6 * sigma[2]) / norm(error)

@@ -14,6 +14,7 @@ from conjscreen.formats.ephemeris.reading import Sent, contents, objects_of
 from conjscreen.formats.files.paths import STDIN, Found, is_same_file
 from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.orbits.ephemeris import Ephemeris
+from conjscreen.orbits.orbit import gaps_between
 from conjscreen.orbits.tables.orbit import TableOrbit
 from conjscreen.orbits.timescales import to_utc
 from conjscreen.orbits.trajectory import Trajectory
@@ -35,6 +36,12 @@ class PairTables(NamedTuple):
     approaches: Table
     curve: Table
     radii: Table
+
+
+class Screened(NamedTuple):
+    tables: PairTables
+    gaps: list[tuple[str, tuple[int, int]]]
+    """Each stretch of the pair's interval for which an object has no orbit, with that object's name."""
 
 
 @dataclass(frozen=True)
@@ -65,9 +72,9 @@ class Job:
             return cls(context, orbit.trajectory(primary.start), start, stop, with_curve, as_read=primary)
 
 
-def screen_pairs(
+def screen_secondaries(
     job: Job, secondaries: Iterable[Found | Ephemeris], jobs: int, scheduler: str | None = None
-) -> Iterator[PairTables]:
+) -> Iterator[Screened]:
     """The primary's own object is skipped among others. Where that would leave no pair, it is screened."""
 
     def tasks() -> Iterator[Found | Ephemeris | Sent]:
@@ -83,21 +90,21 @@ def screen_pairs(
             else:
                 yield secondary
 
-    def screened(job: Job, tasks: Iterable[Found | Ephemeris | Sent]) -> Iterator[PairTables]:
-        return (tables for done in run_tasks(_work, job, tasks, jobs, scheduler) for tables in done)
+    def screened(job: Job, tasks: Iterable[Found | Ephemeris | Sent]) -> Iterator[Screened]:
+        return (each for done in run_tasks(_work, job, tasks, jobs, scheduler) for each in done)
 
     first_time, second_time = tee(tasks())
     results, held_back = screened(job, first_time), []
-    for tables in results:
-        held_back.append(tables)
-        if tables.report["status"][0] == "ok":
+    for each in results:
+        held_back.append(each)
+        if each.tables.report["status"][0] == "ok":
             return chain(held_back, results)
-    if any(tables.report["status"][0] == "skipped" for tables in held_back):
+    if any(each.tables.report["status"][0] == "skipped" for each in held_back):
         return screened(replace(job, skips_own=False), second_time)
     return iter(held_back)
 
 
-def _work(job: Job, task: Found | Ephemeris | Sent) -> list[PairTables]:
+def _work(job: Job, task: Found | Ephemeris | Sent) -> list[Screened]:
     items = contents(task) if isinstance(task, Found) else [task]
     with np.errstate(all="ignore"):
         return [_screened(job, *each) for item in items for each in _secondaries(item, job.context.orientation)]
@@ -117,11 +124,12 @@ def _secondaries(
             yield source, error
 
 
-def _screened(job: Job, source: str, secondary: Ephemeris | InputError) -> PairTables:
+def _screened(job: Job, source: str, secondary: Ephemeris | InputError) -> Screened:
     primary = job.as_read or job.primary.ephemeris
     row: dict[str, Any] = {"source": source, "status": "rejected", "risk": "unknown", "doubtful": False}
     row |= _names("primary", primary)
     details: Sequence[Table] = [{}, {}, {}, {}]
+    gaps = []
     try:
         if isinstance(secondary, InputError):
             raise secondary
@@ -134,13 +142,21 @@ def _screened(job: Job, source: str, secondary: Ephemeris | InputError) -> PairT
             found, tables = assess(pair := _paired(job, secondary), job.context, job.with_curve)
             details = [*tables, radius_table(pair) if found.get("nc", np.nan) >= job.radii_from else {}]
             row |= found | {"status": "ok"}
+            gaps = [*_gaps_of(pair, pair.primary), *_gaps_of(pair, pair.secondary)]
     except InputError as error:
         row["error"] = str(error)
     except (ArithmeticError, ValueError, MemoryError) as error:
         row["error"] = f"the computation failed: {type(error).__name__}: {error}"
     flags = flag_columns({name: np.array([value]) for name, value in row.items() if name in FLAGS}, 1)
     names = {name: row.get(name) for name in ("primary_id", "secondary_id", "source")}
-    return PairTables(*map(_filled, PAIR_TABLES.values(), [row, *[names] * len(details)], [flags, *details]))
+    filled = map(_filled, PAIR_TABLES.values(), [row, *[names] * len(details)], [flags, *details])
+    return Screened(PairTables(*filled), gaps)
+
+
+def _gaps_of(pair: TrajectoryPair, trajectory: Trajectory) -> list[tuple[str, tuple[int, int]]]:
+    ephemeris = trajectory.ephemeris
+    gaps = gaps_between(trajectory.segments, *trajectory.instants(np.array([pair.start, pair.stop])).tolist())
+    return [(ephemeris.object_name or ephemeris.source, (start, stop)) for start, stop in gaps.T.tolist()]
 
 
 def _names(role: str, ephemeris: Ephemeris) -> dict[str, str | None]:

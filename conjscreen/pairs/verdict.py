@@ -7,7 +7,7 @@ import numpy as np
 from conjscreen.arrays import Floats, Ints, matvec, norm, transpose
 from conjscreen.errors import WorkLimit
 from conjscreen.formats.arrow import Table, select
-from conjscreen.metrics.pc import pc_max
+from conjscreen.metrics.pc import pc_2d, pc_max
 from conjscreen.orbits.gaussian import OrbitPair
 from conjscreen.orbits.local import rtn_axes
 from conjscreen.orbits.tables.covariance_table import STEP_FAULTS
@@ -16,6 +16,7 @@ from conjscreen.pairs.doubts import (
     doubt_of_jump,
     doubts_of_faults,
     doubts_of_sampling,
+    highest_2d,
     orientation_faults,
 )
 from conjscreen.pairs.gaps import find_gaps
@@ -23,6 +24,7 @@ from conjscreen.pairs.interaction import (
     Interaction,
     hidden_by_interpolation,
     interaction,
+    interpolation_error,
     search_pair,
     times_that_matter,
     widened_nc,
@@ -36,6 +38,7 @@ from conjscreen.rates.pair import TrajectoryPair
 from conjscreen.rules.columns import plane_of
 from conjscreen.rules.outcomes import Estimate
 from conjscreen.rules.pace import is_slow
+from conjscreen.rules.risk import FAR_OFF
 from conjscreen.rules.settings import Settings
 from conjscreen.rules.setup import Setup
 from conjscreen.rules.shapes import HardBodies
@@ -204,8 +207,20 @@ def _accuracy(
         accuracy = np.fmax(accuracy, min(larger / smaller - 1, 1e6))
         highest = max(highest, widened * (nc / nc_sphere if nc > 0 else 1))
     if hidden_by_interpolation(pair):
-        accuracy, highest = np.fmax(accuracy, 1.0), 1.0
+        accuracy, highest = np.fmax(accuracy, FAR_OFF), 1.0
+    elif (widened_passes := _raised_by_interpolation(pair)) > max(highest, settings.negligible_pc):
+        accuracy, highest = np.fmax(accuracy, FAR_OFF), widened_passes
     return accuracy, highest
+
+
+def _raised_by_interpolation(pair: TrajectoryPair) -> float:
+    """The sum of the 2D probabilities that the positions' error would raise many times over, as `fleet` finds them."""
+    time = pair.approaches.time[pair.with_covariance.holding(pair.approaches.time) >= 0]
+    if not len(time):
+        return 0.0
+    straight = straight_encounter(pair.orbits(pair.with_covariance.holding(time), time))
+    highest = highest_2d(straight, interpolation_error(pair, time), np.zeros(len(time)))
+    return float(highest[highest > FAR_OFF * pc_2d(straight.plane)].sum())
 
 
 def _by_conjunction(pair: TrajectoryPair, approaches: Table, settings: Settings) -> dict[str, float]:

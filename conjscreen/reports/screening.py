@@ -1,6 +1,7 @@
-"""What a fleet's summary says of the objects that were screened, and of the time that was not."""
+"""What a summary says of the objects that were screened, and of the time that was not."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -88,15 +89,21 @@ def _of_twins(screening: Screening) -> list[str]:
     return sentences
 
 
+def _stretches(named: Sequence[tuple[str, Any]]) -> list[str]:
+    return [f"{name} from {between(np.asarray(stretch))}" for name, stretch in named]
+
+
+def missing_sentence(named: Sequence[tuple[str, Any]]) -> list[str]:
+    """Of the stretches for which objects have no orbit, each with the object's name. Empty if there is none."""
+    return _listed("Not screened, as its ephemeris is missing", _stretches(named))
+
+
 def warnings_of(screening: Screening, now: np.datetime64) -> list[str]:
     """What was left unscreened."""
-
-    def stretches(found: Sequence[tuple[Tracked, Ints]]) -> list[str]:
-        return [f"{each.label} from {between(stretch)}" for each, stretch in found]
-
-    warnings = _listed("Not screened, as its ephemeris is missing", stretches(screening.missing))
+    warnings = missing_sentence([(each.label, stretch) for each, stretch in screening.missing])
     if screening.span is not None:
-        warnings += _listed("Not screened, as no other object has an ephemeris then", stretches(screening.alone))
+        alone = [(each.label, stretch) for each, stretch in screening.alone]
+        warnings += _listed("Not screened, as no other object has an ephemeris then", _stretches(alone))
         if screening.limits[1] == LATEST:
             warnings += run_out(screening, now)
         if screening.idle:

@@ -145,17 +145,17 @@ def test_nothing_is_interpolated_across_a_burn(tmp_path, whole):
 
 
 @pytest.mark.parametrize(
-    ("moved", "risk", "flags"),
+    ("first_moved", "shift", "risk", "flags"),
     [
-        (slice(32, None), "red", ["ephemeris_discontinuity"]),
-        (slice(31, None), "red", ["coverage_gap", "ephemeris_discontinuity"]),
-        (slice(31), "unknown", ["coverage_gap", "ephemeris_discontinuity"]),
+        (32, 2000, "red", ["ephemeris_discontinuity"]),
+        (31, 2000, "red", ["coverage_gap", "ephemeris_discontinuity"]),
+        (31, -2000, "unknown", ["coverage_gap", "ephemeris_discontinuity"]),
     ],
 )
-def test_a_jump_inside_a_segment(tmp_path, whole, moved, risk, flags):
+def test_a_jump_inside_a_segment(tmp_path, whole, first_moved, shift, risk, flags):
     """Where the pass is in the step of the jump, the side that coasts into it may be the one that was moved."""
     states = SECONDARY.states.copy()
-    states[moved, 0] += 2000
+    states[first_moved:, 0] += shift
     row = screened_pair(tmp_path, PRIMARY, replace(SECONDARY, states=states), hbr=10)
     assert (row.risk, faults(row)) == (risk, flags)
     assert row.nc == pytest.approx(whole.nc * (risk == "red"), rel=1e-3, abs=1e-9)
@@ -170,6 +170,12 @@ def test_gaps_are_flagged_and_give_no_probability(tmp_path, whole):
         f"STOP_TIME = {SECONDARY.stamps[19]}", f"STOP_TIME = {SECONDARY.stamps[-1]}"
     )
     assert screened_pair(tmp_path, PRIMARY, cut, hbr=10)["flags"] == ["coverage_gap"]
+
+
+def test_a_harmless_gap_is_named(tmp_path):
+    holed = oem(SECONDARY.rows(slice(10)), SECONDARY.rows(slice(14, None)))
+    with pytest.warns(UserWarning, match=f"ephemeris is missing: {SECONDARY.name} from"):
+        assert faults(screened_pair(tmp_path, PRIMARY, holed, hbr=10)) == []
 
 
 def test_states_outside_the_usable_times_only_support(tmp_path):

@@ -62,7 +62,8 @@ def test_the_weight_of_each_fault(flag, highest, doubtful):
     [
         (9.9e-8, 1.01e-7, ("green", False)),
         (9.5e-8, 1.05e-7, ("green", True)),
-        (4e-8, 5e-8, ("unknown", False)),
+        (4e-8, 5e-8, ("green", True)),
+        (4e-9, 2e-7, ("unknown", False)),
         (4e-9, 5e-9, ("green", False)),
         (4e-5, 5e-5, ("yellow", True)),
     ],

@@ -14,15 +14,14 @@ from conjscreen.orbits.ephemeris import Ephemeris, Segment
 from conjscreen.orbits.gaussian import GaussianOrbit
 from conjscreen.orbits.interpolation import Variant
 from conjscreen.orbits.local import rtn_axes, state_rotation
-from conjscreen.orbits.orbit import Orbit, Uncertainty
-from conjscreen.orbits.spans import EARLIEST, LATEST, left_out
+from conjscreen.orbits.orbit import SHORTEST_GAP, Orbit, Uncertainty, gaps_between
+from conjscreen.orbits.spans import EARLIEST, LATEST
 from conjscreen.orbits.tables.coasting import Gap, bridge, guesses
 from conjscreen.orbits.tables.pieces import pieces_of, within
 from conjscreen.orbits.tables.sigmas import Sigmas
 from conjscreen.orbits.trajectory import Trajectory
 
 _SEAM = 1e-5  # seconds by which a time to the microsecond may lie outside its table
-_SHORTEST_GAP = 10_000_000  # nanoseconds between two segments that count as a gap
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class TableOrbit(Orbit):
         for before, after in pairwise([None, *pieces, None]):
             start = self.ephemeris.first_claimed if before is None else before.stop
             stop = self.ephemeris.stop if after is None else after.start
-            if stop - start < _SHORTEST_GAP or stop <= self.limits[0] or start >= self.limits[1]:
+            if stop - start < SHORTEST_GAP or stop <= self.limits[0] or start >= self.limits[1]:
                 continue
             if _is_tabulated(before) and _is_tabulated(after) and (halves := bridge(before, after)):
                 bridges += halves
@@ -59,8 +58,7 @@ class TableOrbit(Orbit):
     def gaps(self) -> Ints:
         start = max(self.ephemeris.first_claimed, self.limits[0])
         stop = min(self.ephemeris.stop, self.limits[1])
-        gaps = left_out(self.spans, start, max(start, stop))
-        return gaps[:, gaps[1] - gaps[0] >= _SHORTEST_GAP]
+        return gaps_between(self.arcs, start, stop)
 
     @cached_property
     def _sigmas(self) -> Sigmas:

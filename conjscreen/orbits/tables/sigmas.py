@@ -26,7 +26,9 @@ class Sigmas:
 
     @classmethod
     def merged(cls, parts: Iterable["Sigmas"]) -> Self:
-        every = [Sigmas(np.empty(0, np.int64), np.empty(0)), *parts]
+        every = list(parts) or [Sigmas(np.empty(0, np.int64), np.empty(0))]
+        if len(every) == 1:
+            return cls(every[0].instants, every[0].values)
         instants = np.concatenate([part.instants for part in every])
         order = np.argsort(instants, kind="stable")
         return cls(instants[order], np.concatenate([part.values for part in every])[order])
@@ -34,7 +36,7 @@ class Sigmas:
     def under(self, placeholder: float) -> "Sigmas":
         """Less the records that are zero, or as large as a placeholder's variance."""
         is_real = (self.values > 0) & (self.values**2 < placeholder)
-        return Sigmas(self.instants[is_real], self.values[is_real])
+        return self if is_real.all() else Sigmas(self.instants[is_real], self.values[is_real])
 
     def near(self, instant: int) -> float:
         """The least of the records around an instant, so that one spoilt record does not count. 0 if there is none."""
