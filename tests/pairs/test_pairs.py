@@ -145,22 +145,23 @@ def test_nothing_is_interpolated_across_a_burn(tmp_path, whole):
 
 
 @pytest.mark.parametrize(
-    ("first_moved", "shift", "risk", "flags"),
+    ("moved", "risk", "flags"),
     [
-        (32, 2000, "red", ["ephemeris_discontinuity"]),
-        (31, 2000, "red", ["coverage_gap", "ephemeris_discontinuity"]),
-        (31, -2000, "unknown", ["coverage_gap", "ephemeris_discontinuity"]),
+        (slice(32, None), "red", ["ephemeris_discontinuity"]),
+        (slice(31, None), "red", ["coverage_gap", "ephemeris_discontinuity"]),
+        (slice(31), "unknown", ["coverage_gap", "ephemeris_discontinuity"]),
     ],
 )
-def test_a_jump_inside_a_segment(tmp_path, whole, first_moved, shift, risk, flags):
+def test_a_jump_inside_a_segment(tmp_path, whole, moved, risk, flags):
     """Where the pass is in the step of the jump, the side that coasts into it may be the one that was moved."""
     states = SECONDARY.states.copy()
-    states[first_moved:, 0] += shift
+    states[moved, 0] += 2000
     row = screened_pair(tmp_path, PRIMARY, replace(SECONDARY, states=states), hbr=10)
     assert (row.risk, faults(row)) == (risk, flags)
     assert row.nc == pytest.approx(whole.nc * (risk == "red"), rel=1e-3, abs=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:Not screened")
 def test_gaps_are_flagged_and_give_no_probability(tmp_path, whole):
     holed = screened_pair(tmp_path, PRIMARY, oem(SECONDARY.rows(slice(29)), SECONDARY.rows(slice(33, None))), hbr=10)
     assert faults(holed) == ["coverage_gap"] and holed.nc == 0 and holed.risk == "unknown"

@@ -27,7 +27,8 @@ _MOST_STRAY = 0.15  # of the orbit's radius: 1,000 km in low orbit
 def bridge(before: Segment, after: Segment) -> list[Segment]:
     """The two halves of a bridge from one piece to the next; none if that is more than a step, or far too long a jump.
 
-    Each side coasts to where the two come nearest. For an impulsive burn, that is its time.
+    Each side coasts to where the two come nearest. For an impulsive burn, that is its time. Sides that come no
+    nearer anywhere, as at the join of two predictions, take half of the step each.
     """
     if not one_step_apart(before, after):
         return []
@@ -38,6 +39,8 @@ def bridge(before: Segment, after: Segment) -> list[Segment]:
     nearest_from_middle = -np.dot(apart[:3], apart[3:]) / max(np.dot(apart[3:], apart[3:]), 1e-12)
     from_middle = np.clip(nearest_from_middle, -length / 2, length / 2)
     jump = apart[:3] + apart[3:] * from_middle
+    if np.linalg.norm(jump) > np.linalg.norm(apart[:3]) / 2:
+        from_middle, jump = 0.0, apart[:3]
     if np.linalg.norm(jump) > _LONGEST_JUMP:
         return []
     milliseconds = round((length / 2 + from_middle) * 1e3)
