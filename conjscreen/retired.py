@@ -22,7 +22,7 @@ from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.pairs.pipeline import Job, PairTables, screen_secondaries
 from conjscreen.rates.integrate import Integral
 from conjscreen.rates.window import Windows, integrate_windows
-from conjscreen.reports.message_reports import from_reports, history_in_table
+from conjscreen.reports.filed.message_reports import View, from_reports, history_in_table
 from conjscreen.reports.reading import MESSAGE_KINDS
 from conjscreen.rules import verdict
 from conjscreen.rules.declarations import kinds_of
@@ -38,8 +38,8 @@ def judge(batch: Batch, found: Table, raised: Mapping[str, Bools]) -> tuple[Tabl
 def group_events(reports: Table, settings: Settings) -> Histories:
     """The events of some rows of a report, with their messages."""
     kinds = {name: kind for name, kind in MESSAGE_KINDS.items() if name in reports}
-    history = history_in_table(to_arrow(reports, kinds), settings)
-    events = history.events(np.arange(len(history)), np.datetime64("now"))
+    history = history_in_table(to_arrow(reports, kinds), View(settings, np.datetime64("now"), has_thresholds=False))
+    events = history.events(np.arange(len(history)))
     messages = select(reports, history.grouping.message)
     return Histories(from_arrow(events, kinds_of(EVENT_COLUMNS)), messages, history.grouping.bounds)
 

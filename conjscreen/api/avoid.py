@@ -29,7 +29,7 @@ from conjscreen.errors import ConjscreenError
 from conjscreen.formats.files.paths import PathLike
 from conjscreen.formats.files.pending import PendingFile, pending_files
 from conjscreen.messages.drop import message_tables, without_excluded
-from conjscreen.reports.plans import by_urgency, needs_no_burn
+from conjscreen.reports.plans import by_urgency, left_out_sentences, needs_no_burn
 from conjscreen.rules.plan_columns import PLAN_COLUMNS, PLAN_FLAGS
 from conjscreen.rules.settings import DEFAULT_METRICS, Settings
 from conjscreen.workers.tasks import run_tasks
@@ -45,7 +45,8 @@ class Planned(NamedTuple):
     report: Output
     plans: list[Plan]
     faults: list[tuple[str, str]]
-    past: int
+    left_out: list[str]
+    """Sentences on the events that were not planned for."""
     failing: int
     """Satellites that `fail_on` alerts on."""
 
@@ -59,6 +60,7 @@ def avoid(
     max_burn: float = 1.0,
     burn_error: float = 0.0,
     burn: float | None = None,
+    margin: float = 0.5,
     now: Time = None,
     output: Paths | None = None,
     plot: PathLike | None = None,
@@ -75,11 +77,12 @@ def avoid(
         max_burn: The largest burn to try, in m/s.
         burn_error: The burn's sigma, as a share of its size.
         burn: A burn to evaluate instead, in m/s, positive forward.
+        margin: By what share a burn may exceed the advised one and still be safe.
         now: The present, UTC. Events and burn times before it are left out. By default none is.
         output: Reports to write: `.parquet`, `.csv`, `.jsonl` or `.html`.
         plot: A figure of the trade space to write: `.png`, `.svg` or `.pdf`.
         jobs: Processes to use.
-        **changes: Settings by name, as in `hbr_m=10`.
+        **changes: Settings by name, as in `hbr_m=10`, `ours=["43613"]` or `current_only=True`.
 
     Returns:
         A row for each satellite and lead.
@@ -90,7 +93,7 @@ def avoid(
         ([True, True], True)
     """
     settings = settings_with(settings, changes)
-    request = request_of(settings, lead, target, max_burn, burn_error, burn, now)
+    request = request_of(settings, lead, target, max_burn, burn_error, burn, now, margin)
     planned = run_avoid(messages, settings, Run(output, plot, keep=True, jobs=jobs), request)
     for source, error in planned.faults:
         warnings.warn(f"{source}: {error}", stacklevel=2)
@@ -98,7 +101,14 @@ def avoid(
 
 
 def request_of(
-    settings: Settings, lead: Leads, target: float, max_burn: float, burn_error: float, burn: float | None, now: Time
+    settings: Settings,
+    lead: Leads,
+    target: float,
+    max_burn: float,
+    burn_error: float,
+    burn: float | None,
+    now: Time,
+    margin: float,
 ) -> Request:
     if not 0 < number_within("--target", target, 0, 1) < 1:
         raise ConjscreenError(f"--target must be a probability above 0 and under 1, not {target!r}")
@@ -110,6 +120,7 @@ def request_of(
         None if burn is None else number_within("--burn", burn, -_FASTEST, _FASTEST),
         None if now is None else present(now),
         settings.negligible_pc,
+        number_within("--margin", margin, 0, 10),
     )
 
 
@@ -134,7 +145,7 @@ def run_avoid(messages: "pd.DataFrame | Paths", settings: Settings, run: Run, re
         tables = message_tables(inputs, settings.chunk_size, whole=False)
         found = gather((without_excluded(table, settings.exclude) for table in tables), context, request.now)
         faults = list(zip(found.rejected["source"].tolist(), found.rejected["error"].tolist(), strict=True))
-        if not (found.satellites or found.past or faults):
+        if not (found.satellites or found.past or found.outdated or faults):
             raise ConjscreenError("there is no message to plan for")
 
         report, plans = Output("avoid", PLAN_COLUMNS, settings, files, run.reports, run.keep), []
@@ -146,9 +157,9 @@ def run_avoid(messages: "pd.DataFrame | Paths", settings: Settings, run: Run, re
             run.progress(len(plans), len(found.satellites), len(plans))
         report.close()
         if run.figure or pages_among(outputs):
-            _draw(files, run, request, by_urgency(plans), faults, found.past)
+            _draw(files, run, request, by_urgency(plans), faults, left_out_sentences(found))
     failing = sum(_alerts(each, settings.fail_on) for each in plans) + found.nameless * bool(settings.fail_on)
-    return Planned(report, plans, faults, found.past, failing)
+    return Planned(report, plans, faults, left_out_sentences(found), failing)
 
 
 def _alerts(found: Plan, level: str | None) -> bool:
@@ -164,7 +175,7 @@ def _draw(
     request: Request,
     plans: list[Plan],
     faults: Sequence[tuple[str, str]],
-    past: int,
+    left_out: Sequence[str],
 ) -> None:
     from conjscreen.reports.figures.trade_space import plot_trade_spaces
     from conjscreen.reports.html import plans_page
@@ -175,4 +186,4 @@ def _draw(
         write_figure(files[run.figure], plot_trade_spaces, drawn)
     if pages_among(files):
         figures = [partial(plot_trade_spaces, drawn=[each]) if each[1] else None for each in drawn]
-        put_pages(files, plans_page(list(zip_longest(plans, figures)), faults, past))
+        put_pages(files, plans_page(list(zip_longest(plans, figures)), faults, left_out))

@@ -15,6 +15,7 @@ from conjscreen.history import calibration
 from conjscreen.history.boundaries import BOUNDARY_COLUMNS, NEEDED_COLUMNS, boundary_table
 from conjscreen.history.calibration import CALIBRATION_COLUMNS, Calibration
 from conjscreen.history.events import Histories
+from conjscreen.reports.filed.message_reports import View
 from conjscreen.reports.writers import TABLE_SUFFIXES
 from conjscreen.rules.settings import Settings
 
@@ -93,7 +94,7 @@ def run_calibrate(
     boundary_files = [] if boundaries is None else [one_path("boundaries", boundaries)]
     outputs = checked_outputs(([*run.reports, *boundary_files], TABLE_SUFFIXES), ([run.figure], FIGURE_SUFFIXES))
     with pending_files(outputs) as files, np.errstate(all="ignore"):
-        history, damaged = read_history(reports, settings, run, outputs)
+        history, damaged = read_history(reports, View(settings), run, outputs)
         messages = history.table(history.grouping.message, [*calibration.NEEDED_COLUMNS, *NEEDED_COLUMNS])
         histories = Histories({}, messages, history.grouping.bounds)
         result = calibration.calibrate(calibration.last_planes(histories), settings, missed_rate, shrink, trials)

@@ -23,9 +23,10 @@ from conjscreen.api.tables import frame_from, is_frame, message_pieces
 from conjscreen.formats.cdm.split import Piece
 from conjscreen.formats.cdm.table import MESSAGE_COLUMNS
 from conjscreen.formats.files.paths import Found, PathLike, find_files
+from conjscreen.history.feeds import Feeds
 from conjscreen.messages.drop import message_tables, screen_drop
-from conjscreen.reports.filing import FeedAge
 from conjscreen.reports.tally import Tally
+from conjscreen.reports.wording import stopped_sentence
 from conjscreen.rules.declarations import Metric
 from conjscreen.rules.settings import Settings
 
@@ -105,20 +106,26 @@ def run_cdm(
     messages: "pd.DataFrame | Paths", settings: Settings, run: Run, filing: Filing, extra_metrics: Sequence[Metric] = ()
 ) -> Report:
     outputs = checked_outputs((run.reports, REPORT_SUFFIXES))
+    messages = messages if is_frame(messages) else path_list("messages", messages, needed=True)
     inputs, count = message_inputs(messages, settings, run, outputs, filing.store)
     context = load_context(settings, extra_metrics)
-    filer = filing.filer(context, outputs)
-    age = FeedAge(filing.max_age or 0, present(filing.now))
-    with message_report("cdm", context, run, filer, outputs, partial(illustrations, settings=settings)) as report:
-        for rows, skipped, files_done, made in screen_drop(
+    filer = filing.filer("cdm", context, outputs)
+    paths = [] if is_frame(messages) else path_list("messages", messages)
+    feeds = Feeds(filing.max_age or 0, present(filing.now), paths)
+    with message_report(
+        "cdm", context, run, filer, outputs, filing.present, partial(illustrations, settings=settings)
+    ) as report:
+        for rows, skipped, files_done, dates in screen_drop(
             inputs, replace(context, seen=filer.seen), run.jobs, run.scheduler
         ):
             report.add(unseen := filer.unseen(rows))
-            age.note(made)
+            feeds.note(dates)
             report.tally.skipped += skipped + len(rows["pc"]) - len(unseen["pc"])
             run.progress(files_done, count, report.tally.total)
         if filing.max_age is not None:
-            report.tally.alarms += age.alarms(filer.store)
+            report.tally.alarms += [
+                stopped_sentence(filing.max_age, *x, present(filing.now)) for x in feeds.stopped(filer.store)
+            ]
     return report
 
 

@@ -1,5 +1,6 @@
 """What stands now: the events of a history."""
 
+import warnings
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,17 +18,15 @@ from conjscreen.api.outputs import (
 from conjscreen.api.report import Report
 from conjscreen.api.tables import read_history
 from conjscreen.arrays import Ints
-from conjscreen.formats.arrow import Table, from_arrow
+from conjscreen.formats.arrow import Table, select
 from conjscreen.formats.files.paths import PathLike
 from conjscreen.formats.files.pending import PendingFile, pending_files
 from conjscreen.history.columns import EVENT_COLUMNS
-from conjscreen.history.events import History
 from conjscreen.reports.attention import by_attention, needs_attention
-from conjscreen.reports.tally import Outlook, Tally
+from conjscreen.reports.filed.message_reports import View
+from conjscreen.reports.filed.outlook import add_outlook
 from conjscreen.reports.wording import row_of
 from conjscreen.reports.writers import TABLE_SUFFIXES, suffix_of
-from conjscreen.rules.declarations import kinds_of, number
-from conjscreen.rules.risk import reaches_fail_level
 from conjscreen.rules.settings import Settings
 
 if TYPE_CHECKING:
@@ -51,60 +50,53 @@ def events(
 
     Args:
         reports: Message reports, or directories of them; or a table from `screen`.
-        settings: The defaults if not given.
+        settings: The defaults if not given, with the colours' thresholds of the newest report.
         now: The present, UTC, from which events are coming. By default the clock's.
         output: Reports to write: `.parquet`, `.csv`, `.jsonl` or `.html`.
         plot: A figure of the riskiest events' histories to write: `.png`, `.svg` or `.pdf`.
         top: How many events to draw.
-        **changes: Settings by name, as in `event_gap_s=600`.
+        **changes: Settings by name, as in `current_only=True` or `ours=["43613"]`.
 
     Returns:
-        A row for each event, in order of TCA, with its latest message's verdict.
+        A row for each event, in order of TCA, with the verdict that stands.
 
     Example:
         >>> found = conjscreen.events(conjscreen.screen("sample_data/cdm/update_*.cdm"))
         >>> found[["risk", "messages", "trend"]].values.tolist()
         [['red', 5, 'rising']]
     """
-    return run_events(reports, settings_with(settings, changes), Run(output, plot, keep=True), top, now).frame()
+    has_thresholds = settings is not None or bool({"red", "yellow"} & changes.keys())
+    view = View(settings_with(settings, changes), present(now), has_thresholds)
+    report = run_events(reports, view, Run(output, plot, keep=True), top)
+    for warning in report.tally.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return report.frame()
 
 
-def run_events(reports: "pd.DataFrame | Paths", settings: Settings, run: Run, top: int, now: Time = None) -> Report:
+def run_events(reports: "pd.DataFrame | Paths", view: View, run: Run, top: int) -> Report:
     whole_number("top", top, 1, 40)
-    outputs, moment = checked_outputs((run.reports, REPORT_SUFFIXES), ([run.figure], FIGURE_SUFFIXES)), present(now)
+    outputs = checked_outputs((run.reports, REPORT_SUFFIXES), ([run.figure], FIGURE_SUFFIXES))
     with pending_files(outputs) as files:
-        history, damaged = read_history(reports, settings, run, outputs)
-        report = Report("events", EVENT_COLUMNS, settings, files, run)
+        history, damaged = read_history(reports, view, run, outputs)
+        report = Report("events", EVENT_COLUMNS, history.settings, files, run)
         report.unread = damaged
         if run.keep or any(suffix_of(path) in TABLE_SUFFIXES for path in run.reports):
             for event in np.array_split(np.arange(len(history)), 1 + len(history) // _EVENTS_AT_ONCE):
-                report.write(history.events(event, moment))
+                report.write(history.events(event))
         report.close()
-        shown = _summarise(report.tally, history, moment, settings)
+        shown = add_outlook(report.tally, history)
         if run.figure or pages_among(outputs):
-            _draw(files, run.figure, report, [history.messages_of(event) for event in _worth_drawing(shown, top)])
+            drawn = [history.messages_of(event) for event in _worth_drawing(shown, top)]
+            _draw(files, run.figure, report, drawn)
     return report
 
 
-def _summarise(tally: Tally, history: History, now: np.datetime64, settings: Settings) -> Table:
-    """Count and judge the coming events, and give the rows that are shown. If none is coming, the riskiest past are."""
-    coming = history.coming(now)
-    shown = (
-        coming if len(coming) else np.sort(np.argsort(-np.nan_to_num(history.pc, nan=1.0), kind="stable")[: tally.keep])
-    )
-    judged_by = [name for name in (settings.decide_on, "p_value_curved") if name not in kinds_of(EVENT_COLUMNS)]
-    kinds = kinds_of([*EVENT_COLUMNS, *(number(name, "") for name in judged_by)])
-    rows: Table = from_arrow(history.events(shown, now, judged_by), kinds) | {"event": shown}
-    tally.add(rows | {"time_left": rows["tca"] - now})
-    tally.failing = int(reaches_fail_level(rows, settings).sum()) if len(coming) else 0
-    tally.outlook = Outlook(
-        now, len(coming), len(history) - len(coming), history.satellites(coming), history.grouping.unplaced
-    )
-    return rows
-
-
 def _worth_drawing(events: Table, top: int) -> Ints:
-    """Of the events that need attention, those with a history to show come first."""
+    """Of the events that need attention, those with a history to show come first.
+
+    One that is known only from rejected messages has nothing to draw.
+    """
+    events = select(events, ~np.isnan(events["pc_peak"]) | ~np.isnan(events["miss_distance_m"]))
     pressing = by_attention(events)[: max(int(needs_attention(events).sum()), top)]
     is_single = events["messages"][pressing] < 2
     return events["event"][pressing[np.argsort(is_single, kind="stable")][:top]]

@@ -6,6 +6,8 @@ from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from conjscreen.api.arguments import Paths, Run, Time, instant_of, listed, one_path, present, settings_with
 from conjscreen.api.cdm import illustrations
 from conjscreen.api.context import load_context
@@ -19,11 +21,15 @@ from conjscreen.fleet.job import Job, Workers
 from conjscreen.fleet.messages import rejections
 from conjscreen.fleet.outbox import Outbox
 from conjscreen.fleet.stages import screening
+from conjscreen.fleet.watches import Watchlist
 from conjscreen.formats.files.paths import Found, PathLike, lies_under
+from conjscreen.history.unscreened import last_filed, to_file
 from conjscreen.messages.pipeline import screen_chunk
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.spans import EARLIEST, LATEST
+from conjscreen.orbits.timescales import SECOND, from_utc
 from conjscreen.reports import screening as wording
+from conjscreen.reports.filed.earlier_words import earlier_words
 from conjscreen.reports.timeline import Timeline
 from conjscreen.rules.declarations import Metric
 from conjscreen.rules.settings import Settings
@@ -70,7 +76,7 @@ def screen_fleet(
         store: A history's directory. Its conjunctions are left out, and the new rows are added to it.
         new_settings: Whether these settings are to be the store's from now on.
         skip_seen: Reports, or directories of them, whose conjunctions are left out.
-        max_age: Warn if a protected ephemeris is older than this many hours.
+        max_age: Warn if a protected ephemeris is older than this many hours, or if any has run out.
         now: The present, UTC. By default the clock's.
         jobs: Processes to use.
         scheduler: The address of a dask.distributed scheduler to use instead.
@@ -116,15 +122,20 @@ def run_fleet(
     start, stop = instant_of("start", times[0]), instant_of("stop", times[1])
     if start is not None and stop is not None and start >= stop:
         raise ConjscreenError("--start must be before --stop")
-    context, now = load_context(settings, extra_metrics), present(filing.now)
-    job = Job(context, _semi_axes(within), (EARLIEST if start is None else start, LATEST if stop is None else stop))
+    context, semi_axes = load_context(settings, extra_metrics), _semi_axes(within)
     folder = None if write_cdm is None else one_path("write_cdm", write_cdm)
     ours, others = (
         rereadable(_inputs(name, given, settings, run, outputs, folder, filing))
         for name, given in (("protected", protected), ("against", listed(against)))
     )
-    filer = filing.filer(context, outputs)
-    with message_report("fleet", context, run, filer, outputs, partial(illustrations, settings=settings)) as report:
+    filer, now = filing.filer("fleet", context, outputs), filing.present
+    instant = None if now is None else int(from_utc(np.array([now]))[0])
+    watchlist = Watchlist(earlier_words(filer.store, folder, context, now), int(settings.event_gap_s * SECOND), instant)
+    limits = EARLIEST if start is None else start, LATEST if stop is None else stop
+    job = Job(context, semi_axes, limits, instant, watchlist)
+    with message_report(
+        "fleet", context, run, filer, outputs, now, partial(illustrations, settings=settings)
+    ) as report:
         outbox = None if folder is None else Outbox(folder)
         tally, inputs = report.tally, [*ours, *others]
         workers = Workers(inputs, run.jobs, run.scheduler, lambda done, files: run.progress(done, files, tally.total))
@@ -141,10 +152,13 @@ def run_fleet(
                 report.add(unseen)
         report.add(filer.unseen(screen_chunk(rejections([*account.rejected, *account.unscreened]), context)))
 
-        tally.notes += wording.screened_sentences(account)
-        if filing.max_age is not None:
-            tally.alarms += [*wording.too_old(account, filing.max_age, now), *wording.run_out(account, now)]
-        tally.warnings += [warning for warning in wording.warnings_of(account, now) if warning not in tally.alarms]
+        filed = last_filed([each.report for each in filer.store.held] if filer.store else [])
+        paths = [item.path for item in inputs if isinstance(item, Found)]
+        report.writer.add_about(to_file(account, filed, paths, present(filing.now)))
+        said = wording.account_of(account, present(filing.now), now is not None, filing.max_age)
+        tally.notes += said.notes
+        tally.warnings += said.warnings
+        tally.alarms += said.alarms
     return report
 
 

@@ -4,14 +4,17 @@ import contextlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pyarrow as pa
 
 from conjscreen.api.arguments import Run
 from conjscreen.api.outputs import new_tally, pages_among, write_pages
 from conjscreen.api.tables import frame_from
+from conjscreen.arrays import Bools
 from conjscreen.formats.arrow import Table
 from conjscreen.formats.files.pending import STDOUT, PendingFile, pending_files
-from conjscreen.reports.filing import Filer
+from conjscreen.history.keys import names_for
+from conjscreen.reports.filed.filing import Filer
 from conjscreen.reports.latest import LatestMessages
 from conjscreen.reports.tally import Tally
 from conjscreen.reports.writers import TableWriter
@@ -79,13 +82,21 @@ class Report(Output):
     ) -> None:
         super().__init__(kind, columns, settings, files, [*run.reports, *more_paths], run.keep, about)
         self.tally = new_tally(run.reports)
+        self.tally.current_only = settings.current_only
         self.unread = 0
         """Input files that were damaged, and gave no rows."""
+        self.now: np.datetime64 | None = None
+        """For rows of messages: the present, before which none alarms."""
 
     def add(self, rows: Table) -> None:
         self.write(rows)
         self.tally.add(rows)
-        self.tally.failing += int(reaches_fail_level(rows, self.settings).sum())
+        self.tally.failing += int((reaches_fail_level(rows, self.settings) & ~self._is_past(rows)).sum())
+
+    def _is_past(self, rows: Table) -> Bools:
+        if self.now is None:
+            return np.zeros(len(rows["pc"]), bool)
+        return np.fmax(rows["tca"], rows["stop"]) < self.now
 
 
 @contextlib.contextmanager
@@ -95,14 +106,18 @@ def message_report(
     run: Run,
     filer: Filer,
     outputs: Sequence[str],
+    now: np.datetime64 | None,
     illustrate: "Callable[[Tally], list[Illustration]]",
 ) -> Iterator[Report]:
     """A report with the columns of messages. When its rows have been added, it is finished, drawn and filed."""
     with contextlib.ExitStack() as locks, pending_files(outputs) as files:
         about = {"verdict_terms": context.verdict_terms}
         report = Report(kind, context.columns, context.settings, files, run, filer.store_file(files), about)
-        report.tally.known, report.tally.latest = context.flags, LatestMessages(context.settings)
+        report.now, report.tally.known = now, context.flags
+        report.tally.latest = LatestMessages(context.settings, names_for(context.settings), now)
         yield report
+        if context.settings.fail_on and report.tally.events:
+            report.tally.failing += report.tally.events.failing_totals
         kept = filer.replaced.kept_rows(context.columns, locks)
         for path, rows in kept.items():
             report.writer.write(rows, only=path)

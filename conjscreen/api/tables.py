@@ -1,5 +1,6 @@
 """Between the package's tables and pandas, which is imported only for a caller that wants it."""
 
+import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -9,15 +10,14 @@ import pyarrow as pa
 
 from conjscreen.api.arguments import Paths, Run, one_path, path_list
 from conjscreen.api.outputs import without_outputs
-from conjscreen.errors import ConjscreenError
+from conjscreen.errors import ConjscreenError, InputError
 from conjscreen.formats.arrow import Kind, Table, schema_of, to_arrow
 from conjscreen.formats.cdm.saved import from_columns
 from conjscreen.formats.cdm.split import Piece
 from conjscreen.formats.files.paths import PathLike
 from conjscreen.history.events import History
-from conjscreen.reports.message_reports import history_in_files, history_in_frame
+from conjscreen.reports.filed.message_reports import View, history_in_files, history_in_frame, whole_store
 from conjscreen.reports.reading import read_table, report_files
-from conjscreen.rules.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,15 +56,13 @@ def message_pieces(frame: "pd.DataFrame", size: int) -> Iterator[Piece]:
         yield Piece(table=from_columns({name: cells(values) for name, values in part.items()}, places))
 
 
-def read_history(
-    reports: "pd.DataFrame | Paths", settings: Settings, run: Run, outputs: Sequence[str]
-) -> tuple[History, int]:
+def read_history(reports: "pd.DataFrame | Paths", view: View, run: Run, outputs: Sequence[str]) -> tuple[History, int]:
     """Of message reports, in files or in a table; and how many files were damaged."""
     if is_frame(reports):
-        return history_in_frame(reports, settings), 0
+        return history_in_frame(reports, view), 0
     paths = path_list("reports", reports, needed=True)
-    files = without_outputs(report_files(paths, settings.exclude), outputs, [run.config])
-    history, damaged = history_in_files(files, settings)
+    files = without_outputs(report_files(paths, view.settings.exclude), outputs, [run.config])
+    history, damaged = history_in_files(files, view)
     if history is None:
         raise ConjscreenError(
             f"no report of `conjscreen cdm` or `conjscreen fleet` could be read in {', '.join(paths)}. "
@@ -74,20 +72,24 @@ def read_history(
 
 
 def read_report(path: PathLike) -> "pd.DataFrame":
-    """Read any table that conjscreen wrote.
+    """Read any table that conjscreen wrote, or a whole store.
 
     Args:
-        path: A Parquet, CSV or JSON Lines file.
+        path: A Parquet, CSV or JSON Lines file; or a store's directory, whose files may be of several releases.
 
     Returns:
-        The table. Parquet's metadata is in its `attrs`.
+        The table. Parquet's metadata is in its `attrs`. A store gives every row, oldest first, and every column.
 
     Example:
         >>> _ = conjscreen.screen("sample_data/cdm", output="report.parquet")
         >>> conjscreen.read_report("report.parquet").attrs["report"]
         'cdm'
     """
-    table, about = read_table(one_path("path", path))
+    source = one_path("path", path)
+    read = whole_store(report_files([source])) if os.path.isdir(source) else read_table(source)
+    if read is None:
+        raise InputError(f"{source} holds no report of `conjscreen cdm` or `conjscreen fleet`")
+    table, about = read
     frame = _to_pandas(table)
     frame.attrs = about
     return frame

@@ -20,6 +20,11 @@ def avoid(
     max_burn: Annotated[float, Option(metavar="M_PER_S", help="The largest burn to try.")] = 1.0,
     burn_error: Annotated[float, Option(metavar="FRACTION", help="The burn's sigma, as a share of its size.")] = 0.0,
     burn: Annotated[float | None, Option(metavar="M_PER_S", help="Evaluate this burn; positive is forward.")] = None,
+    margin: Annotated[
+        float, Option(metavar="FRACTION", help="A burn this much over the advised one is safe too.")
+    ] = 0.5,
+    ours: options.Ours = None,
+    current_only: options.CurrentOnly = False,
     now: Annotated[str | None, Option(metavar="UTC", help="Leave out events and burn times before this.")] = None,
     plot: Annotated[str | None, Option(metavar="FILE", help="Figure of the trade space: .png, .svg or .pdf.")] = None,
     fail_on: Annotated[
@@ -48,12 +53,21 @@ def avoid(
     from conjscreen.reports.tally import Tally
     from conjscreen.reports.terminal import Printer, faults
 
-    settings = options.settings_from(config, hbr_m=hbr, sizes=sizes, exclude=exclude, eop=eop, fail_on=fail_on)
-    request = request_of(settings, lead, target, max_burn, burn_error, burn, now)
+    settings = options.settings_from(
+        config,
+        hbr_m=hbr,
+        sizes=sizes,
+        exclude=exclude,
+        eop=eop,
+        fail_on=fail_on,
+        ours=ours,
+        current_only=current_only or None,
+    )
+    request = request_of(settings, lead, target, max_burn, burn_error, burn, now, margin)
     with running.on_workers("satellite", quiet, jobs, output=output, plot=plot, config=config) as run:
         done = run_avoid(paths, settings, run, request)
     if STDOUT not in done.report.paths and (done.failing or not quiet):
-        print_plans(printer := Printer(), done.plans, done.past)
+        print_plans(printer := Printer(), done.plans, done.left_out)
         if done.report.paths:
             printer.paragraph(f"Wrote {', '.join(done.report.paths)}")
     alarms = [f"--fail-on {settings.fail_on}: {done.failing:,} not shown to be safe"] * bool(done.failing)

@@ -69,6 +69,13 @@ Exclude = Annotated[list[str] | None, Option(metavar="GLOB", help="Files or fold
 Now = Annotated[
     str | None, Option(metavar="UTC", help="The present, such as 2026-03-14T06:00. The default is the clock.")
 ]
+Ours = Annotated[
+    list[str] | None,
+    Option(metavar="ID,ID", help="Our satellites, by catalogue number, designator or name. Repeatable."),
+]
+CurrentOnly = Annotated[
+    bool, Option("--current-only", help="Leave out of the alert and the plan what its source no longer updates.")
+]
 Limit = Annotated[str | None, Option(metavar="UTC", help="Screen only within these times, such as 2026-03-14T06:00.")]
 Sigma = Annotated[str | None, Option(metavar="R,T,N", help="Sigmas in metres to assume if there is no covariance.")]
 SkipSeen = Annotated[
@@ -89,6 +96,8 @@ def settings_from(config: str | None, **options: Any) -> "Settings":
         if value is not None:
             if name == "metrics" and value.lstrip().startswith("+"):
                 value = [*settings.metrics, *(part.strip().removeprefix("+") for part in value.split(","))]
+            if name == "ours":
+                value = [part.strip() for each in value for part in each.split(",") if part.strip()]
             if name == "exclude":
                 value = [*settings.exclude, *value]
             try:

@@ -59,7 +59,8 @@ class Response:
         ahead = (from_utc(threats.tca)[:, None] - from_utc(times)) / SECOND
         ahead[np.isnat(threats.tca)] = np.inf
         half_window = Windows.around(threats.pair, threats.extended, 0 * threats.pc, None).half_width[:, None]
-        inside = threats.by_rate[:, None] & (np.abs(ahead) < half_window)
+        is_under_way = (times >= threats.tca[:, None]) & (times < threats.stop[:, None])
+        inside = is_under_way | (threats.by_rate[:, None] & (np.abs(ahead) < half_window))
         causes = {
             "the burn falls within this slow encounter": inside,
             "it is over 30 days after the burn": ahead > LONGEST_FLIGHT,
@@ -93,8 +94,8 @@ class Response:
         pc, distance = self.threats.pc[event], np.full(len(event), np.inf)
         known = ~is_present(self.threats.why_not)[event] & (~self.unknown[event, time] | (burn == 0))
         burn = burn * (self.ahead[event, time] > 0)
-        is_still_slow = self.threats.by_rate[event] & (burn == 0)
-        rows = np.flatnonzero(known & ~is_still_slow)
+        keeps_verdict = (self.threats.by_rate | ~self.threats.has_6x6)[event] & (burn == 0)
+        rows = np.flatnonzero(known & ~keeps_verdict)
         for i in (rows[block] for block in blocks(len(rows), 16) if len(rows)):
             pair = self._burned(event[i], time[i], burn[i])
             overlap = most_likely_collision(pair, tolerance)

@@ -1,8 +1,10 @@
-"""The least burn of each sign from which every larger one stays under a target. The probability is not monotone."""
+"""The least burns of each sign that get under a target. The probability is not monotone in the burn."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from conjscreen.arrays import Floats, Ints, group_max
+from conjscreen.arrays import Bools, Floats, Ints, group_max
 from conjscreen.decisions.burns import Response, Trials
 from conjscreen.searches import find_minimum, find_root
 
@@ -11,11 +13,17 @@ _STEP, _SLOW_STEP = 1.05, 1.15  # a slow event costs a hundred times more, and h
 _PRECISION = 2e-4
 
 
-def least_burns(response: Response, target: float, largest: float) -> Floats:
-    """Their sizes, forward and backward, (2, times). NaN where `largest` is not enough.
+class LeastBurns(NamedTuple):
+    """Sizes, forward and backward, (2, times). NaN where there is none."""
 
-    Events on which the effect is unknown are left out.
-    """
+    for_good: Floats
+    """From which every larger burn that is allowed is safe."""
+    with_margin: Floats
+    """From which every burn that is larger by up to the margin is safe."""
+
+
+def least_burns(response: Response, target: float, largest: float, overshoot: float) -> LeastBurns:
+    """`overshoot` is the margin, as a share of the burn. Events on which the effect is unknown are left out."""
     count = response.ahead.shape[1]
     time, sign = np.tile(np.arange(count), 2), np.repeat([1.0, -1.0], count)
 
@@ -25,7 +33,8 @@ def least_burns(response: Response, target: float, largest: float) -> Floats:
 
     step = _SLOW_STEP if response.threats.by_rate.any() else _STEP
     steps = max(int(np.ceil(np.log(largest / _SMALLEST) / np.log(step))), 1)
-    scan = np.append(0, largest * step ** np.arange(-steps, 1.0))
+    steps_beyond = np.ceil(np.log1p(overshoot) / np.log(step))
+    scan = np.append(0, largest * step ** np.arange(-steps, steps_beyond + 1))
     search, sizes = np.repeat(np.arange(2 * count), len(scan)), np.tile(scan, 2 * count)
     scanned = response.trials(time[search], sign[search] * sizes)
     margins = _margin(response, scanned.pc, time[search], target)
@@ -35,12 +44,27 @@ def least_burns(response: Response, target: float, largest: float) -> Floats:
     search, sizes = np.append(search, peak_search), np.append(sizes, peak_sizes)
     is_unsafe = np.append(margins, margin(peak_sizes, peak_search)) < 0
 
-    last_unsafe = group_max(search[is_unsafe], sizes[is_unsafe], 2 * count)
-    least = np.where(np.isin(np.arange(2 * count), search[is_unsafe]), np.nan, 0.0)
-    if len(open_ := np.flatnonzero(np.isnan(least) & (last_unsafe < largest))):
-        low, high = last_unsafe[open_], scan[np.searchsorted(scan, last_unsafe[open_], "right")]
-        least[open_] = find_root(lambda trial, i: margin(trial, open_[i]), low, high, _PRECISION * high).point
-    return least.reshape(2, count)
+    # Each band of unsafe burns ends between its last unsafe trial and the next trial.
+    order = np.lexsort((sizes, search))
+    search, sizes, is_unsafe = search[order], sizes[order], is_unsafe[order]
+    last = np.flatnonzero(is_unsafe[:-1] & ~is_unsafe[1:] & (np.diff(search) == 0) & (sizes[:-1] < largest))
+    band, ends = search[last], sizes[last]
+    if len(last):
+        high = sizes[last + 1]
+        ends = find_root(lambda trial, i: margin(trial, band[i]), sizes[last], high, _PRECISION * high).point
+    safe_unburned = np.flatnonzero((sizes == 0) & ~is_unsafe & (np.diff(search, prepend=-1) != 0))
+    last, band = np.append(last, safe_unburned), np.append(band, search[safe_unburned])
+    ends = np.append(ends, np.zeros(len(safe_unburned)))
+
+    unsafe = np.append(np.flatnonzero(is_unsafe), -1)
+    following = unsafe[np.searchsorted(unsafe[:-1], last, "right")]
+    next_unsafe = np.where((following >= 0) & (search[following] == band), sizes[following], np.inf)
+    reach = (1 + overshoot) * ends
+
+    def least(is_enough: Bools) -> Floats:
+        return -group_max(band[is_enough], -ends[is_enough], 2 * count).reshape(2, count) + 0.0
+
+    return LeastBurns(least(next_unsafe > largest), least((next_unsafe > reach) & (margin(reach, band) >= 0)))
 
 
 def _margin(response: Response, pc: Floats, time: Ints, target: float) -> Floats:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conjscreen.arrays import Floats
+from conjscreen.arrays import Bools, Floats
 from conjscreen.decisions.burns import LONGEST_FLIGHT, Response
-from conjscreen.decisions.least_burn import least_burns
+from conjscreen.decisions.least_burn import LeastBurns, least_burns
 from conjscreen.decisions.threats import Satellite, Threats
 from conjscreen.errors import ConjscreenError
 from conjscreen.formats.arrow import Table, is_present
@@ -33,6 +33,7 @@ class Request:
     burn: float | None
     now: np.datetime64 | None
     negligible_pc: float
+    margin: float = 0.5
 
 
 class TradeSpace(NamedTuple):
@@ -48,15 +49,30 @@ class Plan(NamedTuple):
     before: Floats
     """Each event's probability."""
     after: Floats
-    """By event and row."""
+    """By event and row, with the advised burn."""
+    advice: Table
+    """The rows as they would be if `burn_mps` were the advised burn."""
+    is_given: bool = False
+    """Whether the burn is the user's, and not one that was searched for."""
 
     @property
     def best(self) -> int | None:
-        """The row to act on: the smallest burn that meets the target, if possible one that is sure and still ahead."""
-        rows = self.rows
-        past, large = np.array([[name in x for x in rows["flags"]] for name in ("burn_before_message", "shift_large")])
-        order = np.lexsort((rows["pc_after"], np.abs(rows["burn_mps"]), large, past))
+        """The row to act on: the smallest advised burn, if possible one that is sure and still ahead."""
+        rows = self.advice
+        past = np.array(["burn_before_message" in flags for flags in rows["flags"]])
+        order = np.lexsort((rows["pc_after"], np.abs(rows["burn_mps"]), rows["shift_m"] > _LARGE_SHIFT, past))
         return next((int(i) for i in order if rows["meets_target"][i]), None)
+
+
+class _Outcome(NamedTuple):
+    """Of one burn at each burn time."""
+
+    columns: Table
+    events_after: Floats
+    unplanned: Bools
+    """By event and time."""
+    needs_none: Bools
+    is_answered: Bools
 
 
 def event_names(threats: Threats) -> np.ndarray:
@@ -77,71 +93,96 @@ def _plan(request: Request, satellite: Satellite) -> Plan:
     threats, target = satellite.threats, request.target
     unburned = Response.unflown(threats, threats.tca[:1], 0).trials(np.zeros(1, int), np.zeros(1))
     before, pc_before = unburned.pc[:, 0], unburned.combined[0]
-    first = int(np.argmax(~(before < target)))
+    first = _first_to_avoid(threats, ~(before < target))
     leads = _leads(request, threats, first)
-    times, count = _before(threats.tca[first], leads), len(leads)
+    times, count = _before(threats.due[first], leads), len(leads)
+    response, in_time = Response.unflown(threats, times, request.burn_error), ~np.isnat(times)
 
-    response, least = Response.unflown(threats, times, request.burn_error), np.full((2, count), np.nan)
-    in_time = ~np.isnat(times)
+    least = LeastBurns(*np.full((2, 2, count), 0.0 if pc_before < target and request.burn is None else np.nan))
     if request.burn is not None:
-        response, wanted = _flown(response, request.burn, "--burn", satellite), np.full(count, request.burn)
-    elif pc_before < target:
-        wanted, least = np.zeros(count), np.zeros((2, count))
-    elif in_time.all():
+        response = _flown(response, request.burn, "--burn", satellite)
+    elif not pc_before < target and in_time.all():
         response = _flown(response, -request.max_burn, "--max-burn", satellite)
-        least = least_burns(response, target, request.max_burn)
-        wanted = np.where(least[0] == np.fmin(*least), least[0], -least[1])
-    else:
-        wanted = np.full(count, np.nan)
-
-    needs_none = (wanted == 0) & ((pc_before < target) | (request.burn == 0))
-    unplanned = (response.unknown & ~needs_none) | np.isnan(before)[:, None]
-    answered = needs_none | (~unplanned.any(axis=0) & ~np.isnan(wanted) & in_time)
-    after = response.trials(np.arange(count), np.where(answered, wanted, 0))
-    pc_after, events_after = np.where(answered, after.combined, np.nan), np.where(answered, after.pc, np.nan)
-    burn = wanted if request.burn is not None else np.where(answered, wanted, np.nan)
+        least = least_burns(response, target, request.max_burn, request.margin)
+    wanted, advised = (_smaller(sizes) if request.burn is None else np.full(count, request.burn) for sizes in least)
 
     flight = np.where(response.unknown | ~in_time, 0, response.ahead.clip(0)).max(axis=0)
-    none_enough = np.isnan(wanted) & in_time
+    outcome, advice = (
+        _outcome(request, response, burn, before, pc_before, in_time, flight) for burn in (wanted, advised)
+    )
+    is_partial, none_enough = outcome.unplanned.any(axis=0), np.isnan(wanted) & in_time
+    burn, pc_after = outcome.columns["burn_mps"], outcome.columns["pc_after"]
     raised = {
         "no_burn_enough": none_enough,
-        "event_unplanned": unplanned.any(axis=0) & (in_time | np.isnan(pc_before)) | (answered & np.isnan(pc_after)),
+        "event_unplanned": is_partial & (in_time | np.isnan(pc_before)) | (outcome.is_answered & np.isnan(pc_after)),
         "event_slow": np.full(count, threats.by_rate.any()),
         "event_doubtful": np.full(count, threats.doubtful.any()),
         "shift_large": 3 * np.where(none_enough, request.max_burn, np.abs(burn)) * flight > _LARGE_SHIFT,
-        "burn_before_message": (times < threats.created[:, None]).any(axis=0) & ~needs_none,
+        "burn_before_message": (times < threats.created[:, None]).any(axis=0) & ~outcome.needs_none,
         "no_time_left": ~in_time,
     }
-    names = event_names(threats)
-    worsened = (events_after > _WORSE * before[:, None]) & (events_after >= request.negligible_pc)
-    why_not = np.where(is_present(response.why_not), response.why_not, threats.why_not[:, None])
-    is_partial = unplanned.any(axis=0)
-    rows = {
+    names, why_not = event_names(threats), np.where(response.unknown, response.why_not, threats.why_not[:, None])
+    unplanned = (tuple(names[x] + ": " + why[x]) for x, why in zip(outcome.unplanned.T, why_not.T, strict=True))
+    rows = outcome.columns | {
         "primary_id": np.full(count, satellite.identifier, object),
         "primary_name": np.full(count, satellite.name, object),
         "lead_s": leads,
         "burn_time": times,
-        "burn_mps": burn + 0.0,
         "pc_before": np.full(count, pc_before),
-        "pc_after": pc_after,
-        "meets_target": pc_after < target,
         "flags": flag_columns(raised, count, PLAN_FLAGS)["flags"],
         "target": np.full(count, target),
-        "tca": np.full(count, threats.tca[first]),
+        "tca": np.full(count, threats.due[first]),
         "events": np.full(count, float(len(threats))),
-        "least_positive_mps": np.where(is_partial, np.nan, least[0]),
-        "least_negative_mps": np.where(is_partial, np.nan, 0.0 - least[1]),
+        "least_positive_mps": np.where(is_partial, np.nan, least.for_good[0]),
+        "least_negative_mps": np.where(is_partial, np.nan, 0.0 - least.for_good[1]),
+        "unplanned_events": np.fromiter(unplanned, object, count),
+        "advised_burn_mps": advice.columns["burn_mps"],
+        "advised_pc_after": advice.columns["pc_after"],
+    }
+    return Plan(satellite, rows, before, advice.events_after, rows | advice.columns, request.burn is not None)
+
+
+def _first_to_avoid(threats: Threats, is_over_target: Bools) -> int:
+    """The event that leads count back from. A slow one that is under way is the last choice."""
+    is_ahead = is_over_target & (threats.due == threats.tca)
+    return int(np.argmax(is_ahead if is_ahead.any() else is_over_target))
+
+
+def _smaller(sizes: Floats) -> Floats:
+    """Of the forward and the backward burn, with its sign."""
+    return np.where(sizes[0] == np.fmin(*sizes), sizes[0], -sizes[1])
+
+
+def _outcome(
+    request: Request,
+    response: Response,
+    wanted: Floats,
+    before: Floats,
+    pc_before: float,
+    in_time: Bools,
+    flight: Floats,
+) -> _Outcome:
+    """`flight` is the time from each burn to the last event that it moves."""
+    count, names = len(wanted), event_names(response.threats)
+    needs_none = (wanted == 0) & ((pc_before < request.target) | (request.burn == 0))
+    unplanned = (response.unknown & ~needs_none) | np.isnan(before)[:, None]
+    is_partial = unplanned.any(axis=0)
+    is_answered = needs_none | (~is_partial & ~np.isnan(wanted) & in_time)
+    after = response.trials(np.arange(count), np.where(is_answered, wanted, 0))
+    pc_after, events_after = np.where(is_answered, after.combined, np.nan), np.where(is_answered, after.pc, np.nan)
+    burn = wanted if request.burn is not None else np.where(is_answered, wanted, np.nan)
+    worsened = (events_after > _WORSE * before[:, None]) & (events_after >= request.negligible_pc)
+    riskiest = names[np.nan_to_num(events_after).argmax(axis=0)]
+    columns = {
+        "burn_mps": burn + 0.0,
+        "pc_after": pc_after,
+        "meets_target": pc_after < request.target,
         "partial_burn_mps": np.where(is_partial & (wanted != 0) & (request.burn is None), wanted, np.nan),
         "shift_m": 3 * np.abs(burn) * flight,
-        "sizing_event": np.where(
-            answered & ~needs_none, names[np.nan_to_num(events_after).argmax(axis=0)], np.array(None)
-        ),
+        "sizing_event": np.where(is_answered & ~needs_none, riskiest, np.array(None)),
         "worsened_events": np.fromiter((tuple(names[marks]) for marks in worsened.T), object, count),
-        "unplanned_events": np.fromiter(
-            (tuple(names[x] + ": " + why[x]) for x, why in zip(unplanned.T, why_not.T, strict=True)), object, count
-        ),
     }
-    return Plan(satellite, rows, before, events_after)
+    return _Outcome(columns, events_after, unplanned, needs_none, is_answered)
 
 
 def _before(tca: np.datetime64, leads: Floats) -> np.ndarray:
@@ -161,7 +202,7 @@ def _leads(request: Request, threats: Threats, first: int) -> Floats:
         leads = np.unique(np.append(np.rint(orbits * period), 72 * _HOUR).clip(max=72 * _HOUR))
     else:
         leads = np.array(request.leads)
-    left = np.inf if request.now is None else (threats.tca[first] - request.now) / np.timedelta64(1, "s")
+    left = np.inf if request.now is None else (threats.due[first] - request.now) / np.timedelta64(1, "s")
     if (leads <= left).any():
         return leads[leads <= left]
     return np.array([np.floor(left / 2) if request.leads is None else np.nan])
@@ -191,7 +232,10 @@ def trade_space(request: Request, found: Plan) -> TradeSpace | None:
     leads = np.linspace(longest / size, longest, size)
 
     sizes = np.abs(
-        [rows[name] for name in ("burn_mps", "least_positive_mps", "least_negative_mps", "partial_burn_mps")]
+        [
+            rows[name]
+            for name in ("burn_mps", "advised_burn_mps", "least_positive_mps", "least_negative_mps", "partial_burn_mps")
+        ]
     )
     sizes = sizes[sizes > 0] if (sizes > 0).any() else np.array([0.01, 0.5]) * request.max_burn
     widest = min(2 * sizes.max(), max(request.max_burn, 1.2 * sizes.max() * (request.burn is not None)))

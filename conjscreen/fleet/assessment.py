@@ -7,21 +7,24 @@ from typing import NamedTuple
 import numpy as np
 
 from conjscreen.arrays import Bools, Floats, Ints, blocks, group_max, spread
+from conjscreen.fleet.answers import dated
 from conjscreen.fleet.doubts import Cases, doubts_of_tables, may_matter
-from conjscreen.fleet.encounters import Encounters
+from conjscreen.fleet.encounters import Encounters, Role
 from conjscreen.fleet.files import File
 from conjscreen.fleet.job import Job
 from conjscreen.fleet.messages import completed, messages_of
 from conjscreen.fleet.roster import Tracked
 from conjscreen.fleet.slow_pairs import EphPc
+from conjscreen.fleet.watches import Watches
 from conjscreen.formats.arrow import Table, absent, select
 from conjscreen.messages import carried
 from conjscreen.messages.pipeline import measure_chunk, report_of
 from conjscreen.rules.hard_body import HardBody, hard_body
 from conjscreen.rules.risk import in_higher_colour
+from conjscreen.rules.settings import Settings
 from conjscreen.rules.verdict import Doubt, Findings
 
-_CHUNKS = 4  # of the setting chunk_size are judged at once, as no text is held
+_CHUNKS = 4  # a chunk here is so many times the setting chunk_size, as it holds no text
 _SAMPLED_CHUNK = 32
 
 
@@ -36,9 +39,10 @@ class Known(NamedTuple):
     job: Job
     objects: Mapping[int, Tracked]
     files: Mapping[int, File]
+    watches: Watches
 
     def messages_of(self, cases: Cases) -> tuple[Table, HardBody]:
-        messages = messages_of(cases.encounters.approach, (cases.primary, cases.secondary), self.objects, self.files)
+        messages = messages_of(cases.encounters, (cases.primary, cases.secondary), self.objects, self.files)
         context = self.job.context
         return messages, hard_body(messages, context.settings, context.sizes, context.settings.hbr_m)
 
@@ -51,10 +55,12 @@ class Chunk(NamedTuple):
     """By row, for the slow ones."""
 
 
-def chunks_of(job: Job, cases: Cases, eph_pc: Iterator[EphPc]) -> Iterator[Chunk]:
+def chunks_of(known: Known, cases: Cases, eph_pc: Iterator[EphPc]) -> Iterator[Chunk]:
     """The cases that may matter. `eph_pc` gives that of each slow one in turn."""
+    job = known.job
     with np.errstate(all="ignore"):
-        cases = cases.take(np.concatenate([may_matter(job, cases.take(block)) for block in blocks(len(cases), 4)]))
+        marks = [may_matter(job, cases.take(block), known.files) for block in blocks(len(cases), 4)]
+    cases = cases.take(np.concatenate(marks))
     chunk_size = job.context.settings.chunk_size
     is_sampled = any(map(job.context.computes, ("mc", "wpc", "shape")))
     size = min(chunk_size, _SAMPLED_CHUNK) if is_sampled else _CHUNKS * chunk_size
@@ -67,46 +73,62 @@ def chunks_of(job: Job, cases: Cases, eph_pc: Iterator[EphPc]) -> Iterator[Chunk
 
 def assess(known: Known, chunk: Chunk) -> Assessed:
     """The rows to report, and their messages."""
-    context, size = known.job.context, len(chunk.cases)
-    settings = context.settings
+    job, size = known.job, len(chunk.cases)
+    settings = job.context.settings
     eph_pc = [chunk.eph_pc.get(row, EphPc()) for row in range(size)]
     messages, body = known.messages_of(chunk.cases)
     messages["pc_eph"] = np.array([each.upper for each in eph_pc])
-    measured = measure_chunk(messages, context)
+    measured = measure_chunk(messages, job.context)
 
     # All is of the sound messages from here, which is nearly always all of them.
     sound, findings = measured.sound, measured.findings
     cases, eph_pc = chunk.cases.take(sound), [eph_pc[row] for row in sound]
-    usual = measured.columns.get("pc_2d", np.empty(0))
+    encounters, pc_2d = cases.encounters, measured.columns.get("pc_2d", np.empty(0))
     with np.errstate(all="ignore"):
-        doubts = doubts_of_tables(cases, body.radius[sound], findings.highest[0], usual, known.files, settings)
+        doubts = doubts_of_tables(cases, body.radius[sound], findings.highest[0], pc_2d, known.files, settings)
         doubts += _doubts_of_eph_pc(eph_pc)
         pc, _ = findings.with_doubts(doubts).standing(settings)
-        totals = _totals(cases.encounters, pc, eph_pc)
-        total_is_higher = _is_riskiest(cases.encounters.pair, pc) & in_higher_colour(totals["pair_pc"], pc, settings)
-    doubts.append(Doubt("pair_total_higher", total_is_higher, np.where(total_is_higher, totals["pair_pc"], np.nan)))
-    doubts.append(Doubt("flying_together", cases.encounters.is_slow & (cases.encounters.passes > 1)))
+        totals = _totals(encounters, pc, eph_pc)
+        doubts.append(_doubt_of_total(encounters, pc, totals["pair_pc"], settings))
+    is_notable = _is_notable(cases, pc, Findings(findings.estimates, doubts), settings.yellow)
+    doubts.append(Doubt("flying_together", encounters.is_slow & (encounters.passes > 1)))
+    doubts.append(Doubt("left_volume", encounters.is_watched & ~is_notable))
+
+    # A slow encounter whose risk lay mostly before the present ends now, and its remainder goes on from there.
+    remainders = np.flatnonzero(encounters.role == Role.REMAINDER)
+    serving = remainders[in_higher_colour(pc[remainders - 1], pc[remainders], settings)]
+    messages["stop"][sound[serving - 1]] = messages["start"][sound[serving]]
+    kept = np.ones(size, bool)
+    kept[sound] = (is_notable | encounters.is_watched) & (encounters.role != Role.REMAINDER)
+    kept[sound[serving]] = True
 
     messages |= {name: spread(values, sound, size) for name, values in totals.items()}
     messages["doubts"] = absent("text", size)
     messages["doubts"][sound] = carried.as_text(doubts, len(sound))
-    messages = completed(messages, body, context.sizes)
-    rows = report_of(messages, measured)
+    messages = completed(messages, body, job.context.sizes)
+    rows, messages = select(report_of(messages, measured), kept), select(messages, kept)
+    messages = dated(messages, chunk.cases.encounters.take(kept), known.watches, job.watchlist, job.now)
+    is_sound = rows["status"] == "ok"
+    for name in ("creation_date", "message_id", "digest"):
+        rows[name][is_sound] = messages[name][is_sound]
+    return Assessed(rows, messages)
 
-    kept = np.ones(size, bool)
-    kept[sound] = _is_reported(cases, pc, Findings(findings.estimates, doubts), settings.yellow)
-    return Assessed(select(rows, kept), select(messages, kept))
 
-
-def _is_reported(cases: Cases, pc: Floats, of_tables: Findings, yellow: float) -> Bools:
+def _is_notable(cases: Cases, pc: Floats, of_tables: Findings, yellow: float) -> Bools:
     """A row in the volume always is. One outside it is if it is yellow or worse, or if the tables allow that."""
     has_covariance = (cases.primary.covariance[0, 0] > 0) | (cases.secondary.covariance[0, 0] > 0)
     is_unknown = np.isnan(pc) & has_covariance
-    return (cases.encounters.inside > 0) | (pc >= yellow) | is_unknown | (of_tables.ceiling >= yellow)
+    return (cases.encounters.passes_in_volume > 0) | (pc >= yellow) | is_unknown | (of_tables.ceiling >= yellow)
+
+
+def _doubt_of_total(encounters: Encounters, pc: Floats, total: Floats, settings: Settings) -> Doubt:
+    """On the riskiest row of each pair whose total is in a higher colour."""
+    is_higher = _is_riskiest(encounters.pair, pc) & in_higher_colour(total, pc, settings)
+    return Doubt("pair_total_higher", is_higher, np.where(is_higher, total, np.nan))
 
 
 def _doubts_of_eph_pc(eph_pc: list[EphPc]) -> list[Doubt]:
-    """Each slow encounter's, as doubts of all the rows that touch its own alone."""
+    """Widen each slow encounter's doubts to the whole chunk, raised on its own row only."""
     doubts = []
     for row, found in enumerate(eph_pc):
         for flag, raised, ceiling, unsettles in (doubt for doubt in found.doubts if np.any(doubt.raised)):
@@ -116,16 +138,22 @@ def _doubts_of_eph_pc(eph_pc: list[EphPc]) -> list[Doubt]:
 
 
 def _totals(encounters: Encounters, pc: Floats, eph_pc: list[EphPc]) -> dict[str, Floats]:
-    """Of the pairs that are slow or meet again. Fast passes are separate peaks of Eph-Pc's rate, so they add up."""
-    upper, lower = np.array([each[:2] for each in eph_pc]).reshape(-1, 2).T
-    upper, lower = np.where(np.isnan(upper), pc, upper), np.where(np.isnan(lower), pc, lower)
-    pair = encounters.pair
-    has_total = (np.bincount(pair)[pair] > 1) | encounters.is_slow
-    likeliest = group_max(pair, np.nan_to_num(lower), len(pair))[pair]
+    """Of the pairs that are slow or meet again. Fast passes are separate peaks of Eph-Pc's rate, so they add up.
+
+    A row with no probability has no total, and adds nothing to that of its pair's others.
+    """
+    upper, lower = np.array([(each.upper, each.lower) for each in eph_pc]).reshape(-1, 2).T
+    upper = np.where(np.isnan(upper), pc, upper)
+    lower = np.where(np.isnan(lower), pc, lower)
+    pair, is_found = encounters.pair, encounters.role == Role.FOUND
+    adds = is_found & ~np.isnan(upper)
+    has_total = adds & ((np.bincount(pair, adds)[pair] > 1) | encounters.is_slow)
+    total = np.bincount(pair, np.where(adds, upper, 0))[pair]
+    likeliest = group_max(pair, np.where(adds, lower, 0), len(pair))[pair]
     return {
-        "pair_approaches": np.bincount(pair, encounters.inside)[pair],
-        "pair_pc": np.where(has_total, np.minimum(np.bincount(pair, upper), 1)[pair], np.nan),
-        "pair_pc_at_least": np.where(has_total & ~np.isnan(upper), likeliest, np.nan),
+        "pair_approaches": np.bincount(pair, encounters.passes_in_volume * is_found)[pair],
+        "pair_pc": np.where(has_total, np.minimum(total, 1), np.nan),
+        "pair_pc_at_least": np.where(has_total, likeliest, np.nan),
     }
 
 

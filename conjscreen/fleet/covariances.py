@@ -28,7 +28,7 @@ from conjscreen.fleet.files import (
     read_covariances,
 )
 from conjscreen.fleet.job import Job, Workers
-from conjscreen.fleet.search import Search
+from conjscreen.fleet.search.stage import Search
 from conjscreen.fleet.spool import Spool
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.orbit import Uncertainty

@@ -48,25 +48,31 @@ class Cases(Stacked):
         return np.any([(side.alternates != side.covariance[:3, :3]).any(axis=(0, 1, 2)) for side in sides], axis=0)
 
 
-def may_matter(job: Job, cases: Cases) -> Bools:
-    """Whether each is in the volume, slow, in a gap, in doubt for its covariance, or more than a trifle.
+def may_matter(job: Job, cases: Cases, files: Mapping[int, File]) -> Bools:
+    """Whether each must be assessed: all are but the plain fast passes outside the volume that are a trifle at most."""
+    encounters = cases.encounters
+    is_plain = ~encounters.is_slow & ~encounters.approach.is_guessed & ~encounters.is_watched
+    is_sure = ~cases.has_alternates & ~_orientation_faults(cases, files)[0]
+    is_trifle = _most_probability(job, cases) < _TRIFLE * job.context.settings.yellow
+    return ~(is_plain & is_sure & is_trifle & (encounters.passes_in_volume == 0))
 
-    The probability is at most the mass beyond the hard body's nearest point, exp(-m^2 / 2), and at most the density
-    there times its area. The body is widened by what may move the miss: the interpolation, a jump, and the bend of the
-    tracks, which at s along an orbit of radius r is s^2 / 2r.
+
+def _most_probability(job: Job, cases: Cases) -> Floats:
+    """A bound, from the least Mahalanobis distance m to anywhere that the hard body may lie.
+
+    The interpolation, a jump and the bend of the tracks may each move the body. At s along an orbit of radius r, the
+    bend is s^2 / 2r. They do not enlarge it, so the probability is at most its area times the density at m, and at most
+    the mass beyond m, which is exp(-m^2 / 2).
     """
-    reach, encounters, approach = job.reach, cases.encounters, cases.encounters.approach
+    reach, approach = job.reach, cases.encounters.approach
     straight = cases.straight(np.zeros(len(cases)), job.context.settings.default_variance_m2)
     bend = reach.sigmas**2 * total(diagonal(straight.covariance)) / (2 * norm(approach.states[0, :3]))
-    plane = replace(
-        straight,
-        covariance=straight.covariance + identity(3) * (cases.primary.widening + cases.secondary.widening),
-        radius=reach.radius + bend + norm(approach.error) + norm(approach.jump),
-    ).plane
-    area_by_peak_density = np.fmin(reach.radius**2 / (2 * plane.sigma.prod(axis=0)), 1)
-    highest = np.exp(-(plane.mahalanobis_min**2) / 2) * area_by_peak_density
-    is_trifle = highest < _TRIFLE * job.context.settings.yellow
-    return (encounters.inside > 0) | encounters.is_slow | approach.is_guessed | cases.has_alternates | ~is_trifle
+    shift = bend + norm(approach.error) + norm(approach.jump)
+    covariance = straight.covariance + identity(3) * (cases.primary.widening + cases.secondary.widening)
+    plane = replace(straight, covariance=covariance, radius=reach.radius + shift).plane
+    mass_beyond = np.exp(-(plane.mahalanobis_min**2) / 2)
+    area_by_peak_density = reach.radius**2 / (2 * plane.sigma.prod(axis=0))
+    return mass_beyond * np.fmin(area_by_peak_density, 1)
 
 
 def doubts_of_tables(
@@ -95,7 +101,7 @@ def doubts_of_tables(
         _doubt_of_jumps(straight, approach.jump, settings),
         Doubt("coverage_gap", approach.is_guessed, np.where(approach.is_guessed, ANY, np.nan), approach.is_guessed),
         Doubt("ephemeris_discontinuity", (approach.tabulated != approach.instant).any(axis=0)),
-        Doubt("approach_at_edge", approach.at_edge & is_fast & ~approach.is_guessed),
+        Doubt("approach_at_edge", approach.at_edge & is_fast & ~approach.is_guessed & approach.within_reach),
     ]
 
 
@@ -119,5 +125,7 @@ def _doubt_of_jumps(straight: Encounter, jump: Floats, settings: Settings) -> Do
 
 def _orientation_faults(cases: Cases, files: Mapping[int, File]) -> Bools:
     """Where the Earth's orientation was missing, and where it was stale, (2, n)."""
+    if not any(file.beyond_orientation or file.stale_orientation for file in files.values()):
+        return np.zeros((2, len(cases)), bool)
     pairs = cases.encounters.approach.files.T.tolist()
     return np.array([orientation_faults(files[first], files[second]) for first, second in pairs], bool).reshape(-1, 2).T

@@ -1,46 +1,72 @@
 """From approaches to encounters, each of which may become a row."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import IntEnum
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from conjscreen.arrays import Bools, Floats, Ints, Stacked, dot, group_max, group_min, matvec, norm, transpose
-from conjscreen.fleet.approaches import Approaches
+from conjscreen.fleet.job import Job
 from conjscreen.fleet.roster import Tracked
-from conjscreen.fleet.sieve import STEP
+from conjscreen.fleet.search.approaches import Approaches
+from conjscreen.fleet.search.sieve import STEP
 from conjscreen.orbits.kepler import sense_of, to_elements
 from conjscreen.orbits.local import rtn_axes
-from conjscreen.orbits.spans import EARLIEST, LATEST
+from conjscreen.orbits.spans import first_and_last, intersection
 from conjscreen.orbits.tables.joining import separation
 from conjscreen.orbits.tables.pieces import turn_rate
 from conjscreen.orbits.timescales import SECOND
 from conjscreen.rules.objects import Links
 
 _SLOW = 0.01  # of the orbital speed
+_SLOW_PASS_LASTS = 0.75  # of an orbit each side, which joins the passes of a pair that has one in each orbit
 _STRAIGHT_TURN = 0.25  # radians of the orbit each side of an approach for which its path is taken as straight
 _AS_ONE = 1e3  # metres within which two objects that nothing tells apart fly as one
 _AS_ONE_IN_THE_CATALOGUE = 10.0  # the same, where each has a catalogue number of its own
 
 
+class Role(IntEnum):
+    """Why an encounter is there."""
+
+    FOUND = 0
+    ANSWER = 1
+    """It is out of reach, and says where the pair of an earlier screening's event now passes."""
+    REMAINDER = 2
+    """It is the part of the slow encounter before it that is still to come. It serves if that is in a lower colour."""
+
+
 @dataclass(frozen=True)
 class Encounters(Stacked):
-    """In order of pair and time. One is a fast pass, a slow pair's run of passes, or all the passes in one gap."""
+    """In order of pair and time. One is a fast pass, a slow pair's run of passes, or a pass that a gap may hide."""
 
     approach: Approaches
     """The closest of each."""
-    inside: Ints
-    """How many of its passes enter the screening volume."""
+    passes_in_volume: Ints
     passes: Ints
     is_slow: Bools
-    share_of_time: Ints
-    """(2, n): up to half way to the pair's encounter before, and to the next."""
+    interval: Ints
+    """(2, n): for a slow one, the time over which Eph-Pc is integrated. Else 0."""
+    role: Ints
+    is_watched: Bools
+    """Whether it speaks for an earlier screening's event, and so must be reported."""
+
+    @classmethod
+    def of_single(cls, approaches: Approaches, role: Role = Role.FOUND) -> Self:
+        """One for each of these approaches, none of which counts as a pass."""
+        zeros, never = np.zeros(len(approaches), np.int64), np.zeros(len(approaches), bool)
+        return cls(approaches, zeros, zeros, never, np.array([zeros, zeros]), zeros + role, never)
 
     @classmethod
     def none(cls) -> Self:
-        counts = np.empty(0, np.int64)
-        return cls(Approaches.none(), counts, counts, np.empty(0, bool), np.empty((2, 0), np.int64))
+        return cls.of_single(Approaches.none())
+
+    def in_order(self) -> Self:
+        """By pair and time, with a remainder just after the slow encounter that it is part of."""
+        first, second = np.sort(self.approach.objects, axis=0)
+        time = np.where(self.is_slow, self.interval[1], self.approach.instant)
+        return self.take(np.lexsort((self.role, time, self.is_slow, second, first)))
 
     def __len__(self) -> int:
         return len(self.passes)
@@ -72,19 +98,18 @@ def without_twins(found: Approaches, objects: Mapping[int, Tracked], links: Link
     """In order of pair and time, less the pairs that turn out to be one object under two identifiers."""
     found = found.take(np.lexsort((found.instant, found.objects[1], found.objects[0])))
     pair = _pair_numbers(found)
-    slow = np.flatnonzero(_is_slow(found, pair))
+    slow = np.flatnonzero(_is_slow(found, pair) & found.within_reach)
     farthest = group_max(pair[slow], separation(*found.states[:, :, slow]), len(found))
 
     twins, is_one_object = [], np.zeros(len(found), bool)
     for row in slow[np.unique(pair[slow], return_index=True)[1]]:
         first, second = (objects[key] for key in found.objects[:, row])
         records = first.newest.object, second.newest.object
-        same = links.are_one(*records)
-        are_one = first.newest.checksum == second.newest.checksum if same is None else same
         both_numbered = all(links.number_of(record).isdigit() for record in records)
-        if are_one or farthest[pair[row]] < (_AS_ONE_IN_THE_CATALOGUE if both_numbered else _AS_ONE):
-            twins.append(Twins(first, second, are_one))
-        is_one_object[pair[row]] = are_one
+        if farthest[pair[row]] < (_AS_ONE_IN_THE_CATALOGUE if both_numbered else _AS_ONE):
+            same = links.are_one(*records)
+            is_one_object[pair[row]] = first.newest.checksum == second.newest.checksum if same is None else same
+            twins.append(Twins(first, second, bool(is_one_object[pair[row]])))
     return found.take(~is_one_object[pair]), twins
 
 
@@ -94,17 +119,30 @@ def _is_slow(found: Approaches, pair: Ints) -> Bools:
     return group_min(pair, speed_share, len(pair))[pair] < _SLOW
 
 
-def encounters_of(found: Approaches, within: tuple[float, ...]) -> Encounters:
+def encounters_of(found: Approaches, objects: Mapping[int, Tracked], job: Job) -> Encounters:
     """Of approaches in order of pair and time."""
-    both = Encounters.join([_screened(found.take(~found.is_guessed), within), _in_gaps(found.take(found.is_guessed))])
-    first, second = np.sort(both.approach.objects, axis=0)
-    return both.take(np.lexsort((both.approach.instant, second, first)))
+    found = found.take(found.within_reach)
+    screened = found.take(~found.is_guessed)
+    pair = _pair_numbers(screened)
+    is_slow = _is_slow(screened, pair)
+    opens = (np.diff(pair, prepend=-1) != 0) | ~_follows_on(screened, is_slow)
+    whole = _grouped(screened, opens, is_slow, job.within)
+    whole = replace(whole, interval=_intervals(screened, opens, whole, objects, job.now))
+    parts = [whole, _in_gaps(found.take(found.is_guessed))]
+
+    if job.now is not None:
+        encounter = np.cumsum(opens) - 1
+        is_to_come = (screened.instant >= job.now) & is_slow & (whole.interval[0, encounter] < job.now)
+        encounter = encounter[is_to_come]
+        opens = np.diff(encounter, prepend=-1) != 0
+        remainders = _grouped(screened.take(is_to_come), opens, is_slow[is_to_come], job.within)
+        interval = np.maximum(whole.interval[:, encounter[opens]], job.now)
+        parts.append(replace(remainders, interval=interval, role=np.full(len(remainders), Role.REMAINDER)))
+    return Encounters.join(parts).in_order()
 
 
-def _screened(found: Approaches, within: tuple[float, ...]) -> Encounters:
-    pair = _pair_numbers(found)
-    is_slow = _is_slow(found, pair)
-    opens = (np.diff(pair, prepend=-1) != 0) | ~_follows_on(found, is_slow)
+def _grouped(found: Approaches, opens: Bools, is_slow: Bools, within: tuple[float, ...]) -> Encounters:
+    """An encounter for each run of approaches, given which of them opens one."""
     first, encounter = np.flatnonzero(opens), np.cumsum(opens) - 1
 
     def count(marks: Bools) -> Ints:
@@ -119,23 +157,22 @@ def _screened(found: Approaches, within: tuple[float, ...]) -> Encounters:
     in_first = _enters(found, within)
     in_second = _enters(found.swapped(np.ones(len(found), bool)), within) & (found.objects[1] < 0)
     only_in_second = (count(in_first) == 0) & (count(in_second) > 0)
-    return Encounters(
-        found.take(closest).swapped(only_in_second),
-        np.minimum(count(in_first | in_second), passes),
-        passes,
-        is_slow[first],
-        _shares_of_time(found.instant, pair, first),
+    return replace(
+        Encounters.of_single(found.take(closest).swapped(only_in_second)),
+        passes_in_volume=np.minimum(count(in_first | in_second), passes),
+        passes=passes,
+        is_slow=is_slow[first],
     )
 
 
 def _in_gaps(found: Approaches) -> Encounters:
-    """One for each pair and gap, at the closest of the guessed approaches."""
+    """For each pair and gap: the closest of the guessed approaches, and the last, until which the doubt lasts."""
     pair = _pair_numbers(found)
-    order = np.lexsort((norm(found.relative[:3]), found.gap, pair))
-    opens = (np.diff(pair[order], prepend=-1) != 0) | (np.diff(found.gap[order], prepend=0) != 0)
-    closest = found.take(order[opens])
-    none, all_time = np.zeros(len(closest), np.int64), np.tile([[EARLIEST], [LATEST]], len(closest))
-    return Encounters(closest, none, none, np.zeros(len(closest), bool), all_time)
+    chosen = []
+    for preference in (norm(found.relative[:3]), -found.instant):
+        order = np.lexsort((preference, found.at_edge, found.gap, pair))
+        chosen.append(order[(np.diff(pair[order], prepend=-1) != 0) | (np.diff(found.gap[order], prepend=0) != 0)])
+    return Encounters.of_single(found.take(np.union1d(*chosen)))
 
 
 def _enters(found: Approaches, within: tuple[float, ...]) -> Bools:
@@ -159,16 +196,39 @@ def _follows_on(found: Approaches, is_slow: Bools) -> Bools:
 
     A fast pass is seen twice where two arcs join in it. A slow pair's passes run on while each orbit has one.
     """
-    period = 2 * np.pi / to_elements(found.states[0], sense_of(found.states[0]))[0]
+    period = _period(found)
     overhang = found.at_edge * np.abs(_nearest_at(found.relative[:3], found.relative[3:]))
-    each_side = np.where(is_slow, 0.75 * period, np.minimum(STEP / 2 + 2 * overhang, period / 8))
+    # An arc's end stands for a minimum that is `overhang` away on a straight line. Two passes are half an orbit apart.
+    of_fast_pass = np.minimum(STEP / 2 + 2 * overhang, period / 8)
+    each_side = np.where(is_slow, _SLOW_PASS_LASTS * period, of_fast_pass)
     since_last = np.diff(found.instant, prepend=found.instant[:1]) / SECOND
     return since_last <= each_side + np.roll(each_side, 1)
 
 
-def _shares_of_time(instant: Ints, pair: Ints, first: Ints) -> Ints:
-    """For the encounters whose first approaches these are."""
-    has_earlier = (first > 0) & (pair[first - 1] == pair[first])
-    start = np.where(has_earlier, instant[first - 1] // 2 + instant[first] // 2, EARLIEST)
-    stop = np.where(np.roll(has_earlier, -1), np.roll(start, -1), LATEST)
-    return np.array([start, stop])
+def _period(found: Approaches) -> Floats:
+    """The primary's, in seconds."""
+    return 2 * np.pi / to_elements(found.states[0], sense_of(found.states[0]))[0]
+
+
+def _intervals(
+    found: Approaches, opens: Bools, encounters: Encounters, objects: Mapping[int, Tracked], now: int | None
+) -> Ints:
+    """A slow encounter lasts while the pair is searched, up to half way to its encounter before and to the next.
+
+    One whose last pass is over by now ends there, or its risk would alarm for as long as the files go on.
+    """
+    first, pair = np.flatnonzero(opens), encounters.pair
+    last = np.append(first[1:], len(found))[: len(first)] - 1
+    over_at = found.instant[last] + (_SLOW_PASS_LASTS * _period(found.take(last)) * SECOND).astype(np.int64)
+    intervals = np.zeros((2, len(encounters)), np.int64)
+    for row in np.flatnonzero(encounters.is_slow).tolist():
+        searched = (objects[key].searched for key in encounters.approach.objects[:, row].tolist())
+        start, stop = first_and_last(intersection(*searched)).tolist()
+        if row > 0 and pair[row - 1] == pair[row]:
+            start = found.instant[last[row - 1]] // 2 + found.instant[first[row]] // 2
+        if row + 1 < len(pair) and pair[row + 1] == pair[row]:
+            stop = found.instant[last[row]] // 2 + found.instant[first[row + 1]] // 2
+        if now is not None and over_at[row] < now:
+            stop = min(stop, over_at[row])
+        intervals[:, row] = start, stop
+    return intervals

@@ -171,7 +171,7 @@ def opened(task: Task, orientation: EarthOrientation | None, wanted: Wanted | No
             yield Opened(document.first_key, document.content.source, document.content)
         elif isinstance(document.content, Sent) and (wanted is None or wanted.may_be_in(document)):
             files, data = objects_of(document.content, orientation), document.content.data
-            text = data if isinstance(data, bytes) and len(files) == 1 else b""
+            text = data if isinstance(data, bytes) and len(files) == 1 else document.content.head
             for key, (source, content) in enumerate(files.items(), document.first_key):
                 if wanted is None or key in wanted.keys:
                     yield Opened(key, source, content, text)

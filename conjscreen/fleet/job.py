@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, TypeVar
 
 from conjscreen.fleet.files import Input, Task, Wanted, tasks_of
-from conjscreen.fleet.sieve import Reach
+from conjscreen.fleet.search.sieve import Reach
+from conjscreen.fleet.watches import Watchlist
 from conjscreen.messages.context import Context
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.orbit import Orbit
@@ -24,6 +25,9 @@ class Job:
     """The screening ellipsoid's semi-axes, in RTN."""
     limits: tuple[int, int]
     """The instants from which and up to which to screen."""
+    now: int | None = None
+    """The present, if time before it is to raise no alarm."""
+    watchlist: Watchlist = field(default_factory=Watchlist)
 
     @property
     def reach(self) -> Reach:

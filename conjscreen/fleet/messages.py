@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from conjscreen.fleet.approaches import Approaches
+from conjscreen.fleet.encounters import Encounters
 from conjscreen.fleet.files import File, Rejected
 from conjscreen.fleet.roster import Tracked
 from conjscreen.formats.arrow import Table, is_present
@@ -24,10 +24,10 @@ _LONGEST_TAG = 24
 
 
 def messages_of(
-    found: Approaches, sides: Sequence[Uncertainty], objects: Mapping[int, Tracked], files: Mapping[int, File]
+    encounters: Encounters, sides: Sequence[Uncertainty], objects: Mapping[int, Tracked], files: Mapping[int, File]
 ) -> Table:
     """A message is as old as the newer of its two files, so the same files always give the same digest."""
-    table = blank_table(len(found))
+    found, table = encounters.approach, blank_table(len(encounters))
     object_keys, which_object = np.unique(found.objects, return_inverse=True)
     file_keys, which_file = np.unique(found.files, return_inverse=True)
     involved, read = [objects[key] for key in object_keys.tolist()], [files[key] for key in file_keys.tolist()]
@@ -44,6 +44,7 @@ def messages_of(
     for side, role in enumerate(OBJECTS):
         table |= {f"{role}_{name}": values[side] for name, values in columns.items()}
         table[f"{role}_frame"][:] = "GCRF"
+        table[f"{role}_ephemeris_name"][:] = "OPERATOR EPHEMERIS"
         table |= {f"{role}_{field.column}": x for field, x in zip(STATE, found.states[side], strict=True)}
         lower = sides[side].covariance[np.tril_indices(6)]
         table |= {f"{role}_{field.column}": x for field, x in zip(COVARIANCE, lower, strict=True)}
@@ -53,9 +54,11 @@ def messages_of(
     tags = by_side([_tag(each) for each in involved], which_object)
     table["source"] = by_side([each.source for each in read], which_file)[1]
     table["tca"] = to_utc(found.instant)
+    for name, instants in zip(("start", "stop"), encounters.interval, strict=True):
+        table[name][encounters.is_slow] = to_utc(instants[encounters.is_slow])
     table["creation_date"] = to_utc(made.max(axis=0, initial=0))
     table["originator"][:] = ORIGINATOR
-    table["message_id"] = tags[0] + "_" + tags[1] + "_" + _stamps(table["tca"]) + "_" + _stamps(table["creation_date"])
+    table["message_id"] = tags[0] + "_" + tags[1] + "_" + stamps(table["tca"]) + "_" + stamps(table["creation_date"])
     with np.errstate(all="ignore"):
         return finish(table)
 
@@ -70,7 +73,8 @@ def _tag(tracked: Tracked) -> str:
     return f"{plain or 'OBJECT'}-{zlib.crc32(identity.encode(errors='replace')):08x}"
 
 
-def _stamps(times: np.ndarray) -> np.ndarray:
+def stamps(times: np.ndarray) -> np.ndarray:
+    """As 20260314T060000."""
     texts = np.datetime_as_string(times, "s").tolist()
     return np.array([text.replace("-", "").replace(":", "") for text in texts], object)
 
@@ -83,18 +87,18 @@ def completed(messages: Table, hard_body: HardBody, sizes: Mapping[str, float]) 
     """
     messages = dict(messages)
     has_doubts = carried.any_counts(messages["doubts"]) & is_present(messages["digest"])
-    messages["digest"] = np.where(has_doubts, _mixed_in(messages["digest"], messages["doubts"]), messages["digest"])
+    messages["digest"] = np.where(has_doubts, mixed_in(messages["digest"], messages["doubts"]), messages["digest"])
     messages["combined_hbr_m"] = np.where(hard_body.assumed, np.nan, hard_body.radius)
     for role in OBJECTS:
         messages[f"{role}_operator_radius_m"] = listed_for(messages, role, sizes)
-    besides = ["doubts", "pc_eph", "pair_approaches", "pair_pc", "pair_pc_at_least"]
+    besides = ["doubts", "start", "stop", "pc_eph", "pair_approaches", "pair_pc", "pair_pc_at_least"]
     besides += [f"{role}_{part}" for role in OBJECTS for part in ("name", "designator", "type", "covariance_assumed")]
-    content = _mixed_in(digests_of(messages), *(messages[name] for name in besides))
+    content = mixed_in(digests_of(messages), *(messages[name] for name in besides))
     identifiers = [f"{stem}_{hashed[:8]}".upper() for stem, hashed in zip(messages["message_id"], content, strict=True)]
     return messages | {"message_id": np.array(identifiers, object)}
 
 
-def _mixed_in(digests: np.ndarray, *columns: np.ndarray) -> np.ndarray:
+def mixed_in(digests: np.ndarray, *columns: np.ndarray) -> np.ndarray:
     """Digests that cover these columns too."""
     rows = zip(digests.tolist(), *(column.tolist() for column in columns), strict=True)
     return np.array([hashlib.sha256(repr(row).encode(errors="replace")).hexdigest()[:32] for row in rows], object)
@@ -105,4 +109,5 @@ def rejections(rejected: Sequence[Rejected]) -> Table:
     table["source"][:] = [each.source for each in rejected]
     table["error"][:] = [each.error for each in rejected]
     table["status"][:] = "rejected"
+    table["originator"][:] = ORIGINATOR
     return table

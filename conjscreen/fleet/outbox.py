@@ -4,7 +4,7 @@ import os
 
 from conjscreen.errors import ConjscreenError
 from conjscreen.fleet.assessment import Assessed
-from conjscreen.formats.arrow import select
+from conjscreen.formats.arrow import is_present, select
 from conjscreen.formats.cdm.writing import as_kvn
 from conjscreen.formats.files.pending import write_whole
 
@@ -19,6 +19,7 @@ class Outbox:
 
     def write(self, assessed: Assessed) -> None:
         """Each file is named by its message's identifier, and appears whole or not at all."""
-        rows, messages = (select(table, assessed.rows["status"] == "ok") for table in assessed)
+        is_whole = (assessed.rows["status"] == "ok") & is_present(assessed.messages["primary_x_m"])
+        rows, messages = (select(table, is_whole) for table in assessed)
         for name, text in zip(rows["message_id"], as_kvn(messages, rows["pc"], rows["pc_method"]), strict=True):
             write_whole(os.path.join(self.folder, f"{name}.cdm"), text.encode("ascii"))

@@ -11,9 +11,9 @@ from conjscreen.fleet.job import Job
 from conjscreen.formats.files.identity import object_key
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.orbit import Orbit
-from conjscreen.orbits.spans import LATEST
+from conjscreen.orbits.spans import LATEST, union
 from conjscreen.orbits.tables.joining import SAME_ORBIT, are_strangers, by_precedence, farthest_apart, join, outdated
-from conjscreen.rules.objects import Links, are_one_object
+from conjscreen.rules.objects import Links, Object, are_one_object
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,27 @@ class Tracked:
     def label(self) -> str:
         return self.name or self.identifier or self.newest.source
 
+    @property
+    def identities(self) -> frozenset[str]:
+        """All that its rows go by, now or on another night."""
+        reported = Object(self.identifier, self.name, self.designator)
+        return reported.identities.union(*(file.object.identities for file in self.files))
+
+    @property
+    def last_covered(self) -> int:
+        """The last instant that its files claim, whatever the limits of the screening."""
+        return max(file.stop for file in self.files if file.is_study == self.newest.is_study)
+
+    @property
+    def searched(self) -> Ints:
+        """The times that it covers, and its gaps."""
+        return union(self.spans, self.gaps)
+
+
+def by_identity(objects: Iterable[Tracked]) -> dict[str, int]:
+    """Each object's key, under all that it goes by."""
+    return {identity: each.key for each in objects for identity in each.identities}
+
 
 class Flying(NamedTuple):
     """An object with its orbit, while that is in memory."""
@@ -74,20 +95,20 @@ def identity_of(links: Links, file: File) -> str:
 
 def rejected_by_identity(links: Links, rejected: Iterable[Rejected]) -> dict[str, list[Rejected]]:
     """Those that say whose they are, and are no studies."""
-    by_identity = defaultdict(list)
+    sorted_out = defaultdict(list)
     for each in rejected:
         if (identity := links.key_of(each.object)) and not each.claim.is_study:
-            by_identity[identity].append(each)
-    return dict(by_identity)
+            sorted_out[identity].append(each)
+    return dict(sorted_out)
 
 
 def by_object(links: Links, loaded: Iterable[Loaded]) -> list[list[Loaded]]:
     """Each object's files in order of precedence. The objects' order does not depend on that of the files."""
-    by_identity = defaultdict(list)
+    sorted_out = defaultdict(list)
     for each in loaded:
-        by_identity[identity_of(links, each.file)].append(each)
+        sorted_out[identity_of(links, each.file)].append(each)
     objects = []
-    for _, files in sorted(by_identity.items()):
+    for _, files in sorted(sorted_out.items()):
         found: list[list[Loaded]] = []
         for place in by_precedence([each.ephemeris for each in files]):
             ephemeris = files[place].ephemeris

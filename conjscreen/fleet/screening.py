@@ -10,10 +10,10 @@ from conjscreen.arrays import Ints
 from conjscreen.fleet.encounters import Twins
 from conjscreen.fleet.files import Rejected
 from conjscreen.fleet.roster import Tracked
-from conjscreen.orbits.spans import EARLIEST, LATEST, left_out, shared, spans_of, union
+from conjscreen.orbits.spans import EARLIEST, LATEST, first_and_last, intersection, left_out, spans_of, union
 from conjscreen.orbits.timescales import SECOND
 
-_SEAM = 60 * SECOND  # files that start within a minute of each other start together
+_SAME_TIME = 60 * SECOND  # files that start within a minute of each other start together
 
 
 @dataclass(frozen=True)
@@ -42,46 +42,56 @@ class Screening:
         limits: tuple[int, int],
     ) -> Self:
         protected = [each for each in objects if each.is_protected]
-        ours = union(*map(_searched, protected))
-        shares_time = {each.key: bool(shared(_searched(each), ours).size) for each in objects if not each.is_protected}
+        ours = union(*(each.searched for each in protected))
+        shares_time = {
+            each.key: bool(intersection(each.searched, ours).size) for each in objects if not each.is_protected
+        }
         others = [each for each in objects if shares_time.get(each.key) is True]
         idle = [each for each in objects if shares_time.get(each.key) is False]
         in_company = _held_by_two([each.spans for each in objects])
-        screened = [shared(each.spans, in_company) for each in protected]
+        screened = [intersection(each.spans, in_company) for each in protected]
         return cls(protected, others, idle, screened, within, limits, list(rejected))
 
     @property
     def span(self) -> Ints | None:
         """From the first to the last instant at which any pair was screened. None if none was."""
         every = union(*self.screened)
-        return every[[0, 1], [0, -1]] if every.size else None
+        return first_and_last(every) if every.size else None
 
     @property
     def is_empty(self) -> bool:
         """Whether there is nothing at all to report: no pair, no gap that could hide one, and no rejected file."""
-        searched = _held_by_two([_searched(each) for each in [*self.protected, *self.others]])
+        searched = _held_by_two([each.searched for each in [*self.protected, *self.others]])
         return not searched.size and not self.rejected
 
     @property
     def wanted_span(self) -> tuple[int, int]:
         """The limits; or for want of one, all that was screened, and as far as most of the others reach."""
         start, stop = (0, 0) if self.span is None else self.span.tolist()
-        if ends := [each.spans[[0, 1], [0, -1]] for each in self.others if each.spans.size]:
+        if ends := [first_and_last(each.spans) for each in self.others if each.spans.size]:
             usual_start, usual_stop = np.sort(ends, axis=0)[len(ends) // 2].tolist()
             start, stop = min(start, usual_start), max(stop, usual_stop)
-        return start if self.limits[0] == EARLIEST else self.limits[0], stop if self.limits[
-            1
-        ] == LATEST else self.limits[1]
+        asked_start, asked_stop = self.limits
+        if asked_start != EARLIEST:
+            start = asked_start
+        if asked_stop != LATEST:
+            stop = asked_stop
+        return start, stop
+
+    @property
+    def gaps(self) -> list[tuple[Tracked, Ints]]:
+        """Each gap of a protected object, and each of another's in a protected object's time."""
+        ours = union(*(each.searched for each in self.protected))
+        return [(each, gap) for each in [*self.protected, *self.others] for gap in intersection(each.gaps, ours).T]
 
     @property
     def missing(self) -> list[tuple[Tracked, Ints]]:
         """Each stretch for which an object has no orbit: any gap, and what a protected one lacks of the wanted span."""
         stretches, wanted = [], self.wanted_span
         for each, screened in zip(self.protected, self.screened, strict=True):
-            lacking = _beyond_seams(left_out(each.spans, *wanted), *wanted) if screened.size else spans_of([])
+            lacking = _without_slivers(left_out(each.spans, *wanted), *wanted) if screened.size else spans_of([])
             stretches += [(each, gap) for gap in union(lacking, each.gaps).T]
-        ours = union(*map(_searched, self.protected))
-        return stretches + [(each, gap) for each in self.others for gap in shared(each.gaps, ours).T]
+        return stretches + [(each, gap) for each, gap in self.gaps if not each.is_protected]
 
     @property
     def alone(self) -> list[tuple[Tracked, Ints]]:
@@ -89,29 +99,24 @@ class Screening:
         stretches = []
         for each, screened in zip(self.protected, self.screened, strict=True):
             for start, stop in each.spans.T.tolist() if screened.size else ():
-                stretches += [(each, gap) for gap in _beyond_seams(left_out(screened, start, stop), start, stop).T]
+                stretches += [(each, gap) for gap in _without_slivers(left_out(screened, start, stop), start, stop).T]
         return stretches
 
     @property
-    def ending_early(self) -> list[Tracked]:
-        """The others whose files simply end before the screening does."""
+    def partly_there(self) -> list[Tracked]:
+        """The others whose files simply start after the screening does, or end before it does."""
         if self.span is None:
             return []
-        stop = self.span[1]
-        return [each for each in self.others if _searched(each)[1, -1] < stop - _SEAM]
+        start, stop = self.span + np.array([_SAME_TIME, -_SAME_TIME])
+        return [each for each in self.others if each.searched.min() > start or each.searched.max() < stop]
 
     @property
     def unscreened(self) -> list[Rejected]:
         """The protected objects that never had company, as rejected rows."""
         cause = "was not screened: no other object has an ephemeris for any of its time"
-        in_company = _held_by_two([_searched(each) for each in [*self.protected, *self.others]])
-        never = (each for each in self.protected if not shared(_searched(each), in_company).size)
+        in_company = _held_by_two([each.searched for each in [*self.protected, *self.others]])
+        never = (each for each in self.protected if not intersection(each.searched, in_company).size)
         return [Rejected(each.newest.source, f"{each.label} {cause}") for each in never]
-
-
-def _searched(tracked: Tracked) -> Ints:
-    """The times that it covers, and its gaps."""
-    return union(tracked.spans, tracked.gaps)
 
 
 def _held_by_two(sets: Sequence[Ints]) -> Ints:
@@ -122,7 +127,7 @@ def _held_by_two(sets: Sequence[Ints]) -> Ints:
     return union(np.array([edges[:-1], edges[1:]])[:, holders > 1])
 
 
-def _beyond_seams(gaps: Ints, start: int, stop: int) -> Ints:
+def _without_slivers(gaps: Ints, start: int, stop: int) -> Ints:
     """Less a minute or under at either end of the span from `start` to `stop`."""
     is_inner = (gaps[0] > start) & (gaps[1] < stop)
-    return gaps[:, is_inner | (gaps[1] - gaps[0] > _SEAM)]
+    return gaps[:, is_inner | (gaps[1] - gaps[0] > _SAME_TIME)]

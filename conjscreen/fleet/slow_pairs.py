@@ -61,7 +61,7 @@ def eph_pc_of(
         return job.orbit_of(ephemeris, tracked.is_protected, any(file.has_covariance for file in tracked.files))
 
     def tasks() -> Iterator[_Task]:
-        for keys, radius, (start, stop) in zip(slow.approach.objects.T, radii, slow.share_of_time.T, strict=True):
+        for keys, radius, (start, stop) in zip(slow.approach.objects.T, radii, slow.interval.T, strict=True):
             yield _Task([orbit_of(key) for key in keys.tolist()], float(radius), int(start), int(stop))
 
     spheres = replace(job.context, metrics=[], bodies=read_bodies(Settings(), None))
@@ -74,10 +74,8 @@ def _integrate(setup: Setup, task: _Task) -> EphPc:
         return EphPc(doubts=[Doubt("covariance_missing", True, ANY, unsettles=True)])
     try:
         with np.errstate(all="ignore"):
-            start = max(task.start, first.arcs[0].start, second.arcs[0].start)
-            stop = min(task.stop, first.arcs[-1].stop, second.arcs[-1].stop)
-            primary, secondary = first.trajectory(start), second.trajectory(start)
-            pair = TrajectoryPair(primary, secondary, task.radius, 0.0, float(primary.seconds(stop)))
+            primary, secondary = first.trajectory(task.start), second.trajectory(task.start)
+            pair = TrajectoryPair(primary, secondary, task.radius, 0.0, float(primary.seconds(task.stop)))
             if not len(pair.with_covariance):
                 return EphPc()
             columns, findings, *_ = measure(pair, setup)

@@ -5,15 +5,18 @@ from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
 
+from conjscreen.fleet.answers import lost_events, with_answers
 from conjscreen.fleet.assessment import Assessed, Chunk, Known, assess, chunks_of
 from conjscreen.fleet.covariances import Covariances
 from conjscreen.fleet.doubts import Cases
 from conjscreen.fleet.encounters import Encounters, encounters_of, without_twins
 from conjscreen.fleet.job import Job, Workers
+from conjscreen.fleet.roster import by_identity
 from conjscreen.fleet.screening import Screening
-from conjscreen.fleet.search import Search, search
+from conjscreen.fleet.search.stage import Search, search
 from conjscreen.fleet.slow_pairs import EphPc, eph_pc_of
 from conjscreen.fleet.spool import Spool
+from conjscreen.messages.pipeline import screen_chunk
 from conjscreen.orbits.orbit import Uncertainty
 
 _APPROACHES_IN_SLICE = 50_000
@@ -35,7 +38,8 @@ def screening(
 
 def _rows(job: Job, workers: Workers, found: Search, account: Screening) -> Generator[Assessed, None, None]:
     files = {file.key: file for tracked in found.objects.values() for file in tracked.files}
-    known = Known(job, found.objects, files)
+    watches = job.watchlist.among(by_identity(found.objects.values()))
+    known = Known(job, found.objects, files, watches)
     slices = found.approaches.slices(_APPROACHES_IN_SLICE)
     with (
         contextlib.closing(Spool(Encounters.none())) as waiting,
@@ -45,7 +49,8 @@ def _rows(job: Job, workers: Workers, found: Search, account: Screening) -> Gene
         for number, shelves in enumerate(slices):
             with np.errstate(all="ignore"):
                 approaches, twins = without_twins(found.standing(shelves), found.objects, found.links)
-                encounters = encounters_of(approaches, job.within)
+                encounters = encounters_of(approaches, found.objects, job)
+                encounters = with_answers(encounters, approaches, watches, found.objects, job.watchlist.event_gap)
             account.twins.extend(twins)
             waiting.add(encounters, np.full(len(encounters), number))
             covariances.ask(number, encounters)
@@ -58,9 +63,11 @@ def _rows(job: Job, workers: Workers, found: Search, account: Screening) -> Gene
         def chunks() -> Iterator[Chunk]:
             for number in range(len(slices)):
                 encounters = waiting.read([number])
-                yield from chunks_of(job, Cases(encounters, *covariances.of(number, len(encounters))), eph_pc)
+                yield from chunks_of(known, Cases(encounters, *covariances.of(number, len(encounters))), eph_pc)
 
         yield from workers.run(assess, known, chunks())
+    lost = lost_events(job.watchlist, list(found.objects.values()), found.rejected, job.limits, job.now)
+    yield Assessed(screen_chunk(lost, job.context), lost)
 
 
 def _eph_pc(known: Known, workers: Workers, covariances: Covariances, slow: Encounters) -> list[EphPc]:

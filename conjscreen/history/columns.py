@@ -1,6 +1,6 @@
 """The columns of the report of events."""
 
-from conjscreen.rules.columns import BASE_COLUMNS, PLANE
+from conjscreen.rules.columns import BASE_COLUMNS, DESIGNATORS, PLANE
 from conjscreen.rules.declarations import Column, moment, number, text
 
 OF_LATEST = [
@@ -36,14 +36,14 @@ HISTORY_COLUMNS = [
 
 EVENT_COLUMNS = [
     *(column for name in OF_LATEST for column in BASE_COLUMNS if column.name == name),
-    number("p_value", "The latest message's p-value, for straight motion."),
+    number("p_value", "The standing message's p-value, for straight motion."),
     Column("messages", "int", "", "How many distinct messages describe the event."),
     moment("first_creation_date", "When the first was made."),
-    moment("creation_date", "When the latest was made. The verdict is that message's."),
+    moment("creation_date", "When the message that stands was made. The verdict is that message's."),
     number("pc_peak", "The highest pc of any of them."),
     text(
         "trend",
-        "rising or falling if pc changed by a factor of 1.5 since the message before, else steady; "
+        "rising or falling if pc changed by a factor of 1.5 since that source's message before, else steady; "
         "single for one message.",
     ),
     Column("pair_events", "int", "", "How many events this pair has in the reports."),
@@ -55,4 +55,13 @@ EVENT_COLUMNS = [
         "Chance that the first object collides at any of its coming events, taken as independent. Null if this one "
         "has passed, or one of them has no pc.",
     ),
+    moment("start", "When the event begins: its TCA, or for a slow pair the start of the time that was screened."),
+    moment("stop", "When it ends. Until then it is coming."),
+    text("originator", "Who made the message that stands."),
+    Column("sources", "int", "", "How many sources have written of it."),
+    number(
+        "pair_pc",
+        "For a pair that is slow or meets again: its total over its coming, current events. --fail-on judges it too.",
+    ),
+    *DESIGNATORS,
 ]

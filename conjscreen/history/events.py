@@ -1,31 +1,25 @@
-"""Messages grouped into events: one pair of objects, in either order, at one time."""
+"""The events of some reports, as tables. Only the rows that are asked for are read whole."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain, repeat
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from conjscreen.arrays import Bools, Floats, Ints, inverse_order, stable_order
-from conjscreen.formats.arrow import (
-    Table,
-    from_array,
-    from_arrow,
-    schema_of,
-    select,
-    to_array,
-)
-from conjscreen.formats.cdm.fields import OBJECTS
-from conjscreen.formats.fingerprints import fingerprints
+from conjscreen.arrays import Bools, Floats, Ints, inverse_order, ragged_range, stable_order
+from conjscreen.formats.arrow import Table, from_array, from_arrow, schema_of, select, to_array, values_of
 from conjscreen.history.columns import EVENT_COLUMNS, HISTORY_COLUMNS, OF_LATEST
-from conjscreen.history.grouping import UNNAMED, Keys, ObjectNumbers, group
-from conjscreen.history.reports import Filed, coded, is_equal, on_each
+from conjscreen.history.keys import UNNAMED, Keys, Names, learn_links
+from conjscreen.history.ours import NEEDED_COLUMNS, named_objects, names_of, our_satellites
+from conjscreen.history.reports import Filed, on_each
+from conjscreen.history.standing import what_stands
 from conjscreen.metrics.repeats import any_of, running_bounds
-from conjscreen.rules.columns import BASE_COLUMNS, METRIC_COLUMNS
+from conjscreen.rules.columns import BASE_COLUMNS, FOR_HISTORY, METRIC_COLUMNS
 from conjscreen.rules.declarations import kinds_of
+from conjscreen.rules.risk import risk_of
 from conjscreen.rules.settings import Settings
 
 _TREND = 1.5  # the factor by which pc must change from one message to the next
@@ -49,21 +43,8 @@ class Histories(NamedTuple):
         return message[np.diff(event, append=-1) != 0]
 
 
-_IDENTITY = ["tca", "primary_id", "primary_name", "secondary_id", "secondary_name"]
-_KINDS = kinds_of([*BASE_COLUMNS, *chain(*METRIC_COLUMNS.values()), *EVENT_COLUMNS])
-
-
-def keys_of(report: Filed, numbers: ObjectNumbers) -> Keys:
-    table = report.read(["primary_id", "secondary_id", "tca", "creation_date", "pc", "status", "digest"])
-    objects = []
-    for role in OBJECTS:
-        codes, identifiers = coded(table[f"{role}_id"])
-        objects.append(numbers.of(identifiers, repeat(None))[codes])
-        if len(unnamed := np.flatnonzero(objects[-1] == UNNAMED)):
-            names = from_array(report.read([f"{role}_name"])[0].take(to_array(unnamed, "int")), "text")
-            objects[-1][unnamed] = numbers.of(repeat(None), names.tolist())
-    rows = from_arrow(table, {name: _KINDS[name] for name in ("tca", "creation_date", "pc")})
-    return Keys.of_objects(rows, np.array(objects), ~is_equal(table["status"], "ok"), fingerprints(table["digest"]))
+_IDENTITY = ["tca", *(name for name in NEEDED_COLUMNS if not name.endswith("_type"))]
+_KINDS = kinds_of([*BASE_COLUMNS, *chain(*METRIC_COLUMNS.values()), *FOR_HISTORY, *EVENT_COLUMNS])
 
 
 class Satellite(NamedTuple):
@@ -77,30 +58,32 @@ class Satellite(NamedTuple):
 
 
 class History:
-    """The events of any number of reports. Only the rows that are asked for are read whole."""
+    def __init__(
+        self,
+        reports: Sequence[Filed],
+        keys: list[Keys],
+        names: Names,
+        settings: Settings,
+        now: np.datetime64 | None,
+        recolour: bool = True,
+    ) -> None:
+        """Of a message in several reports, the last one's row stands. `keys` is emptied, to spare memory.
 
-    def __init__(self, reports: Sequence[Filed], keys: Sequence[Keys], settings: Settings) -> None:
-        """Of a message in several reports, the last one's row stands."""
-        self._reports, self._settings = reports, settings
-        sizes = [len(each.tca) for each in keys]
+        With `recolour`, an event's colour is by these settings, and not by those that it was screened with.
+        """
+        self.reports, self.settings, self.names, self._recolour = reports, settings, names, recolour
+        sizes = [len(each) for each in keys]
         self._starts = np.cumsum([0, *sizes])
-        self.keys = replace(Keys.join(keys), report=np.repeat(np.arange(len(keys), dtype=np.int32), sizes))
-        self.grouping = grouping = group(self.keys, settings)
-        self.latest = grouping.latest
-        # A rejected update may have lost the names and the TCA, so those are the latest sound message's.
-        places = np.where(self.keys.rejected[grouping.message], -1, np.arange(len(grouping.message)))
-        last_sound = np.maximum.reduceat(places, grouping.bounds[:-1]) if len(places) else places
-        self._named_by = np.where(last_sound >= 0, grouping.message[last_sound], self.latest)
+        joined = replace(Keys.join(keys), report=np.repeat(np.arange(len(keys), dtype=np.int32), sizes))
+        keys.clear()
+        if names.has_designators or settings.ours:
+            on_each(lambda report: learn_links(report, names), reports)
+        self.keys = joined.linked(names)
+        self.standing = what_stands(self.keys, settings, now, named_objects(settings.ours, names))
+        self.grouping = self.standing.grouping
 
     def __len__(self) -> int:
-        return len(self.latest)
-
-    @property
-    def pc(self) -> Floats:
-        return self.keys.pc[self.latest]
-
-    def coming(self, now: np.datetime64) -> Ints:
-        return np.flatnonzero(self.keys.tca[self._named_by] >= now.astype("datetime64[us]").astype(np.int64))
+        return len(self.standing)
 
     def rows(self, message: Ints, columns: Sequence[str]) -> pa.Table:
         """Of these messages, in this order."""
@@ -110,7 +93,7 @@ class History:
 
         def read(number: int) -> pa.Table:
             rows = to_array(parts[number] - self._starts[number], "int")
-            return self._reports[number].read(columns).take(rows).cast(schema)
+            return self.reports[number].read(columns).take(rows).cast(schema)
 
         tables = on_each(read, [number for number, part in enumerate(parts) if len(part)])
         return pa.concat_tables([schema.empty_table(), *tables]).take(to_array(inverse_order(order), "int"))
@@ -119,68 +102,101 @@ class History:
         return from_arrow(self.rows(message, columns), {name: _KINDS[name] for name in columns})
 
     def messages_of(self, event: int) -> Table:
-        return self.table(self.grouping.message[slice(*self.grouping.bounds[event : event + 2])], HISTORY_COLUMNS)
+        """In order of creation, except that the one which stands is last."""
+        message = self.grouping.message[slice(*self.grouping.bounds[event : event + 2])]
+        stands = message == self.standing.named_by[event]
+        return self.table(message[np.argsort(stands, kind="stable")], HISTORY_COLUMNS)
 
-    def events(self, event: Ints, now: np.datetime64, more: Sequence[str] = ()) -> pa.Table:
-        """The report's rows for these events, and `more` columns of their latest messages."""
-        latest, named_by = self.latest[event], self._named_by[event]
-        names = list(dict.fromkeys([*OF_LATEST, "p_value", "creation_date", *more]))
-        renamed = np.flatnonzero(named_by != latest)
-        rows = self.rows(np.append(latest, named_by[renamed]), names)
+    def events(self, event: Ints, more: Sequence[str] = ()) -> pa.Table:
+        """The report's rows for these events, and `more` columns of the messages that stand."""
+        standing = self.standing
+        message, named_by = standing.message[event], standing.named_by[event]
+        names = list(
+            dict.fromkeys([*OF_LATEST, *_IDENTITY, "p_value", "creation_date", "originator", "start", "stop", *more])
+        )
+        renamed = np.flatnonzero(named_by != message)
+        rows = self.rows(np.append(message, named_by[renamed]), names)
         columns = {name: rows[name].slice(0, len(event)) for name in names}
-        if (rejected := self.keys.rejected[latest]).any():
+        if len(renamed):
             place = np.arange(len(event))
             place[renamed] = len(event) + np.arange(len(renamed))
             columns |= {name: rows[name].take(to_array(place, "int")) for name in _IDENTITY}
-            flagged = pa.chunked_array(
-                [*columns["flags"].chunks, to_array(np.fromiter([("update_rejected",)], object), "list")]
-            )
-            columns["flags"] = flagged.take(to_array(np.where(rejected, len(event), np.arange(len(event))), "int"))
-        columns |= {name: to_array(values[event], _KINDS[name]) for name, values in self._totals(now).items()}
+
+        columns["flags"] = _with_flags(columns["flags"], {name: x[event] for name, x in standing.flags.items()})
+        if standing.outdated_source_higher[event].any():
+            doubtful = from_array(columns["doubtful"], "bool").astype(bool) | standing.outdated_source_higher[event]
+            columns["doubtful"] = to_array(doubtful, "bool")
+        if self._recolour:
+            columns["risk"] = to_array(risk_of(standing.pc[event], self.settings), "text")
+        for name, times in zip(("start", "stop"), standing.interval[:, event].view("datetime64[us]"), strict=True):
+            # Keys have a slow pair's times to the second, and its message to the microsecond.
+            stated = from_array(columns[name], "time")
+            is_stated = np.abs(stated - times) < np.timedelta64(1, "s")
+            columns[name] = to_array(np.where(is_stated, stated, times), "time")
+        columns |= {name: to_array(values, _KINDS[name]) for name, values in self._totals(event).items()}
         return pa.table({name: columns[name] for name in dict.fromkeys([*(x.name for x in EVENT_COLUMNS), *more])})
 
-    def _totals(self, now: np.datetime64) -> Table:
+    def _totals(self, event: Ints) -> Table:
         """The columns that come of several messages or events."""
-        coming, combined = self.coming(now), np.full(len(self), np.nan)
-        primary = self.keys.objects[0, self._named_by[coming]]
-        _, unknown, pc = self._by_object(coming)
-        combined[coming] = np.where((primary != UNNAMED) & (unknown[primary] == 0), pc[primary], np.nan)
-        return self._own_totals | {"primary_pc_coming": combined}
+        keys, standing, (message, bounds, pair, _) = self.keys, self.standing, self.grouping
+        counts = np.diff(bounds)[event]
+        row, place = ragged_range(counts)
+        peak = np.full(len(event), np.nan)
+        np.fmax.at(peak, row, keys.pc[message[bounds[event][row] + place]])
+        before = standing.words.before[standing.word[event]]
 
-    @cached_property
-    def _own_totals(self) -> Table:
-        keys, (message, bounds, pair, _) = self.keys, self.grouping
-        before = message[np.maximum(bounds[1:] - 2, bounds[:-1])]
-        return _pair_totals(pair, self.pc) | {
-            "messages": np.diff(bounds).astype(float),
-            "first_creation_date": keys.created[message[bounds[:-1]]].view("datetime64[us]"),
-            "pc_peak": self.grouping.highest(keys.pc),
-            "trend": _trends(self.pc, keys.pc[before], np.diff(bounds) == 1, self._settings),
+        _, unknown, combined = self._by_object
+        primary = keys.objects[0, standing.named_by[event]]
+        has_combined = standing.counts[event] & (primary != UNNAMED) & (unknown[primary] == 0)
+        of_these_pairs = np.flatnonzero(np.isin(pair, pair[event]))
+        so_far = _pair_totals(pair[of_these_pairs], standing.pc[of_these_pairs])
+        return select(so_far, of_these_pairs.searchsorted(event)) | {
+            "messages": counts.astype(float),
+            "sources": standing.sources[event].astype(float),
+            "first_creation_date": keys.created[message[bounds[event]]].view("datetime64[us]"),
+            "pc_peak": peak,
+            "trend": _trends(standing.pc[event], keys.pc[before], before == standing.message[event], self.settings),
+            "pair_pc": standing.pair_pc[event],
+            "primary_pc_coming": np.where(has_combined, combined[primary], np.nan),
         }
 
-    def _by_object(self, event: Ints) -> tuple[Ints, Ints, Floats]:
-        """For each object, in either role: its events, those with no pc, and its combined pc over the others."""
-        objects, pc = self.keys.objects[:, self._named_by[event]].ravel(), np.tile(self.pc[event], 2)
-        objects, pc, size = objects[objects != UNNAMED], pc[objects != UNNAMED], self.keys.objects.max(initial=0) + 1
-        counts = [np.bincount(objects[which], minlength=size) for which in (slice(None), np.isnan(pc))]
-        return counts[0], counts[1], any_of(np.nan_to_num(pc), objects, size)
+    @cached_property
+    def _by_object(self) -> tuple[Ints, Ints, Floats]:
+        """For each object in either role: its events that count, those with no pc, and the others' combined pc."""
+        event = np.flatnonzero(self.standing.counts)
+        objects = self.keys.objects[:, self.standing.named_by[event]].ravel()
+        pc = np.tile(self.standing.pc[event], 2)[objects != UNNAMED]
+        objects, size = objects[objects != UNNAMED], self.keys.objects.max(initial=0) + 1
+        every, unknown = np.bincount(objects, minlength=size), np.bincount(objects[np.isnan(pc)], minlength=size)
+        return every, unknown, any_of(np.nan_to_num(pc), objects, size)
 
-    def satellites(self, event: Ints) -> list[Satellite]:
-        """Riskiest first. Of an event's two objects, the protected one is that which more messages put first."""
-        counts, unknown, pc = self._by_object(event)
-        first = self.keys.objects[0]
-        times_first = np.append(np.bincount(first[first != UNNAMED], minlength=len(counts)), -1)
-        message = self._named_by[event]
-        side = times_first[self.keys.objects[:, message]].argmax(axis=0)
-        protected, place = np.unique(self.keys.objects[side, message], return_index=True)
-        rows = self.table(message[place], _IDENTITY)
-        names = [rows[f"{OBJECTS[s]}_name"][i] or rows[f"{OBJECTS[s]}_id"][i] for i, s in enumerate(side[place])]
+    def satellites(self) -> list[Satellite]:
+        """Ours that have events which count, the riskiest first."""
+        message = self.standing.named_by[self.standing.counts]
+        rows = self.table(message, NEEDED_COLUMNS)
+        ours = our_satellites(self.keys, message, rows, self.settings.ours, self.names)
+        counts, unknown, pc = self._by_object
         found = [
-            Satellite(name, counts[x], unknown[x], pc[x])
-            for name, x in zip(names, protected, strict=True)
-            if x != UNNAMED
+            Satellite(name or identifier or "", counts[number], unknown[number], pc[number])
+            for number, (identifier, name) in zip(
+                ours, names_of(ours, self.keys.objects[:, message], rows), strict=True
+            )
         ]
         return sorted(found, key=lambda each: (not each.unknown, -each.pc))
+
+
+def _with_flags(flags: pa.ChunkedArray, raised: Mapping[str, Bools]) -> pa.Array:
+    """A column of lists of flags, with these added at the end of the rows where they are raised."""
+    lists = flags.combine_chunks()
+    added_to, added = np.nonzero(np.array(list(raised.values())).T)
+    if not len(added):
+        return lists
+    words = lists.flatten()
+    owner = np.concatenate([values_of(lists.value_parent_indices(), np.int64), added_to])
+    place = np.concatenate([np.arange(len(words)), len(words) + added])[stable_order(owner)]
+    vocabulary = pa.concat_arrays([words, to_array(np.array(list(raised), object), "text")])
+    offsets = np.append(0, np.cumsum(np.bincount(owner, minlength=len(lists))))
+    return pa.ListArray.from_arrays(to_array(offsets, "int").cast(pa.int32()), vocabulary.take(to_array(place, "int")))
 
 
 def _trends(latest: Floats, earlier: Floats, single: Bools, settings: Settings) -> np.ndarray:

@@ -1,71 +1,16 @@
-"""Which messages are of one event, and which is its latest. It is all whole numbers, so millions take a second."""
+"""Which messages are of one event: one pair of objects, in either order, at one time or over one interval."""
 
-import threading
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, Ints, Stacked, ranks, stable_order, take
-from conjscreen.formats.arrow import Table
-from conjscreen.formats.cdm.fields import OBJECTS
-from conjscreen.formats.files.identity import object_key
-from conjscreen.formats.fingerprints import fingerprints, is_among
+from conjscreen.arrays import Bools, Floats, Ints, ranks, stable_order, take
+from conjscreen.formats.fingerprints import is_among
+from conjscreen.history.keys import NO_TIME, OWN, UNNAMED, Keys
 from conjscreen.rules.settings import Settings
 
-NO_TIME = np.iinfo(np.int64).min
-UNNAMED = -1
-_NUMBERING = threading.Lock()  # reports are read on several threads
 _ONE_OBJECT_GAP, _NO_OBJECT_GAP = 60e6, 5e6  # microseconds within which a message that has lost a name finds its event
-
-
-class ObjectNumbers:
-    """A number for each object. One with no designator goes by its name."""
-
-    def __init__(self) -> None:
-        self._by_key: dict[str, int] = {}
-        self._by_text: dict[tuple[str | None, str | None], int] = {}
-
-    def of(self, identifiers: Iterable[str | None], names: Iterable[str | None]) -> Ints:
-        known = self._by_text
-        with _NUMBERING:
-            numbers = [
-                known[text] if text in known else self._new(text) for text in zip(identifiers, names, strict=False)
-            ]
-        return np.array(numbers, np.int64)
-
-    def _new(self, text: tuple[str | None, str | None]) -> int:
-        key = object_key(*text)
-        self._by_text[text] = self._by_key.setdefault(key, len(self._by_key)) if key else UNNAMED
-        return self._by_text[text]
-
-
-@dataclass(frozen=True)
-class Keys(Stacked):
-    """Of each message. Times are in microseconds."""
-
-    objects: Ints
-    """(2, n)"""
-    tca: Ints
-    created: Ints
-    pc: Floats
-    rejected: Bools
-    fingerprint: np.ndarray
-    report: Ints
-    """Of a message that was screened twice, the row of the higher-numbered report stands."""
-
-    @classmethod
-    def of(cls, rows: Table, numbers: ObjectNumbers) -> Self:
-        objects = [numbers.of(rows[f"{role}_id"].tolist(), rows[f"{role}_name"].tolist()) for role in OBJECTS]
-        return cls.of_objects(rows, np.array(objects), rows["status"] != "ok", fingerprints(rows["digest"]))
-
-    @classmethod
-    def of_objects(cls, rows: Table, objects: Ints, rejected: Bools, fingerprint: np.ndarray) -> Self:
-        tca, created = (rows[name].view(np.int64) for name in ("tca", "creation_date"))
-        return cls(
-            objects.astype(np.int32), tca, created, rows["pc"], rejected, fingerprint, np.zeros(len(tca), np.int32)
-        )
 
 
 class Grouping(NamedTuple):
@@ -98,10 +43,10 @@ def group(keys: Keys, settings: Settings) -> Grouping:
 
     message = np.concatenate([sound, rejected[kept]])
     pair = _pair_numbers(np.concatenate([take(keys.objects, sound), take(placed.objects, kept)], axis=1))
-    event = event_numbers(pair, np.concatenate([keys.tca[sound], placed.tca[kept]]), settings)
+    event = _event_numbers(keys, message, pair, np.concatenate([keys.tca[sound], placed.tca[kept]]), settings)
     order = _in_order_of_creation(keys, message, event)
     bounds = np.concatenate([[0], np.cumsum(np.bincount(event))])
-    return Grouping(message[order], bounds, pair[order[bounds[:-1]]], int((~has_time).sum()))
+    return Grouping(message[order], bounds, pair[order[bounds[:-1]]], int((~has_time & (placed.provider != OWN)).sum()))
 
 
 def _distinct(keys: Keys, wanted: Bools) -> Ints:
@@ -143,15 +88,40 @@ def _pair_numbers(objects: Ints) -> Ints:
     return np.where(low == UNNAMED, count * count + np.arange(len(low)), low * count + high)
 
 
-def event_numbers(pair: Ints, tca: Ints, settings: Settings) -> Ints:
+def _event_numbers(keys: Keys, message: Ints, pair: Ints, tca: Ints, settings: Settings) -> Ints:
+    """A slow pair's interval takes in no pass, or one provider's messages on two passes would replace each other."""
+    gap, is_slow = settings.event_gap_s * 1e6, keys.is_slow(message)
+    if not is_slow.any():
+        event, earliest = _passes(pair, tca, gap)
+        return ranks(earliest)[event]
+    event = np.empty(len(message), int)
+    event[~is_slow], of_passes = _passes(pair[~is_slow], tca[~is_slow], gap)
+    event[is_slow], of_intervals = _intervals(pair[is_slow], keys.interval(message[is_slow]), tca[is_slow], gap)
+    event[is_slow] += len(of_passes)
+    return ranks(np.concatenate([of_passes, of_intervals]))[event]
+
+
+def _passes(pair: Ints, tca: Ints, gap: float) -> tuple[Ints, Ints]:
+    """Each message's event, and each event's earliest TCA. A pair's event ends where no TCA follows within `gap`."""
     by_time = np.argsort(tca)
     order = by_time[stable_order(pair[by_time])]
-    new_pair = np.diff(pair[order], prepend=-1) != 0
-    after_gap = np.diff(tca[order], prepend=0) > settings.event_gap_s * 1e6
-    opens_event = new_pair | after_gap
+    ordered_tca = tca[order]
+    opens_event = (np.diff(pair[order], prepend=-1) != 0) | (np.diff(ordered_tca, prepend=0) > gap)
     event = np.empty(len(order), int)
-    event[order] = ranks(tca[order[opens_event]])[np.cumsum(opens_event) - 1]
-    return event
+    event[order] = np.cumsum(opens_event) - 1
+    return event, ordered_tca[opens_event]
+
+
+def _intervals(pair: Ints, interval: Ints, tca: Ints, gap: float) -> tuple[Ints, Ints]:
+    """The same for slow pairs, whose event goes on while the next interval starts within `gap` of those before it."""
+    order = np.lexsort((interval[0], pair))
+    start, stop = interval[:, order]
+    opens_pair = np.diff(pair[order], prepend=-1) != 0
+    reached = np.concatenate([np.maximum.accumulate(own) for own in np.split(stop, np.flatnonzero(opens_pair)[1:])])
+    opens_event = opens_pair | (start - np.roll(reached, 1) > gap)
+    event = np.empty(len(order), int)
+    event[order] = np.cumsum(opens_event) - 1
+    return event, np.minimum.reduceat(tca[order], np.flatnonzero(opens_event))
 
 
 def _in_order_of_creation(keys: Keys, message: Ints, event: Ints) -> Ints:

@@ -20,6 +20,7 @@ from conjscreen.formats.arrow import to_array, validity
 from conjscreen.formats.files.paths import is_skipped
 from conjscreen.formats.fingerprints import fingerprints
 from conjscreen.history.reports import Filed
+from conjscreen.history.unscreened import last_filed
 from conjscreen.rules.setup import Setup
 from conjscreen.version import __version__
 
@@ -59,10 +60,16 @@ class Held(NamedTuple):
 
 
 class Store:
-    """`read` gives what the files at some paths hold, leaving out those that are no reports."""
+    """As one command uses it: `cdm` and `fleet` each hold to their own settings.
 
-    def __init__(self, folder: str, setup: Setup, new_settings: bool, read: Callable[[list[str]], list[Held]]) -> None:
-        self.folder, self._setup, self._new_settings, self._read = folder, setup, new_settings, read
+    `read` gives what the files at some paths hold, leaving out those that are no reports.
+    """
+
+    def __init__(
+        self, folder: str, command: str, setup: Setup, new_settings: bool, read: Callable[[list[str]], list[Held]]
+    ) -> None:
+        self.folder, self._command, self._setup = folder, command, setup
+        self._new_settings, self._read = new_settings, read
         self._listed: set[str] = set()
         self.held: list[Held] = []
         try:
@@ -83,15 +90,19 @@ class Store:
                 "verdicts. For a what-if, leave out --store; to make these its settings, add --new-settings"
             )
 
+    @property
+    def _of_command(self) -> list[Held]:
+        return [each for each in self.held if each.report.about.get("report", self._command) == self._command]
+
     def _changed_settings(self) -> list[str]:
-        """From those of the latest run."""
-        runs = [each.report for each in self.held if run_number(each.report.name)]
+        """From those of this command's latest run."""
+        runs = [each.report for each in self._of_command if run_number(each.report.name)]
         return self._setup.differences_from(runs[-1].about) if runs else []
 
     def _current(self) -> list[Held]:
         """The reports that this version made with these settings, and that no run with others has outdated."""
         current = []
-        for held in reversed(self.held):
+        for held in reversed(self._of_command):
             about = held.report.about
             if about.get("program_version") == __version__ and not self._setup.differences_from(about):
                 current.append(held)
@@ -104,7 +115,7 @@ class Store:
         return np.sort(np.concatenate([np.empty(0, np.uint64), *(each.keys[each.sound] for each in self._current())]))
 
     def add(self, partial: str, own: Held) -> str | None:
-        """Give a finished file its name, less the rows that the store has by now. None if that leaves nothing."""
+        """Give a finished file its name, less the rows that the store has by now. None if it has no news."""
         seen_before = {id(each) for each in self.held}
         is_first = np.zeros(len(own.keys), bool)
         is_first[np.unique(own.keys, return_index=True)[1]] = True
@@ -114,7 +125,9 @@ class Store:
             current = self._current()
             known = [each.keys[~each.sound] if id(each) in seen_before else each.keys for each in current]
             is_new &= ~np.isin(keys, np.concatenate([keys[:0], *known]))
-            if not is_new.any() and any(run_number(each.report.name) for each in current):
+            filed = [each.report for each in self.held]
+            has_news = is_new.any() or last_filed([*filed, own.report]) != last_filed(filed)
+            if not has_news and any(run_number(each.report.name) for each in current):
                 return None
             if not is_new.all():
                 _keep_rows(partial, is_new)
@@ -136,6 +149,9 @@ def _keep_rows(path: str, kept: Bools) -> None:
         for batch in source.iter_batches(20_000, use_threads=False):
             writer.write_batch(batch.filter(to_array(kept[done : done + len(batch)], "bool")))
             done += len(batch)
+        writer.add_key_value_metadata(
+            {x: y for x, y in source.metadata.metadata.items() if x.startswith(b"conjscreen")}
+        )
     with open(path, "wb") as file:
         file.write(sink.getvalue())
         file.flush()

@@ -8,7 +8,7 @@ from conjscreen.formats.eop import read_eop
 from conjscreen.formats.sizes import SizesTable
 from conjscreen.messages.registry import chosen_metrics, report_columns
 from conjscreen.rules.declarations import Metric
-from conjscreen.rules.objects import Object
+from conjscreen.rules.objects import linked_in
 from conjscreen.rules.settings import Settings
 from conjscreen.rules.setup import Setup
 from conjscreen.rules.shapes import read_bodies
@@ -25,7 +25,7 @@ class Context(Setup):
             settings, metrics, report_columns(metrics), sizes, orientation, read_bodies(settings, orientation)
         )
         if table:
-            context = replace(context, linked=[Object(number, None, launch) for number, launch in table.links()])
+            context = replace(context, linked=linked_in(table))
         if table and context.computes("consequence"):
             context = replace(context, masses=table.masses())
         return context

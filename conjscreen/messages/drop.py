@@ -17,6 +17,7 @@ from conjscreen.messages.registry import BUILT_IN, SHAPE
 from conjscreen.workers.tasks import run_tasks
 
 _MESSAGE_BYTES = 16_384  # a generous size for one message, by which bytes count towards a chunk
+_DATES = ("originator", "creation_date", "tca")
 
 Item = TypeVar("Item", Piece, Found | Piece)
 
@@ -27,8 +28,8 @@ class Screened(NamedTuple):
     """Messages left out as seen before."""
     files: int
     """Files finished."""
-    made: np.ndarray = np.empty(0, "datetime64[us]")
-    """When the sound messages were made, seen or not, without repeats."""
+    dates: Table
+    """Of the sound messages, seen or not, as `newest_of_each` gives them."""
 
 
 def _grouped(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
@@ -64,15 +65,28 @@ def without_excluded(messages: Table, globs: Sequence[str]) -> Table:
     )
 
 
+def newest_of_each(messages: Table) -> Table:
+    """A row for each originator and hour in which it made any: the latest `creation_date` then, and its last `tca`."""
+    dated = select({x: messages[x] for x in _DATES}, ~np.isnat(messages["creation_date"]))
+    dated["originator"] = np.array([(name or "").strip().upper() for name in dated["originator"].tolist()], str)
+    names, provider = np.unique(dated["originator"], return_inverse=True)
+    last_tca = np.full(len(names), np.iinfo(np.int64).min)
+    np.maximum.at(last_tca, provider, dated["tca"].view(np.int64))
+    order = np.lexsort((dated["creation_date"], provider))
+    hour = dated["creation_date"][order].astype("datetime64[h]").view(np.int64)
+    last = order[(np.diff(provider[order], append=-1) != 0) | (np.diff(hour, append=0) != 0)]
+    return select(dated, last) | {"tca": last_tca[provider[last]].view("datetime64[us]")}
+
+
 def _work(context: Context, task: tuple[list[Found | Piece], int]) -> Screened:
     reports, skipped, made = [], 0, []
     whole = any(metric not in [*BUILT_IN, SHAPE] for metric in context.metrics)
     for table in message_tables(task[0], context.settings.chunk_size, whole):
         messages = without_excluded(table, context.settings.exclude)
-        made.append(messages["creation_date"][messages["status"] == "ok"])
+        made.append(newest_of_each(select({x: messages[x] for x in _DATES}, messages["status"] == "ok")))
         reports.append(screen_chunk(without_seen(messages, context.seen), context))
         skipped += len(messages["source"]) - len(reports[-1]["source"])
-    return Screened(concatenate(reports), skipped, task[1], np.unique(np.concatenate(made)))
+    return Screened(concatenate(reports), skipped, task[1], concatenate(made))
 
 
 def screen_drop(

@@ -16,7 +16,7 @@ from conjscreen.messages.context import Context
 from conjscreen.messages.findings import FINDINGS
 from conjscreen.messages.registry import CURVED, NEEDED_SAMPLING
 from conjscreen.messages.verdict import findings_of
-from conjscreen.rules.columns import BASE_COLUMNS, DESIGNATORS, FLEET_COLUMNS
+from conjscreen.rules.columns import BASE_COLUMNS, FLEET_COLUMNS, FOR_HISTORY
 from conjscreen.rules.declarations import Metric
 from conjscreen.rules.flags import flag_columns
 from conjscreen.rules.hard_body import HardBody, hard_body
@@ -25,7 +25,7 @@ from conjscreen.rules.providers import as_reported, stated_probability
 from conjscreen.rules.settings import CHECKING_METRICS
 from conjscreen.rules.verdict import Findings, judge
 
-_AS_STATED = {*BASE_COLUMNS, *FLEET_COLUMNS, *DESIGNATORS}
+_AS_STATED = {*BASE_COLUMNS, *FLEET_COLUMNS, *FOR_HISTORY}
 """The columns that no metric fills. Those that a message has are copied from it."""
 
 

@@ -25,7 +25,12 @@ def union(*sets: Ints) -> Ints:
     return np.array([start[np.append(0, after_a_break)], reached[np.append(after_a_break - 1, -1)]])
 
 
-def shared(first: Ints, second: Ints) -> Ints:
+def first_and_last(spans: Ints) -> Ints:
+    """The first instant and the last of a set that is not empty."""
+    return np.array([spans.min(), spans.max()])
+
+
+def intersection(first: Ints, second: Ints) -> Ints:
     """The times that both sets hold."""
     start = np.maximum.outer(first[0], second[0])
     stop = np.minimum.outer(first[1], second[1])

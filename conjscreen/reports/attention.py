@@ -1,18 +1,83 @@
 """Which rows need attention, and in what order."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from conjscreen.arrays import Bools
+from conjscreen.arrays import Bools, Ints
 from conjscreen.formats.arrow import Table
+from conjscreen.history.keys import NO_TIME
+from conjscreen.history.standing import Events
+from conjscreen.rules.risk import risk_of
 
 RISKS = ("red", "unknown", "yellow", "green")
 
 
+def standing_columns(events: Events, event: Ints) -> Table:
+    """What a summary shows of these events besides their messages.
+
+    `total_risk` is the colour of a pair's total, on its riskiest event, where that is higher than any event's own.
+    """
+    pair, adds = events.grouping.pair, events.is_coming & events.is_current
+    _, pair_number = np.unique(pair, return_inverse=True)
+    passes = np.where(adds[event], np.bincount(pair_number, adds)[pair_number[event]], 1)
+    lead_pc = np.where(events.speaks_for_total[event], events.pair_pc[event], events.pc[event])
+    present = np.int64(NO_TIME if events.now is None else events.now).view("datetime64[us]")
+    return {
+        "pair": np.where(adds[event], pair[event], -1 - event),
+        "pair_passes": passes,
+        "pair_pc": events.pair_pc[event],
+        "total_risk": np.where(events.speaks_for_total[event], risk_of(lead_pc, events.settings), np.array(None)),
+        "is_coming": events.is_coming[event],
+        "is_current": events.is_current[event],
+        "age": present - events.keys.created[events.message[event]].view("datetime64[us]"),
+    }
+
+
+def lead_risk(rows: Table) -> np.ndarray:
+    """Each row's colour, or that of the higher total that it speaks for."""
+    if "total_risk" not in rows:
+        return rows["risk"]
+    return np.where(rows["total_risk"].astype(bool), rows["total_risk"], rows["risk"])
+
+
 def needs_attention(rows: Table) -> Bools:
-    return (rows["risk"] != "green") | rows["doubtful"].astype(bool)
+    return (lead_risk(rows) != "green") | rows["doubtful"].astype(bool)
 
 
 def by_attention(rows: Table) -> np.ndarray:
-    """The order in which to look at rows: by risk, then by need of attention, then by probability."""
-    rank = np.select([rows["risk"] == risk for risk in RISKS[:3]] + [needs_attention(rows)], range(4), 4)
-    return np.lexsort((-np.nan_to_num(rows["pc"]), rank))
+    """The order in which to look at rows: by risk, then by need of attention, then by probability.
+
+    Among those that need attention the current ones come first, then those no longer updated, then the past.
+    """
+    risk, pressing = lead_risk(rows), needs_attention(rows)
+    rank = np.select([risk == each for each in RISKS[:3]] + [pressing], range(4), 4)
+    is_past, is_outdated = (~rows.get(name, np.ones(len(rank), bool)) for name in ("is_coming", "is_current"))
+    return np.lexsort((-np.nan_to_num(rows["pc"]), rank, is_outdated, is_past, ~pressing))
+
+
+class Entry(NamedTuple):
+    """What a summary lists once: an event, or the coming passes of one pair."""
+
+    passes: list[dict[str, Any]]
+    """The most pressing first. They may not be all."""
+
+    @property
+    def lead(self) -> dict[str, Any]:
+        return self.passes[0]
+
+    @property
+    def has_total(self) -> bool:
+        return bool(self.lead.get("pair_passes", 1) > 1 or self.lead.get("total_risk"))
+
+    @property
+    def risk(self) -> str:
+        return self.lead.get("total_risk") or self.lead["risk"]
+
+
+def entries_of(rows: list[dict[str, Any]]) -> list[Entry]:
+    """Of rows in order of attention."""
+    by_pair: dict[Any, Entry] = {}
+    for place, row in enumerate(rows):
+        by_pair.setdefault(row.get("pair", place), Entry([])).passes.append(row)
+    return list(by_pair.values())

@@ -12,8 +12,8 @@ import numpy as np
 from conjscreen.decisions.plans import Plan
 from conjscreen.formats.arrow import is_present
 from conjscreen.reports import plans, wording
-from conjscreen.reports.attention import RISKS
-from conjscreen.reports.tally import Tally, outlook_sentence
+from conjscreen.reports.attention import RISKS, entries_of
+from conjscreen.reports.tally import Tally, outlook_sentence, standing_sentences
 from conjscreen.rules.declarations import Column
 from conjscreen.rules.plan_columns import PLAN_FLAGS
 from conjscreen.rules.settings import Settings
@@ -28,12 +28,10 @@ _HEADINGS = {
         "pc_peak": "Peak Pc",
         "trend": "Trend",
         "messages": "Messages",
-        "pair_pc_upper": "Pair so far",
     },
 }
 _HEADINGS["conjunction"] = _HEADINGS["message"]
 _WHEN_COMPUTED = {
-    "pair_pc": "Pair's total",
     "pc_mc": "Monte Carlo",
     "wpc": "Sampled",
     "pc_shape": "Shape Pc",
@@ -88,6 +86,8 @@ def page(
         outlook=tally.outlook and outlook_sentence(tally.outlook),
         settings=settings,
         rows=rows,
+        entries=entries_of(rows),
+        sentences=standing_sentences(tally.standing, tally.current_only),
         headings=headings,
         figures=[(each.row, _image(each.draw)) for each in illustrations],
         risks=RISKS,
@@ -97,13 +97,15 @@ def page(
     )
 
 
-def plans_page(drawn: Sequence[tuple[Plan, Drawing | None]], faults: Sequence[tuple[str, str]], past: int) -> bytes:
+def plans_page(
+    drawn: Sequence[tuple[Plan, Drawing | None]], faults: Sequence[tuple[str, str]], left_out: Sequence[str]
+) -> bytes:
     return _rendered(
         "plans.html",
         plans=[(plan, draw and _image(draw)) for plan, draw in drawn],
         flags={name: PLAN_FLAGS[name] for name in plans.flags_of([plan for plan, _ in drawn])},
         faults=faults,
-        past=past,
+        left_out=left_out,
         tell=plans,
     )
 

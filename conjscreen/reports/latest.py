@@ -1,4 +1,4 @@
-"""A run's messages as events, each by its latest message, gathered as the rows stream past."""
+"""A run's messages as events, gathered as the rows stream past."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -7,8 +7,10 @@ import numpy as np
 
 from conjscreen.arrays import Bools
 from conjscreen.formats.arrow import Table, concatenate, select
-from conjscreen.history.grouping import Keys, ObjectNumbers, group
-from conjscreen.reports.attention import by_attention
+from conjscreen.history.keys import Keys, Names
+from conjscreen.history.ours import named_objects
+from conjscreen.history.standing import Events, what_stands
+from conjscreen.reports.attention import by_attention, standing_columns
 from conjscreen.rules.risk import in_higher_colour, risk_of
 from conjscreen.rules.settings import Settings
 
@@ -20,58 +22,85 @@ class Standing(NamedTuple):
     cleared: int
     """Green events on which an earlier message was not."""
     rows: Table
-    """The latest messages of the most pressing events, with `repeats` and `pc_earlier` for a higher colour before."""
+    """The most pressing events' standing messages, with `repeats`, and `pc_earlier` for a higher colour before."""
+    past: Counter[str]
+    """The risks of those that are past."""
+    outdated: int = 0
+    """Coming events above green that are no longer updated."""
+    red_totals: int = 0
+    """Pairs whose total is red, though none of their events is."""
+
+
+def outdated_and_red_totals(events: Events) -> tuple[int, int]:
+    """The last two counts of a `Standing`."""
+    settings = events.settings
+    is_outdated = events.is_coming & ~events.is_current & ~(events.pc < settings.yellow)
+    return int(is_outdated.sum()), int((events.speaks_for_total & (events.pair_pc >= settings.red)).sum())
 
 
 class LatestMessages:
-    """A few numbers are kept of every row, and whole rows of the most pressing pairs."""
+    """A few numbers are kept of every row, and whole rows of the most pressing events."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self._numbers = settings, ObjectNumbers()
+    def __init__(self, settings: Settings, names: Names, now: np.datetime64 | None) -> None:
+        self._settings, self._names, self._now = settings, names, now
         self._keys: list[Keys] = []
         self._doubtful: list[Bools] = []
         self._rows: Table = {}
+        self._kept_keys: list[Keys] = []
         self._count = 0
 
     def add(self, rows: Table, keep: int) -> None:
-        keys = Keys.of(rows, self._numbers)
+        keys = Keys.of(rows, self._names)
         self._keys.append(keys)
+        self._kept_keys.append(keys)
         self._doubtful.append(rows["doubtful"].astype(bool))
-        low, high = np.sort(keys.objects, axis=0).astype(np.int64)
-        rows = rows | {"place": self._count + np.arange(len(low)), "pair": low << 32 | high}
-        self._count += len(low)
+        rows = rows | {"place": self._count + np.arange(len(keys))}
+        self._count += len(keys)
         self._rows = concatenate([self._rows, rows]) if self._rows else rows
         if len(self._rows["place"]) > 4 * keep:
             self._thin(keep)
 
+    def _events_of(self, keys: Keys) -> Events:
+        ours = named_objects(self._settings.ours, self._names)
+        return what_stands(keys.linked(self._names), self._settings, self._now, ours)
+
     def _thin(self, keep: int) -> None:
-        """Keep each event's latest message, for the events that are most pressing now or were at any time."""
-        rows = self._rows
-        grouping = group(Keys.of(rows, self._numbers), self._settings)
-        now_or_ever = [by_attention(select(rows, grouping.latest)), np.argsort(-grouping.highest(rows["pc"]))]
-        self._rows = select(rows, np.sort(grouping.latest[np.unique([order[:keep] for order in now_or_ever])]))
+        """Keep each source's last word, for the events that are most pressing now or were at any time."""
+        keys = Keys.join(self._kept_keys)
+        events = self._events_of(keys)
+        verdicts = select({name: self._rows[name] for name in ("risk", "pc", "doubtful")}, events.message)
+        now = by_attention(verdicts | standing_columns(events, np.arange(len(events))))
+        ever = np.argsort(-events.grouping.highest(keys.pc))
+        kept = np.sort(events.words.message[np.isin(events.words.event, [now[:keep], ever[:keep]])])
+        self._rows, self._kept_keys = select(self._rows, kept), [keys.take(kept)]
 
-    def standing(self, keep: int) -> Standing:
-        if not self._keys:
-            return Standing(Counter(), 0, 0, {})
-        keys = Keys.join(self._keys)
-        grouping = group(keys, self._settings)
-        latest, peak = grouping.latest, grouping.highest(keys.pc)
-        risk, was_worse = (
-            risk_of(keys.pc[latest], self._settings),
-            in_higher_colour(peak, keys.pc[latest], self._settings),
-        )
-        pressing = (risk != "green") | np.concatenate(self._doubtful)[latest]
+    def events(self) -> Events | None:
+        """None if there has been no row."""
+        return self._events_of(Keys.join(self._keys)) if self._keys else None
 
-        _, event, place = np.intersect1d(latest, self._rows["place"], assume_unique=True, return_indices=True)
-        rows = select(self._rows, place)
-        rows["repeats"], rows["pc_earlier"] = (
-            np.diff(grouping.bounds)[event] - 1,
-            np.where(was_worse, peak, np.nan)[event],
-        )
-        rows["flags"][rows["status"] == "rejected"] = np.fromiter([("update_rejected",)], object)
+    def standing(self, events: Events | None, keep: int) -> Standing:
+        if events is None:
+            return Standing(Counter(), 0, 0, {}, Counter())
+        risk, peak = risk_of(events.pc, self._settings), events.grouping.highest(events.keys.pc)
+        doubtful = np.concatenate(self._doubtful)[events.message] | events.outdated_source_higher
+        pressing = (risk != "green") | doubtful | events.speaks_for_total
+        was_worse = in_higher_colour(peak, events.pc, self._settings)
+
+        _, event, place = np.intersect1d(events.message, self._rows["place"], assume_unique=True, return_indices=True)
+        rows = select(self._rows, place) | standing_columns(events, event)
+        rows["doubtful"] = doubtful[event]
+        rows["repeats"] = np.diff(events.grouping.bounds)[event] - 1
+        rows["pc_earlier"] = np.where(was_worse, peak, np.nan)[event]
+        for name, is_raised in events.flags.items():
+            raised = np.flatnonzero(is_raised[event])
+            rows["flags"][raised] = np.fromiter(((*flags, name) for flags in rows["flags"][raised]), object)
         order = by_attention(rows)
         order = order[np.argsort(~(pressing | was_worse)[event][order], kind="stable")]
         return Standing(
-            Counter(risk.tolist()), int(pressing.sum()), int((was_worse & ~pressing).sum()), select(rows, order[:keep])
+            Counter(risk.tolist()),
+            int(pressing.sum()),
+            int((was_worse & ~pressing).sum()),
+            select(rows, order[:keep]),
+            Counter(risk[~events.is_coming].tolist()),
+            *outdated_and_red_totals(events),
         )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from conjscreen.decisions.plans import Plan, event_names
+from conjscreen.decisions.threats import Gathered
 from conjscreen.reports.explanations import explain_flag
 from conjscreen.reports.terminal import SHOWN, STYLES, Field, Printer, print_rows
 from conjscreen.reports.wording import (
@@ -41,12 +42,12 @@ FIELDS = [
 
 
 def needs_no_burn(plan: Plan) -> bool:
-    return bool((plan.rows["burn_mps"] == 0).all() and plan.best is not None)
+    return bool((plan.advice["burn_mps"] == 0).all() and plan.best is not None)
 
 
 def by_urgency(plans: Sequence[Plan]) -> list[Plan]:
     return sorted(
-        plans, key=lambda x: (needs_no_burn(x), x.best is not None, -np.nan_to_num(x.rows["pc_before"][0], nan=1))
+        plans, key=lambda x: (needs_no_burn(x), x.best is not None, -np.nan_to_num(x.advice["pc_before"][0], nan=1))
     )
 
 
@@ -58,9 +59,9 @@ def _burn_in_words(row: dict[str, Any], column: str = "burn_mps") -> str:
 
 def answer(plan: Plan) -> list[str]:
     """The answer in a sentence, and then what qualifies it."""
-    given_least = np.argmin(np.nan_to_num(plan.rows["pc_after"], nan=2))
+    given_least = np.argmin(np.nan_to_num(plan.advice["pc_after"], nan=2))
     place = int(given_least if plan.best is None else plan.best)
-    row = row_of(plan.rows, place)
+    row = row_of(plan.advice, place)
     name, target = object_name(row, "primary"), f"the target of {row['target']:g}"
     events, before = counted(int(row["events"]), "event"), probability(row["pc_before"])
     stands = f"Its probability over {events} is {'unknown' if np.isnan(row['pc_before']) else before}."
@@ -74,11 +75,7 @@ def answer(plan: Plan) -> list[str]:
         sentences = [f"{name}: {_burn_in_words(row)} is not enough: {change}, over {target}."]
     else:
         sentences = [f"{name}: burn {_burn_in_words(row)}, and {change}."]
-    role = (
-        "The size is set by"
-        if row["least_positive_mps"] > 0 or row["least_negative_mps"] < 0
-        else "The riskiest then is"
-    )
+    role = "The size is set by" if not plan.is_given else "The riskiest then is"
     sentences += [f"{role} {words(row['sizing_event'])}."] * bool(row["sizing_event"])
     changes = zip(event_names(plan.satellite.threats), plan.before, plan.after[:, place], strict=True)
     sentences += [
@@ -90,7 +87,7 @@ def answer(plan: Plan) -> list[str]:
 
 
 def _why_none(plan: Plan, target: str) -> str:
-    flags = plan.rows["flags"]
+    flags = plan.advice["flags"]
     if all("event_unplanned" in each for each in flags):
         return "no burn can be shown to be safe."
     if "no_time_left" in flags[0]:
@@ -99,19 +96,29 @@ def _why_none(plan: Plan, target: str) -> str:
 
 
 def _unplanned(plan: Plan) -> list[str]:
-    events = dict.fromkeys(event for each in plan.rows["unplanned_events"] for event in each)
+    events = dict.fromkeys(event for each in plan.advice["unplanned_events"] for event in each)
     sentences = [f"Not planned for: {words(event)}." for event in events]
-    if not np.isnan(partial := np.abs(plan.rows["partial_burn_mps"])).all():
-        burn = _burn_in_words(row_of(plan.rows, int(np.nanargmin(partial))), "partial_burn_mps")
+    if not np.isnan(partial := np.abs(plan.advice["partial_burn_mps"])).all():
+        burn = _burn_in_words(row_of(plan.advice, int(np.nanargmin(partial))), "partial_burn_mps")
         sentences.append(f"The other events alone would be cleared by {burn}.")
     return sentences
 
 
 def flags_of(plans: Sequence[Plan]) -> list[str]:
-    return [name for name in PLAN_FLAGS if any(name in each for plan in plans for each in plan.rows["flags"])]
+    return [name for name in PLAN_FLAGS if any(name in each for plan in plans for each in plan.advice["flags"])]
 
 
-def print_plans(printer: Printer, plans: Sequence[Plan], past: int) -> None:
+def left_out_sentences(found: Gathered) -> list[str]:
+    sentences = []
+    if found.past:
+        none_coming = " None is coming." * (not found.satellites and not found.outdated)
+        sentences.append(f"Left out, as past: {counted(found.past, 'event')}.{none_coming}")
+    if found.outdated:
+        sentences.append(f"Left out, as no longer updated: {counted(found.outdated, 'event')}.")
+    return sentences
+
+
+def print_plans(printer: Printer, plans: Sequence[Plan], left_out: Sequence[str]) -> None:
     shown = by_urgency(plans)[: max(SHOWN, sum(not needs_no_burn(plan) for plan in plans))]
     for plan in shown:
         first, *more = answer(plan)
@@ -125,11 +132,11 @@ def print_plans(printer: Printer, plans: Sequence[Plan], past: int) -> None:
             printer.paragraph(sentence)
         if not needs_no_burn(plan):
             printer.line()
-            print_rows(printer, FIELDS, plan.rows)
+            print_rows(printer, FIELDS, plan.advice)
             printer.line()
     if len(plans) > len(shown):
         printer.line(f"{len(plans) - len(shown):,} more need no burn.")
-    if past:
-        printer.line(f"Left out, as past: {counted(past, 'event')}." + " None is coming." * (not plans))
+    for sentence in left_out:
+        printer.line(sentence)
     for name in flags_of(shown):
         explain_flag(printer, name, PLAN_FLAGS)

@@ -15,7 +15,7 @@ from conjscreen.formats.files.paths import Listing, PathLike, find_files, open_f
 from conjscreen.formats.files.text import decode, lines_of
 from conjscreen.reports.catalogue import all_tables
 from conjscreen.reports.text_tables import NotAReport, from_csv, from_json_lines, is_report_header
-from conjscreen.reports.writers import FORMAT_VERSION, METADATA_KEY, TABLE_SUFFIXES, suffix_of
+from conjscreen.reports.writers import FORMAT_VERSION, LATE_METADATA_KEY, METADATA_KEY, TABLE_SUFFIXES, suffix_of
 from conjscreen.rules.declarations import kinds_of
 
 __getattr__ = forwarding(__name__)
@@ -26,6 +26,7 @@ _REPEATING = [
     "status",
     "risk",
     "originator",
+    "ephemeris_of",
     "primary_id",
     "secondary_id",
     "primary_designator",
@@ -96,7 +97,8 @@ def _failures(path: str) -> Iterator[None]:
 
 def _about(metadata: Any) -> dict[str, Any]:
     """What a Parquet report says of itself."""
-    about = json.loads((metadata.metadata or {}).get(METADATA_KEY, "{}"))
+    stated = metadata.metadata or {}
+    about = json.loads(stated.get(METADATA_KEY, "{}")) | json.loads(stated.get(LATE_METADATA_KEY, "{}"))
     if not about and not is_report_header(metadata.schema.names):
         raise NotAReport("this is not a conjscreen report")
     if about.get("format_version", 1) > FORMAT_VERSION:

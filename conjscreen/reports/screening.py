@@ -1,15 +1,16 @@
 """What a summary says of the objects that were screened, and of the time that was not."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from conjscreen.arrays import Ints
 from conjscreen.fleet.roster import Tracked
 from conjscreen.fleet.screening import Screening
+from conjscreen.history.unscreened import Unscreened
 from conjscreen.orbits.spans import EARLIEST, LATEST
-from conjscreen.orbits.timescales import to_utc
+from conjscreen.orbits.timescales import from_utc, to_utc
 from conjscreen.reports.wording import counted, duration, moment, quantity
 
 _NAMED = 10
@@ -36,7 +37,7 @@ def _listed(lead: str, texts: Sequence[str]) -> list[str]:
     return [f"{lead}: {_some(texts, '; ')}."] if texts else []
 
 
-def screened_sentences(screening: Screening) -> list[str]:
+def _of_what_was_screened(screening: Screening) -> list[str]:
     if (span := screening.span) is None:
         return ["Nothing was screened."]
     protected = [each for each, spans in zip(screening.protected, screening.screened, strict=True) if spans.size]
@@ -51,19 +52,16 @@ def screened_sentences(screening: Screening) -> list[str]:
         f"Screened {counted(len(protected), 'protected object')} against {' and '.join(company)}, "
         f"within {' x '.join(map(quantity, axes))} m, from {between(span)}.",
         names,
-        *_of_early_ends(screening),
+        *_of_partial_files(screening),
         *_of_studies(screening),
         *_of_twins(screening),
     ]
 
 
-def _of_early_ends(screening: Screening) -> list[str]:
-    if not (early := screening.ending_early):
+def _of_partial_files(screening: Screening) -> list[str]:
+    if not (partial := screening.partly_there):
         return []
-    first = to_utc(np.array([min(max(file.stop for file in each.files) for each in early)]))[0]
-    return [
-        f"The files of {len(early):,} of the others end sooner, the first at {moment(first, 'm')} UTC: {_names(early)}."
-    ]
+    return [f"The files of {len(partial):,} of the others start later or end sooner: {_names(partial)}."]
 
 
 def _of_studies(screening: Screening) -> list[str]:
@@ -98,30 +96,66 @@ def missing_sentence(named: Sequence[tuple[str, Any]]) -> list[str]:
     return _listed("Not screened, as its ephemeris is missing", _stretches(named))
 
 
-def warnings_of(screening: Screening, now: np.datetime64) -> list[str]:
-    """What was left unscreened."""
-    warnings = missing_sentence([(each.label, stretch) for each, stretch in screening.missing])
-    if screening.span is not None:
-        alone = [(each.label, stretch) for each, stretch in screening.alone]
-        warnings += _listed("Not screened, as no other object has an ephemeris then", _stretches(alone))
-        if screening.limits[1] == LATEST:
-            warnings += run_out(screening, now)
-        if screening.idle:
-            warnings.append(f"Not screened, as they share no time with a protected object: {_names(screening.idle)}.")
-    of_files = [text for each in [*screening.protected, *screening.others] for text in each.warnings]
-    return warnings + of_files[:_NAMED]
+class Account(NamedTuple):
+    notes: list[str]
+    warnings: list[str]
+    """Even a quiet run prints these."""
+    alarms: list[str]
 
 
-def run_out(screening: Screening, now: np.datetime64) -> list[str]:
-    ends = [(each, to_utc(each.spans[1, -1:])[0]) for each in screening.protected if each.spans.size]
-    texts = [f"{each.label}, {duration(now - end)} ago" for each, end in ends if end < now]
-    return _listed("A protected ephemeris has run out", texts)
+def account_of(screening: Screening, now: np.datetime64, past_is_over: bool, max_age: float | None) -> Account:
+    """If the `past_is_over`, what was left unscreened before `now` is only noted."""
+    instant = int(from_utc(np.array([now]))[0])
+    earliest = instant if past_is_over else EARLIEST
+
+    def from_then(stretches: Sequence[tuple[Tracked, Ints]]) -> list[tuple[str, Any]]:
+        return [(each.label, stretch) for each, stretch in stretches if stretch[1] > earliest]
+
+    missing, alone = screening.missing, screening.alone
+    passed = [(each.label, stretch) for each, stretch in [*missing, *alone] if stretch[1] <= earliest]
+    notes = [*_of_what_was_screened(screening), *_listed("Not screened, and past by now", _stretches(passed))]
+    warnings = missing_sentence(from_then(missing))
+    warnings += _listed("Not screened, as no other object has an ephemeris then", _stretches(from_then(alone)))
+    if screening.idle and screening.span is not None:
+        warnings.append(f"Not screened, as they share no time with a protected object: {_names(screening.idle)}.")
+    warnings += [text for each in [*screening.protected, *screening.others] for text in each.warnings][:_NAMED]
+
+    # Our own satellites are no proof that the others' feeds are live. A --stop in the past asks for old data.
+    ours = _run_out("A protected ephemeris has run out", screening.protected, now)
+    theirs = _run_out("Another object's ephemeris has run out", [*screening.others, *screening.idle], now)
+    if max_age is not None:
+        return Account(notes, warnings, [*_too_old(screening.protected, max_age, now), *ours, *theirs])
+    if screening.limits[1] == LATEST and screening.span is not None:
+        warnings += ours or (theirs if past_is_over else [])
+    return Account(notes, warnings, [])
 
 
-def too_old(screening: Screening, hours: float, now: np.datetime64) -> list[str]:
-    ages = [(each, now - to_utc(np.array([each.newest.made]))[0]) for each in screening.protected]
+def _run_out(lead: str, objects: Sequence[Tracked], now: np.datetime64) -> list[str]:
+    ends = to_utc(np.array([each.last_covered for each in objects], np.int64))
+    return _listed(
+        lead, [f"{x.label}, {duration(now - end)} ago" for x, end in zip(objects, ends, strict=True) if end < now]
+    )
+
+
+def _too_old(objects: Sequence[Tracked], hours: float, now: np.datetime64) -> list[str]:
+    ages = [(each, now - to_utc(np.array([each.newest.made]))[0]) for each in objects]
     texts = [f"{each.label}, {duration(age)}" for each, age in ages if age / np.timedelta64(1, "h") > hours]
     return _listed(f"--max-age {hours:g}: a protected ephemeris is older", texts)
+
+
+def of_filed(entries: Sequence[Unscreened]) -> list[str]:
+    """Warnings of what the screenings in a store could not see."""
+
+    def stretch(entry: Unscreened) -> str:
+        start, stop = np.array([entry.start, entry.stop]).view("datetime64[us]")
+        return f"{entry.name} from {moment(start, 'm')} to {moment(stop, 'm')} UTC"
+
+    rejected = [f"{entry.name} ({entry.error})" for entry in entries if entry.error]
+    gaps = [stretch(entry) for entry in entries if not entry.error]
+    return [
+        *_listed("The last screening rejected a file, so what it holds is unknown", rejected),
+        *_listed("The last screening had no ephemeris", gaps),
+    ]
 
 
 def why_nothing(screening: Screening) -> str:

@@ -12,7 +12,8 @@ import numpy as np
 from conjscreen.aliases import forwarding
 from conjscreen.formats.arrow import Table, concatenate, is_present, select
 from conjscreen.history.events import Satellite
-from conjscreen.reports.attention import by_attention, needs_attention
+from conjscreen.history.standing import Events
+from conjscreen.reports.attention import Entry, by_attention, entries_of, needs_attention
 from conjscreen.reports.latest import LatestMessages, Standing
 from conjscreen.reports.wording import counted, moment, row_of
 from conjscreen.rules.declarations import Flag
@@ -32,6 +33,8 @@ class Outlook(NamedTuple):
     past: int
     satellites: list[Satellite]
     unplaced: int
+    outdated: int = 0
+    red_totals: int = 0
 
 
 @dataclass
@@ -69,9 +72,11 @@ class Tally:
     latest: LatestMessages | None = None
     """For rows of messages, several of which may be of one event."""
     outlook: Outlook | None = None
+    current_only: bool = False
 
     def add(self, rows: Table) -> None:
         vars(self).pop("standing", None)
+        vars(self).pop("events", None)
         if self.latest:
             self.latest.add(rows, self.keep)
         if self.timeline:
@@ -105,11 +110,28 @@ class Tally:
         return both
 
     @cached_property
+    def events(self) -> Events | None:
+        """Of rows of messages."""
+        return self.latest.events() if self.latest else None
+
+    @cached_property
     def standing(self) -> Standing:
-        """The rows to show: for messages, each event's latest."""
+        """The rows to show: for messages, the one that stands for each event."""
         if self.latest:
-            return self.latest.standing(self.keep)
-        return Standing(self.risks, self.needing_attention, 0, self.top)
+            return self.latest.standing(self.events, self.keep)
+        outdated, red_totals = (self.outlook.outdated, self.outlook.red_totals) if self.outlook else (0, 0)
+        return Standing(self.risks, self.needing_attention, 0, self.top, Counter(), outdated, red_totals)
+
+    @property
+    def shown_flags(self) -> Counter[str]:
+        """Those of the rows, and those that the events which are shown have besides."""
+        of_events = Counter[str](flag for flags in self.standing.rows.get("flags", ()) for flag in flags)
+        return self.flags | of_events
+
+    def entries(self, count: int, among: int) -> list[Entry]:
+        """Up to `count` that lead with one of the first `among` rows."""
+        rows = self.leading(self.keep, self.keep)
+        return entries_of(rows)[: min(count, len(entries_of(rows[:among])))]
 
     @property
     def total(self) -> int:
@@ -129,3 +151,15 @@ def outlook_sentence(outlook: Outlook) -> str:
     sentence = f"At {when}, with {past}." if outlook.coming else f"No event is coming at {when}; {past}."
     sentence += " The riskiest of those:" * bool(outlook.past and not outlook.coming and not outlook.unplaced)
     return sentence + f" {counted(outlook.unplaced, 'rejected input')} named no event." * bool(outlook.unplaced)
+
+
+def standing_sentences(standing: Standing, current_only: bool) -> list[str]:
+    """Of the events that are past or no longer updated, if any."""
+    sentences = []
+    if past := standing.past.total() - standing.past["green"]:
+        sentences.append(f"Past, and so no alarm: {counted(past, 'event')} above green.")
+    if standing.outdated:
+        weight = "--current-only leaves them out of the alert" if current_only else "They alert too, as some come back"
+        outdated = f"{counted(standing.outdated, 'event')} above green"
+        sentences.append(f"No longer updated, and listed after the rest: {outdated}. {weight}.")
+    return sentences

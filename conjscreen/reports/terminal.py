@@ -9,8 +9,8 @@ from rich.text import Text
 
 from conjscreen.formats.arrow import Table
 from conjscreen.formats.files.text import printable
-from conjscreen.reports.attention import RISKS
-from conjscreen.reports.tally import Tally, outlook_sentence
+from conjscreen.reports.attention import RISKS, Entry
+from conjscreen.reports.tally import Tally, outlook_sentence, standing_sentences
 from conjscreen.reports.wording import (
     cleared_sentence,
     counted,
@@ -24,7 +24,7 @@ from conjscreen.reports.wording import (
     quantity,
     row_of,
     satellite_sentence,
-    time_left,
+    timing_notes,
     unchecked_sentence,
     words,
 )
@@ -32,6 +32,7 @@ from conjscreen.rules.declarations import Flag
 from conjscreen.rules.flags import FLAGS, WARNED_OF
 
 SHOWN = 10
+_PASSES_SHOWN = 3
 STYLES = {"red": "bold red", "unknown": "bold magenta", "yellow": "yellow", "green": "green"}
 
 
@@ -134,16 +135,10 @@ def _notes(row: dict[str, Any], flags: Mapping[str, Flag]) -> list[str]:
                 f"{name} {probability(row[name])} ({probability(row[name + '_low'])} to "
                 f"{probability(row[name + '_high'])})",
             )
-    if row.get("pair_pc", -1) >= 0:
-        notes.insert(0, pair_note(row))
     notes += decision_notes(row)
     if row["repeats"]:
         notes.append(history_note(row))
-    if row.get("pair_events", 0) > 1:
-        notes.insert(0, f"1 of {row['pair_events']:.0f} events of this pair")
-    if "time_left" in row:
-        notes.insert(0, time_left(row["time_left"]))
-    return notes
+    return [*timing_notes(row), *notes]
 
 
 def _counts(printer: Printer, title: str, risks: Mapping[str, int], *more: tuple[str, str]) -> None:
@@ -152,20 +147,20 @@ def _counts(printer: Printer, title: str, risks: Mapping[str, int], *more: tuple
 
 
 def _headline(printer: Printer, tally: Tally, noun: str) -> None:
-    if not (outlook := tally.outlook):
+    standing = tally.standing
+    totals = [(f"{counted(standing.red_totals, 'pair')} red in total", STYLES["red"])] * bool(standing.red_totals)
+    if outlook := tally.outlook:
+        if outlook.coming:
+            _counts(printer, counted(outlook.coming, "coming event"), tally.risks, *totals)
+        printer.paragraph(outlook_sentence(outlook))
+    else:
         rejected = [(f"{tally.rejected:,} rejected", STYLES["unknown"])] * bool(tally.rejected)
         itself = [(f"{tally.not_screened:,} the primary itself", "")] * bool(tally.not_screened)
-        _counts(printer, counted(tally.total, noun), tally.risks, *rejected, *itself)
-        if tally.standing.risks.total() < tally.risks.total():
-            _counts(
-                printer,
-                f"{counted(tally.standing.risks.total(), 'event')}, by their latest messages",
-                tally.standing.risks,
-            )
-        return
-    if outlook.coming:
-        _counts(printer, counted(outlook.coming, "coming event"), tally.risks)
-    printer.paragraph(outlook_sentence(outlook))
+        _counts(printer, counted(tally.total, noun), tally.risks, *rejected, *itself, *totals)
+        if standing.risks.total() < tally.risks.total():
+            _counts(printer, f"{counted(standing.risks.total(), 'event')}, by their latest messages", standing.risks)
+    for sentence in standing_sentences(standing, tally.current_only):
+        printer.paragraph(sentence)
 
 
 def summary(printer: Printer, tally: Tally, noun: str) -> None:
@@ -195,32 +190,38 @@ def summary(printer: Printer, tally: Tally, noun: str) -> None:
     _leading_rows(printer, tally, noun)
 
 
-def _one_of_each_pair(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """The first. A pair that meets on every orbit would else fill the screen; its row gives its total."""
-    firsts: dict[tuple[str, ...], dict[str, Any]] = {}
-    for row in rows:
-        firsts.setdefault((pair_name(row), row["primary_id"], row["secondary_id"]), row)
-    return list(firsts.values())
+def _colour(risk: str, doubtful: bool = False) -> tuple[str, str]:
+    return f"{risk + '?' * bool(doubtful):<9}", STYLES.get(risk, "")
+
+
+def _print_entry(printer: Printer, entry: Entry, fields: Sequence[Field], flags: Mapping[str, Flag]) -> int:
+    """An event, or a pair with its riskiest passes under it. Gives how many of its rows need attention."""
+    lead, shown = entry.lead, entry.passes[:_PASSES_SHOWN]
+    if entry.has_total:
+        printer.line(_colour(entry.risk), (f"{probability(lead['pair_pc']):<10}{pair_name(lead)}", "bold"))
+        printer.paragraph(f"{pair_note(lead)}:", 9)
+    for row in shown:
+        cells = _aligned(fields, (field.text(row) for field in fields))
+        mark, style = _colour(row["risk"], row["doubtful"])
+        printer.line((f" {mark[:-1]}" if entry.has_total else mark, style), cells)
+        name = "" if entry.has_total else f"{pair_name(row)}  "
+        printer.paragraph(f"{name}in {words(row['source'])}", 9)
+        printer.paragraph(", ".join(_notes(row, flags)), 9, "dim")
+    if entry.has_total and (more := int(lead["pair_passes"]) - len(shown)) > 0:
+        printer.paragraph(f"and {more:,} more of this pair", 9, "dim")
+    return sum(row["risk"] != "green" or bool(row["doubtful"] or row.get("total_risk")) for row in entry.passes)
 
 
 def _leading_rows(printer: Printer, tally: Tally, noun: str) -> None:
     standing, fields = tally.standing, FIELDS[noun]
-    among = max(standing.needing_attention + standing.cleared, 3)
-    if noun == "conjunction":
-        rows = _one_of_each_pair(tally.leading(tally.keep, among))[:SHOWN]
-    else:
-        rows = tally.leading(SHOWN, among)
-    if not rows:
+    entries = tally.entries(SHOWN, max(standing.needing_attention + standing.cleared, 3))
+    if not entries:
         return
     printer.line()
     printer.line((("risk     " + _aligned(fields, (field.heading for field in fields))).rstrip(), "bold"))
-    for row in rows:
-        risk = f"{row['risk'] + '?' * bool(row['doubtful']):<9}", STYLES.get(row["risk"], "")
-        printer.line(risk, _aligned(fields, (field.text(row) for field in fields)))
-        printer.paragraph(f"{pair_name(row)}  in {words(row['source'])}", 9)
-        printer.paragraph(", ".join(_notes(row, tally.known)), 9, "dim")
+    told_of = sum(_print_entry(printer, entry, fields, tally.known) for entry in entries)
     printer.line()
-    if (more := standing.needing_attention - len(rows)) > 0:
+    if (more := standing.needing_attention - told_of) > 0:
         printer.line(f"{more:,} more need attention; a report written with -o lists them all.")
     if standing.cleared:
         printer.paragraph(cleared_sentence(standing.cleared))

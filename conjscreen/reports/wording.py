@@ -130,8 +130,22 @@ def cleared_sentence(count: int) -> str:
 
 
 def pair_note(row: Mapping[str, Any]) -> str:
-    passes = f" over {row['pair_approaches']:,.0f} approaches" * bool(row["pair_approaches"] > 1)
-    return f"the pair's total is {probability(row['pair_pc'])}{passes}"
+    """Of a pair's total. Our own screening's also holds the approaches that have no row."""
+    passes = np.fmax(row.get("pair_approaches", np.nan), row.get("pair_passes", 1))
+    total = "unknown" if np.isnan(row["pair_pc"]) else probability(row["pair_pc"])
+    return f"the pair's total is {total}" + f" over {passes:,.0f} approaches" * bool(passes > 1)
+
+
+def timing_notes(row: Mapping[str, Any]) -> list[str]:
+    """How long it is until an event, and how old its word is if nothing updates it."""
+    notes = []
+    if "time_left" in row:
+        notes.append("under way" if row["is_coming"] and row["time_left"] < 0 else time_left(row["time_left"]))
+    elif not row.get("is_coming", True):
+        notes.append("past")
+    if not row.get("is_current", True) and not np.isnat(row["age"]):
+        notes.append(f"last updated {duration(row['age'])} ago")
+    return notes
 
 
 def decision_notes(row: Mapping[str, Any]) -> list[str]:
@@ -144,3 +158,12 @@ def decision_notes(row: Mapping[str, Any]) -> list[str]:
         chance = percent(row["catastrophic_probability"])
         notes.append(f"a hit makes {quantity(row['fragments'])} fragments and is {chance} likely to be catastrophic")
     return notes
+
+
+def stopped_sentence(most_hours: float, provider: str | None, newest: np.datetime64 | None, now: np.datetime64) -> str:
+    """Of a feed that has no fresh message."""
+    if newest is None:
+        return f"--max-age {most_hours:g}: there is no message with a date, so the feed may have stopped"
+    whose = "" if provider is None else f" from {words(provider)}"
+    age = f"{duration(now - newest)} ago, at {moment(newest)} UTC"
+    return f"--max-age {most_hours:g}: the newest message{whose} was made {age}, so the feed may have stopped"

@@ -19,6 +19,8 @@ from conjscreen.version import __version__
 
 FORMAT_VERSION = 1
 METADATA_KEY = b"conjscreen"
+LATE_METADATA_KEY = b"conjscreen_screening"
+"""Of what is known only when the rows are. A reader adds it to the rest."""
 TABLE_SUFFIXES = (".parquet", ".csv", ".jsonl")
 FORMULA = re.compile(r"'*\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 """How a cell that a spreadsheet would run begins. In CSV such text gains an apostrophe, which reading removes."""
@@ -70,6 +72,9 @@ class _Parquet:
         self._held.append(to_arrow(table, self._kinds) if isinstance(table, dict) else table)
         if sum(part.num_rows for part in self._held) >= self.GROUP_ROWS:
             self._flush()
+
+    def add_about(self, about: Mapping[str, object]) -> None:
+        self._writer.add_key_value_metadata({LATE_METADATA_KEY: json.dumps(about)})
 
     def _flush(self) -> None:
         if self._held:
@@ -190,6 +195,12 @@ class TableWriter:
                 else:
                     for start in range(0, table.num_rows, _Parquet.GROUP_ROWS):
                         output.write(from_arrow(table.slice(start, _Parquet.GROUP_ROWS), self._kinds))
+
+    def add_about(self, about: Mapping[str, object]) -> None:
+        """More metadata, for the formats that have any."""
+        for _, output in self._outputs:
+            if isinstance(output, _Parquet):
+                output.add_about(about)
 
     def close(self) -> None:
         for pending, output in self._outputs:

@@ -34,6 +34,18 @@ DESIGNATORS = [
     text("primary_designator", "The first object's international designator, where it is known."),
     text("secondary_designator", "The second object's."),
 ]
+INTERVAL = [
+    moment("start", "From `fleet`, for a slow pair: when the time that this row stands for begins."),
+    moment("stop", "When it ends. Until then the event is coming."),
+]
+FOR_HISTORY = [
+    *DESIGNATORS,
+    text("primary_type", "The first object's type, as stated."),
+    text("secondary_type", "The second object's."),
+    text("ephemeris_of", "Whose own ephemeris the provider used: primary, secondary, both or neither."),
+    *INTERVAL,
+]
+"""What tells one event, and one source, from another."""
 RADIUS = number("hbr_m", "Combined hard-body radius.", "m")
 SPEED = number("relative_speed_mps", "Relative speed, from the states.", "m/s")
 PLANE = [

@@ -133,8 +133,28 @@ FLAGS = {
     ),
     "update_rejected": Flag(
         False,
-        "The newest message on this event was rejected, so its risk is unknown.",
-        "Mend that message or fetch it again; `conjscreen show` on its source says what is wrong.",
+        "The newest message on this event, or the file of one of its objects, was rejected, so its risk is unknown.",
+        "Mend it or fetch it again; `conjscreen show` on a message's source says what is wrong.",
+    ),
+    "no_longer_updated": Flag(
+        False,
+        "Its source has gone on writing of this satellite without this event. Providers send no all-clear.",
+        "It has probably left the provider's volume, though a few come back red. --current-only leaves it out.",
+    ),
+    "sources_disagree": Flag(
+        False,
+        "Current sources give this event different colours. The highest stands.",
+        "Ask which orbits each used. `conjscreen events --plot` shows every message.",
+    ),
+    "outdated_source_higher": Flag(
+        False,
+        "A source that no longer updates this event last gave it a higher colour.",
+        "Ask that provider whether it dropped the event, or lost track of it.",
+    ),
+    "left_volume": Flag(
+        False,
+        "An earlier screening reported this event, and the pair now passes outside the volume. This row is that pass.",
+        "Nothing, so long as the files show the path that will be flown.",
     ),
     "same_object": Flag(
         False,

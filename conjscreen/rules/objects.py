@@ -13,6 +13,7 @@ import numpy as np
 
 from conjscreen.formats.files.identity import designator_key, identifier_key, name_key
 from conjscreen.formats.files.text import catalogue_key
+from conjscreen.formats.sizes import SizesTable
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.tables.joining import are_strangers
 
@@ -45,6 +46,11 @@ class Object:
     def is_catalogued(self) -> bool:
         """Whether it has a catalogue number or a designator. Any other identifier may be some tool's default."""
         return self.number.isdigit() or bool(self.designator)
+
+    @property
+    def identities(self) -> frozenset[str]:
+        """All that it goes by: its identifier and its designator, or for want of both its name."""
+        return frozenset({self.number, self.designator} - {""} or {name_key(self.name)} - {""})
 
     def listed_in(self, table: Mapping[str, float]) -> float:
         """Its value in a table by `catalogue_key`, under whatever it goes by. NaN if it is not listed."""
@@ -79,6 +85,10 @@ class Links:
 
     def designator_of(self, record: Object) -> str:
         return record.designator or _only(self._designators.get(record.number, set()))
+
+    def identities_of(self, record: Object) -> frozenset[str]:
+        """Its own, and those that are linked to them."""
+        return record.identities | {self.number_of(record), self.designator_of(record)} - {""}
 
     def key_of(self, record: Object) -> str:
         """What the records of one object have in common. Empty if this one says nothing of who it is."""
@@ -119,3 +129,8 @@ def are_one_object(links: Links, first: Ephemeris, second: Ephemeris) -> bool:
     names_differ = len({name_key(one.name), name_key(other.name)} - {""}) > 1
     is_certain = one.is_catalogued and other.is_catalogued and not names_differ
     return same and (is_certain or not are_strangers(first, second))
+
+
+def linked_in(table: SizesTable) -> list[Object]:
+    """The rows of a table of sizes that give both an identifier and a designator."""
+    return [Object(identifier, None, designator) for identifier, designator in table.links()]

@@ -27,18 +27,25 @@ PLAN_COLUMNS = [
     text("sizing_event", "The event that sets the size: the riskiest after the burn."),
     Column("worsened_events", "list", "", "The events that the burn makes over 10% likelier, negligible ones apart."),
     Column("unplanned_events", "list", "", "The events on which the burn's effect is unknown, each with why."),
+    number(
+        "advised_burn_mps",
+        "The burn to fly: the least from which every one up to --margin larger is under the target; or the one given. "
+        "Unlike burn_mps, it is not pushed up by a distant pass that only a far larger burn would meet.",
+        "m/s",
+    ),
+    number("advised_pc_after", "The chance of a collision at any of its events, after the advised burn."),
 ]
 
 PLAN_FLAGS = {
     "no_burn_enough": Flag(
         False,
-        "No burn up to the largest allowed stays under the target at this lead.",
-        "Try other leads, or raise --max-burn.",
+        "At this lead the largest burn allowed is not under the target, either way, so burn_mps is null.",
+        "Take advised_burn_mps if there is one. Else try other leads, or raise --max-burn.",
     ),
     "event_unplanned": Flag(
         True,
         "The burn's effect on an event is unknown, or the event has no probability; unplanned_events says why.",
-        "Get a whole message for it. Until then this satellite is not shown to be safe.",
+        "Get a whole message for it, or screen an ephemeris with the burn. Until then nothing is shown to be safe.",
     ),
     "event_slow": Flag(
         True,

@@ -26,6 +26,9 @@ PROVIDERS = [
     Provider("CAESAR", area_is_size=True),
 ]
 
+EPHEMERIS_OF = ("neither", "primary", "secondary", "both")
+"""Whose own ephemeris a provider used. An entry's place has a bit for each object."""
+
 
 def has_quirk(messages: Table, quirk: str) -> Bools:
     originators = messages["originator"].tolist()
@@ -54,7 +57,7 @@ def stated_probability(messages: Table) -> Floats:
 
 def as_reported(messages: Table) -> Table:
     """The identifiers and the stated probability that a report gives. The table keeps those that its digest covers."""
-    reported = {"pc_provider": stated_probability(messages)}
+    reported = {"pc_provider": stated_probability(messages), "ephemeris_of": _ephemeris_of(messages)}
     for role in OBJECTS:
         reported[f"{role}_id"] = catalogue_number(messages, role)
         reported[f"{role}_designator"] = _designators(messages, role)
@@ -66,3 +69,14 @@ def _designators(messages: Table, role: str) -> np.ndarray:
     records = list(zip(messages[f"{role}_id"].tolist(), messages[f"{role}_designator"].tolist(), strict=True))
     known = {record: designator_key(record[0]) or designator_key(record[1]) or None for record in set(records)}
     return np.array([known[record] for record in records], object)
+
+
+def _ephemeris_of(messages: Table) -> np.ndarray:
+    """An entry of `EPHEMERIS_OF` for each message; None unless it has EPHEMERIS_NAME for both objects."""
+    place, is_stated = np.zeros(len(messages["source"]), int), np.ones(len(messages["source"]), bool)
+    for side, role in enumerate(OBJECTS):
+        names = messages[f"{role}_ephemeris_name"].tolist()
+        is_external = {name: (name or "NONE").upper() != "NONE" for name in set(names)}
+        place += np.array([is_external[name] for name in names], int) << side
+        is_stated &= is_present(messages[f"{role}_ephemeris_name"])
+    return np.where(is_stated, np.array(EPHEMERIS_OF, object)[place], np.array(None))

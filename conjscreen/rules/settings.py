@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
+from numbers import Integral
 from typing import Any
 
 from conjscreen.errors import ConjscreenError
@@ -12,13 +13,6 @@ from conjscreen.rules.settings_file import load_toml
 DEFAULT_METRICS = ("pc", "mahalanobis", "pvalue", "vmetric", "nc")
 CHECKING_METRICS = ("vmetric", "nc", "mc", "wpc")
 """Those that can tell whether the 2D method holds."""
-VERDICT_SETTINGS = (
-    *("escalate", "window_s", "hbr_m", "debris_radius_m", "rocket_body_radius_m", "other_radius_m", "red", "yellow"),
-    *("negligible_pc", "pc_tolerance", "v_boundary", "slow_score", "long_fraction", "linearisation_tolerance"),
-    *("default_variance_m2", "summary_tolerance", "mc_method", "mc_precision", "mc_max_draws"),
-    *("primary_sigma_m", "secondary_sigma_m"),
-)
-"""Those that can change a message's verdict, besides the sizes and the checking metrics."""
 P_VALUE_COLUMNS = ("p_value", "p_value_exact")
 DECIDING_METRIC = {
     "pc": None,
@@ -42,8 +36,12 @@ def _setting(
     high: float = math.inf,
     example: Any = None,
     length: int = 0,
+    changes_verdicts: bool = True,
 ) -> Any:
-    """Floats lie above `low` and up to `high`; integers from `low` to `high`."""
+    """Floats lie above `low` and up to `high`; integers from `low` to `high`.
+
+    A store refuses a run that differs in a setting which `changes_verdicts`, so any new one does until it says not.
+    """
     return field(
         default=default,
         metadata={
@@ -54,6 +52,7 @@ def _setting(
             "high": high,
             "example": example,
             "length": length,
+            "changes_verdicts": changes_verdicts,
         },
     )
 
@@ -68,7 +67,10 @@ class Settings:
     """
 
     metrics: tuple[str, ...] = _setting(
-        DEFAULT_METRICS, list, 'Metrics to compute. "all" is every one; "+mc" adds one to the default.'
+        DEFAULT_METRICS,
+        list,
+        'Metrics to compute. "all" is every one; "+mc" adds one to the default.',
+        changes_verdicts=False,
     )
     escalate: str = _setting(
         "auto", str, "Which messages get the costly nc integral.", among=("auto", "always", "never")
@@ -86,15 +88,22 @@ class Settings:
         "Exit with 3 when a row is at this level or worse.",
         among=("red", "yellow", "doubtful", "violation"),
         example="red",
+        changes_verdicts=False,
     )
     decide_on: str = _setting(
-        "pc", str, "The column that fail_on judges. A p-value is red from alpha.", among=tuple(DECIDING_METRIC)
+        "pc",
+        str,
+        "The column that fail_on judges. A p-value is red from alpha.",
+        among=tuple(DECIDING_METRIC),
+        changes_verdicts=False,
     )
 
     hbr_m: float | None = _setting(
         None, float, "Combined hard-body radius, overriding every other source.", high=1e5, example=10.0
     )
-    sizes: str | None = _setting(None, os.PathLike, "Table of radii by catalogue number.", example="sizes.csv")
+    sizes: str | None = _setting(
+        None, os.PathLike, "Table of radii by catalogue number.", example="sizes.csv", changes_verdicts=False
+    )
     debris_radius_m: float = _setting(1.0, float, "Radius assumed for debris.", high=1e5)
     rocket_body_radius_m: float = _setting(3.0, float, "Radius assumed for a rocket body.", high=1e5)
     other_radius_m: float = _setting(5.0, float, "Radius assumed for any other object.", high=1e5)
@@ -117,15 +126,17 @@ class Settings:
         4e15, float, "A position variance from this up marks a placeholder covariance."
     )
     provider_tolerance: float = _setting(
-        0.1, float, "Relative difference from the stated Pc that raises provider_pc_differs."
+        0.1, float, "Relative difference from the stated Pc that raises provider_pc_differs.", changes_verdicts=False
     )
     summary_tolerance: float = _setting(
         0.01, float, "Relative difference, beyond rounding, that raises inconsistent_message."
     )
-    alpha: float = _setting(0.01, float, "Significance level of p-values and of the miss interval.", high=0.999)
-    degrees_of_freedom: int = _setting(2, int, "Of p_obs and the miss interval.", low=1, high=2)
+    alpha: float = _setting(
+        0.01, float, "Significance level of p-values and of the miss interval.", high=0.999, changes_verdicts=False
+    )
+    degrees_of_freedom: int = _setting(2, int, "Of p_obs and the miss interval.", low=1, high=2, changes_verdicts=False)
 
-    seed: int = _setting(0, int, "Seed of all sampling.", high=2**63)
+    seed: int = _setting(0, int, "Seed of all sampling.", high=2**63, changes_verdicts=False)
     mc_method: str = _setting(
         "aimed", str, "Aim every draw at the hard body, or sample plainly.", among=("aimed", "plain")
     )
@@ -146,11 +157,16 @@ class Settings:
         tuple,
         "Semi-axes R, T, N of the ellipsoid for pc_truncated_prior, where the message has none.",
         length=3,
+        changes_verdicts=False,
     )
     gamma_shape: float = _setting(
-        0.23, float, "Shape of the gamma prior on the squared miss distance; calibrate fits it.", high=20
+        0.23,
+        float,
+        "Shape of the gamma prior on the squared miss distance; calibrate fits it.",
+        high=20,
+        changes_verdicts=False,
     )
-    gamma_rate_per_km2: float = _setting(0.0036, float, "Rate of that prior.")
+    gamma_rate_per_km2: float = _setting(0.0036, float, "Rate of that prior.", changes_verdicts=False)
 
     coarse_accuracy: float = _setting(0.05, float, "eph: an accuracy indicator above this raises sampling_coarse.")
     inadequate_accuracy: float = _setting(0.2, float, "eph: above this it raises sampling_inadequate.")
@@ -165,7 +181,11 @@ class Settings:
         None, tuple, "eph: the same for secondaries.", example=(100.0, 2000.0, 100.0), length=3
     )
     eop: str | None = _setting(
-        None, os.PathLike, "Earth orientation file to use instead of the installed table.", example="finals2000A.all"
+        None,
+        os.PathLike,
+        "Earth orientation file to use instead of the installed table.",
+        example="finals2000A.all",
+        changes_verdicts=False,
     )
 
     primary_shape: str | None = _setting(
@@ -173,22 +193,59 @@ class Settings:
         os.PathLike,
         "sphere:R, box:XxYxZ, or an OBJ, STL or CSV file of vertices, in metres.",
         example="box:2x12x1",
+        changes_verdicts=False,
     )
-    secondary_shape: str | None = _setting(None, os.PathLike, "The same for the secondary.", example="sphere:1")
-    primary_attitude: str = _setting("rtn", os.PathLike, "rtn, inertial, or an AEM file of quaternions.")
-    secondary_attitude: str = _setting("rtn", os.PathLike, "The same for the secondary.")
+    secondary_shape: str | None = _setting(
+        None, os.PathLike, "The same for the secondary.", example="sphere:1", changes_verdicts=False
+    )
+    primary_attitude: str = _setting(
+        "rtn", os.PathLike, "rtn, inertial, or an AEM file of quaternions.", changes_verdicts=False
+    )
+    secondary_attitude: str = _setting("rtn", os.PathLike, "The same for the secondary.", changes_verdicts=False)
     largest_shape_m: float = _setting(
-        200.0, float, "A shape that reaches farther from its origin is refused as a mistake of units.", high=1e5
+        200.0,
+        float,
+        "A shape that reaches farther from its origin is refused as a mistake of units.",
+        high=1e5,
+        changes_verdicts=False,
     )
 
-    event_gap_s: float = _setting(1200.0, float, "Messages of one pair with TCAs this close are one event.")
+    event_gap_s: float = _setting(
+        1200.0, float, "Messages of one pair with TCAs this close are one event.", changes_verdicts=False
+    )
+    stale_h: float = _setting(
+        24.0,
+        float,
+        "An event is no longer updated once its source has written of that satellite for so many hours without it.",
+        high=1e6,
+        changes_verdicts=False,
+    )
+    current_only: bool = _setting(
+        False, bool, "Leave events that are no longer updated out of the alert and the plan.", changes_verdicts=False
+    )
+    ours: tuple[str, ...] = _setting(
+        (),
+        frozenset,
+        "Our satellites, by number, designator or name. By default, the objects that messages put first.",
+        changes_verdicts=False,
+    )
     chunk_size: int = _setting(
-        1000, int, "Messages computed at a time. It does not change the results.", low=1, high=20_000
+        1000,
+        int,
+        "Messages computed at a time. It does not change the results.",
+        low=1,
+        high=20_000,
+        changes_verdicts=False,
     )
 
-    exclude: tuple[str, ...] = _setting((), set, "Globs of files and folders to leave alone.")
+    exclude: tuple[str, ...] = _setting((), set, "Globs of files and folders to leave alone.", changes_verdicts=False)
     primary_mass_kg: float | None = _setting(
-        None, float, "The first object's mass, for the metric consequence.", high=1e7, example=500.0
+        None,
+        float,
+        "The first object's mass, for the metric consequence.",
+        high=1e7,
+        example=500.0,
+        changes_verdicts=False,
     )
 
     def __post_init__(self) -> None:
@@ -207,6 +264,10 @@ class Settings:
         return read_settings(path)
 
 
+VERDICT_SETTINGS = tuple(setting.name for setting in fields(Settings) if setting.metadata["changes_verdicts"])
+"""`Setup.verdict_terms` adds the metrics that check the 2D method, and the sizes, by their content."""
+
+
 def read_settings(path: str | os.PathLike[str]) -> Settings:
     if not isinstance(path, str | os.PathLike):
         raise ConjscreenError(f"a settings file needs a path, not {path!r}")
@@ -222,6 +283,16 @@ def _checked(value: Any, kind: type, among: tuple, low: float, high: float, leng
         if not isinstance(value, str) or value.strip().lower() not in among:
             raise ValueError(f"one of {', '.join(among)}")
         return value.strip().lower()
+    if kind is bool:
+        if not isinstance(value, bool):
+            raise ValueError("true or false")
+        return value
+    if kind is frozenset:
+        names = value.split(",") if isinstance(value, str) else value if isinstance(value, Iterable) else [value]
+        listed = [str(name).strip() if isinstance(name, str | Integral) else "" for name in names]
+        if not all(listed):
+            raise ValueError("a list of identifiers")
+        return tuple(listed)
     if kind is set:
         globs = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
         if not all(isinstance(glob, str) and glob for glob in globs):

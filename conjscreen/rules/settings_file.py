@@ -21,6 +21,14 @@ _NOT_A_PATH = re.compile(r"rtn|inertial|(sphere|box)\s*:.*", re.IGNORECASE)
 
 
 def load_toml(path: PathLike, kind: type[Loaded]) -> Loaded:
+    values = values_in(path, kind)
+    try:
+        return kind(**values)
+    except ConjscreenError as error:
+        raise ConjscreenError(f"{path}: {error}") from None
+
+
+def values_in(path: PathLike, kind: type[Loaded]) -> dict[str, Any]:
     """Keys may be in any letter case. Relative paths are taken from the file's own directory."""
     lines = read_text(path).replace("\u00a0", " ").split("\n")
     first = next((i for i, line in enumerate(lines) if "=" in line or line.lstrip().startswith(("[", "#"))), 0)
@@ -49,7 +57,7 @@ def load_toml(path: PathLike, kind: type[Loaded]) -> Loaded:
             ):
                 value = os.path.join(os.path.dirname(path), os.path.expanduser(value))
             values[name] = value
-        return kind(**values)
+        return values
     except (tomllib.TOMLDecodeError, ConjscreenError, RecursionError) as error:
         raise ConjscreenError(f"{path}: {error}") from None
 

@@ -47,10 +47,9 @@ class Setup:
         )
 
     def differences_from(self, about: Mapping[str, Any]) -> list[str]:
-        """The terms in which a report's metadata differs. Format 1 has only its settings to go by."""
-        stated = about.get("verdict_terms") or {
-            x: about.get("settings", {})[x] for x in about.get("settings", {}) if x in VERDICT_SETTINGS
-        }
+        """The terms in which a report's metadata differs. An earlier release lists some only among its settings."""
+        stated = {name: value for name, value in about.get("settings", {}).items() if name in VERDICT_SETTINGS}
+        stated |= about.get("verdict_terms", {})
         return [name for name, value in self.verdict_terms.items() if stated.get(name, value) != value]
 
     def computes(self, metric: str) -> bool:

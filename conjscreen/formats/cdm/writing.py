@@ -75,6 +75,7 @@ def _encounter(row: Mapping[str, Any], relative: np.ndarray, pc: float, method: 
     lines = [
         *_comment("HBR", row["combined_hbr_m"], "m"),
         *_comment("EPH_PC", row["pc_eph"]),
+        *(_line(f"COMMENT EVENT_{end.upper()}", row[end]) for end in ("start", "stop") if not np.isnat(row[end])),
         *_comment("PAIR_APPROACHES", row["pair_approaches"]),
         *_comment("PAIR_PC", row["pair_pc"]),
         *_comment("PAIR_PC_AT_LEAST", row["pair_pc_at_least"]),
@@ -103,7 +104,7 @@ def _object(row: Mapping[str, Any], number: int, role: str) -> list[str]:
         _line("OBJECT_NAME", _plain(row[f"{role}_name"])),
         _line("INTERNATIONAL_DESIGNATOR", row[f"{role}_designator"] or "UNKNOWN"),
         _line("OBJECT_TYPE", kind.replace("_", " ") if kind in _TYPES else "UNKNOWN"),
-        _line("EPHEMERIS_NAME", "OPERATOR EPHEMERIS"),
+        _line("EPHEMERIS_NAME", _plain(row[f"{role}_ephemeris_name"])),
         _line("COVARIANCE_METHOD", "CALCULATED" if is_calculated else "DEFAULT"),
         _line("MANEUVERABLE", "N/A"),
         _line("REF_FRAME", row[f"{role}_frame"]),

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -98,14 +99,18 @@ class Sent(NamedTuple):
 
     source: str
     data: bytes | InputError
+    head: bytes = b""
+    """What could be read before such an error."""
 
 
 def contents(found: Found) -> Iterator[Sent]:
     for source, chunks in documents(found):
+        head = b""
         try:
-            yield Sent(source, hold(chunks))
+            head = next(chunks, b"")
+            yield Sent(source, hold(chain([head], chunks)))
         except InputError as error:
-            yield Sent(source, error)
+            yield Sent(source, error, head[: _HEADS[0]])
 
 
 def objects_of(sent: Sent, orientation: EarthOrientation | None) -> Mapping[str, list[Block] | InputError]:

@@ -18,7 +18,7 @@ from conjscreen.orbits.constants import EQUATORIAL_RADIUS, MU
 from conjscreen.orbits.ephemeris import Ephemeris, Segment, outside
 from conjscreen.orbits.spans import EARLIEST, LATEST
 from conjscreen.orbits.tables.coasting import LONGEST_GUESS, flown, stray_from
-from conjscreen.orbits.tables.pieces import one_step_apart, pieces_of, state_at, states_at, within
+from conjscreen.orbits.tables.pieces import one_step_apart, pieces_of, state_at, states_at, turn_rate, within
 from conjscreen.orbits.tables.sigmas import Sigmas
 from conjscreen.orbits.timescales import SECOND
 
@@ -112,10 +112,12 @@ def _agree_at(newer: Segment, edge: int, older: Segment, instant: int, editions:
 def separation(first: Floats, second: Floats) -> Floats:
     """How far apart two states are, or will be within an orbit: a burn just made has hardly moved the object yet.
 
-    Semi-major axes that differ by da drift apart by 3 pi da in an orbit.
+    Semi-major axes that differ by da drift apart by 3 pi da in an orbit. Velocities that differ by dv swing apart by
+    dv over the rate of turn.
     """
     drift = 3 * np.pi * np.abs(_semi_major_axis(first) - _semi_major_axis(second))
-    return np.maximum(norm(first[:3] - second[:3]), drift)
+    swing = norm(first[3:] - second[3:]) / turn_rate(first)
+    return np.max([norm(first[:3] - second[:3]), drift, swing], axis=0)
 
 
 def _semi_major_axis(states: Floats) -> Floats:

@@ -21,7 +21,8 @@ _MOST_REGIONS = 8
 def _draw_history(panels: Sequence[Axes], messages: Table, settings: Settings) -> None:
     """After figures 5 and 6 of Carpenter et al. (2025)."""
     chance, p_value, miss = panels
-    hours = (messages["tca"][-1] - messages["creation_date"]) / np.timedelta64(1, "h")
+    tca, messages = messages["tca"][-1], select(messages, np.argsort(messages["creation_date"], kind="stable"))
+    hours = (tca - messages["creation_date"]) / np.timedelta64(1, "h")
     floor = probability_axis(chance, np.append(messages["pc"], settings.red), settings, 8)
     chance.plot(hours, np.maximum(messages["pc"], floor), color=GREY, linewidth=1)
     for risk, (colour, marker) in MARKS.items():

@@ -68,7 +68,7 @@ def _marks(axes: Axes, plan: Plan) -> list[Line2D]:
             np.tile(hours, 2), both, "o", color=BLUE, markerfacecolor="white", label="least of each sign", clip_on=False
         )
     marks += axes.plot(hours, 1e3 * rows["burn_mps"], "o", color=BLUE, label="burn in the report", clip_on=False)
-    if (best := plan.best) is not None and rows["burn_mps"][best]:
+    if (best := plan.best) is not None and rows["advised_burn_mps"][best]:
         style = {"color": BLUE, "markeredgecolor": "white", "markersize": 18, "label": "advised", "clip_on": False}
-        marks += axes.plot(hours[best], 1e3 * rows["burn_mps"][best], "*", **style)  # type: ignore[arg-type]
+        marks += axes.plot(hours[best], 1e3 * rows["advised_burn_mps"][best], "*", **style)  # type: ignore[arg-type]
     return marks

@@ -1,4 +1,4 @@
-"""What a run does about earlier runs: the store, the reports under --skip-seen, and the age of the feed."""
+"""What a run does about earlier runs: the store, and the reports under --skip-seen."""
 
 import os
 from collections import defaultdict
@@ -6,24 +6,23 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from conjscreen.formats.arrow import Table, from_array, select
+from conjscreen.formats.arrow import Table, select
 from conjscreen.formats.files.paths import Found
 from conjscreen.formats.files.pending import PendingFile
 from conjscreen.formats.fingerprints import fingerprints, is_among
 from conjscreen.history.reports import is_equal
 from conjscreen.history.store import Held, Store
 from conjscreen.reports.attention import RISKS
-from conjscreen.reports.message_reports import from_reports, open_message_report
-from conjscreen.reports.replacing import Replaced
-from conjscreen.reports.wording import duration, moment
+from conjscreen.reports.filed.message_reports import from_reports, open_message_report
+from conjscreen.reports.filed.replacing import Replaced
 from conjscreen.rules.setup import Setup
 
 
-def open_store(folder: str, setup: Setup, new_settings: bool) -> Store:
+def open_store(folder: str, command: str, setup: Setup, new_settings: bool) -> Store:
     def held_in(paths: list[str]) -> list[Held]:
         return from_reports([Found(path, 0, False) for path in paths], Held.by)[0]
 
-    return Store(folder, setup, new_settings, held_in)
+    return Store(folder, command, setup, new_settings, held_in)
 
 
 class _StoreFile(PendingFile):
@@ -75,32 +74,3 @@ class Filer:
         rows = select(rows, ~told) if told.any() else rows
         self.replaced.note(rows)
         return rows
-
-
-class FeedAge:
-    """How old the newest message is, in a run or its store."""
-
-    def __init__(self, most_hours: float, now: np.datetime64) -> None:
-        self._most_hours, self._now = most_hours, now
-        self._newest = np.empty(0, "datetime64[us]")
-
-    def note(self, made: np.ndarray) -> None:
-        """Keep the latest of these dates too. One far in the future is a slip, and counts only if there is no other."""
-        made = np.append(self._newest, made[~np.isnat(made)])
-        plausible = made[made < self._now + np.timedelta64(1, "D")]
-        self._newest = np.sort(plausible if len(plausible) else made)[-1:]
-
-    def alarms(self, store: Store | None) -> list[str]:
-        """Why the feed seems to have stopped, if it does."""
-        limit = self._now - np.timedelta64(round(self._most_hours * 3.6e9), "us")
-        for held in reversed(store.held if store else []):
-            if (self._newest >= limit).any():
-                break
-            self.note(from_array(held.report.read(["creation_date"])["creation_date"], "time")[held.sound])
-        option = f"--max-age {self._most_hours:g}"
-        if not len(self._newest):
-            return [f"{option}: there is no message with a date, so the feed may have stopped"]
-        if self._newest[0] < limit:
-            age = f"{duration(self._now - self._newest[0])} ago, at {moment(self._newest[0])} UTC"
-            return [f"{option}: the newest message was made {age}, so the feed may have stopped"]
-        return []

@@ -2,15 +2,17 @@
 
 import warnings
 from collections.abc import Callable, Iterable
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from conjscreen.errors import ConjscreenError, InputError
 from conjscreen.formats.arrow import schema_of
 from conjscreen.formats.files.paths import Found
-from conjscreen.history.events import History, keys_of
-from conjscreen.history.grouping import ObjectNumbers
+from conjscreen.history.events import History
+from conjscreen.history.keys import Keys, Names, names_for
 from conjscreen.history.reports import Result, on_each
 from conjscreen.history.store import standing
 from conjscreen.reports.reading import MESSAGE_KINDS, OpenReport, open_report
@@ -49,17 +51,28 @@ def from_reports(files: Iterable[Found], use: Callable[[OpenReport], Result]) ->
     return [result for result in results if not isinstance(result, InputError)], len(damage)
 
 
-def history_in_files(files: Iterable[Found], settings: Settings) -> tuple[History | None, int]:
+class View(NamedTuple):
+    """From where a history is seen."""
+
+    settings: Settings
+    now: np.datetime64 | None = None
+    has_thresholds: bool = True
+    """Whether the user has set the colours' thresholds. If not, they are those of the newest report that has any."""
+
+
+def history_in_files(files: Iterable[Found], view: View) -> tuple[History | None, int]:
     """None if no report could be read; and how many were damaged."""
-    numbers = ObjectNumbers()
-    read, damaged = from_reports(files, lambda report: (report, keys_of(report, numbers)))
+    names = names_for(view.settings)
+    read, damaged = from_reports(files, lambda report: (report, Keys.read(report, names)))
     read.sort(key=lambda each: standing(each[0]))
     if not read:
         return None, damaged
-    return History([report for report, _ in read], [keys for _, keys in read], settings), damaged
+    reports, keys = [report for report, _ in read], [keys for _, keys in read]
+    del read
+    return _history(reports, keys, names, view), damaged
 
 
-def history_in_frame(frame: Any, settings: Settings) -> History:
+def history_in_frame(frame: Any, view: View) -> History:
     """Of a report as pandas holds it."""
     if not set(frame.columns) >= _TELLING_COLUMNS:
         raise ConjscreenError("this table is not a report: give what conjscreen.screen returns")
@@ -68,9 +81,27 @@ def history_in_frame(frame: Any, settings: Settings) -> History:
         table = pa.Table.from_pandas(frame[list(kinds)], schema_of(kinds), preserve_index=False)
     except pa.ArrowException as error:
         raise ConjscreenError(f"this table is not a report: {error}") from None
-    return history_in_table(table, settings)
+    return history_in_table(table, view)
 
 
-def history_in_table(table: pa.Table, settings: Settings) -> History:
-    report = OpenReport("", table)
-    return History([report], [keys_of(report, ObjectNumbers())], settings)
+def history_in_table(table: pa.Table, view: View) -> History:
+    report, names = OpenReport("", table), names_for(view.settings)
+    return _history([report], [Keys.read(report, names)], names, view)
+
+
+def _history(reports: list[OpenReport], keys: list[Keys], names: Names, view: View) -> History:
+    settings = view.settings
+    stated = [report.about["settings"] for report in reports if "settings" in report.about]
+    if stated and not view.has_thresholds:
+        settings = replace(settings, red=stated[-1]["red"], yellow=stated[-1]["yellow"])
+    return History(reports, keys, names, settings, view.now, recolour=view.has_thresholds or bool(stated))
+
+
+def whole_store(files: Iterable[Found]) -> tuple[pa.Table, dict[str, Any]] | None:
+    """Every row of these reports, oldest first, with every column that any has; and the newest one's metadata."""
+    read, _ = from_reports(files, lambda report: (report, report.table()))
+    read.sort(key=lambda each: standing(each[0]))
+    if not read:
+        return None
+    newest = read[-1][1].slice(0, 0)
+    return pa.concat_tables([newest, *(table for _, table in read)], promote_options="permissive"), read[-1][0].about

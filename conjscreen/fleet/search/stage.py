@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conjscreen.fleet.approaches import Approaches, approaches_in
 from conjscreen.fleet.files import File, Loaded, Rejected, Task, Wanted, place_of, read_states
 from conjscreen.fleet.job import Job, Workers, batched
-from conjscreen.fleet.periods import Arc, arcs_of, periods_of
-from conjscreen.fleet.roster import Flying, Tracked, by_object, flying, identity_of, rejected_by_identity
+from conjscreen.fleet.roster import Flying, Tracked, by_identity, by_object, flying, identity_of, rejected_by_identity
+from conjscreen.fleet.search.approaches import Approaches, approaches_in
+from conjscreen.fleet.search.periods import Arc, arcs_of, periods_of
 from conjscreen.fleet.spool import Spool
 from conjscreen.rules.objects import Links
 
@@ -152,7 +152,9 @@ class _Sweep:
         self.others: dict[int, Tracked] = {}
         self.rejected: list[Rejected] = []
         self.approaches = Spool(Approaches.none())
-        for found in workers.run(approaches_in, job.reach, periods_of(self._arcs)):
+        self._identities = by_identity(each.object for each in protected)
+        watches = job.watchlist.among(self._identities)
+        for found in workers.run(approaches_in, job.reach, periods_of(self._arcs, watches)):
             self._shelve(found)
 
     def each_alone(self, places: Sequence[int]) -> None:
@@ -161,17 +163,19 @@ class _Sweep:
 
     def each_whole(self, links: Links, lost: Mapping[str, Sequence[Rejected]]) -> None:
         """Search again the other objects that have several files, or a lost one."""
-        by_identity = defaultdict(list)
+        files_of = defaultdict(list)
         for tracked in self.others.values():
-            by_identity[identity_of(links, tracked.newest)].append(tracked.newest.key)
-        again = [keys for identity, keys in by_identity.items() if len(keys) > 1 or identity in lost]
+            files_of[identity_of(links, tracked.newest)].append(tracked.newest.key)
+        again = [keys for identity, keys in files_of.items() if len(keys) > 1 or identity in lost]
         for file_key in chain.from_iterable(again):
             del self.others[_key_alone(file_key)]
         wanted = (Wanted(chain.from_iterable(some)) for some in batched(again, self._batch_size))
         self._search(_Batch(list(self._workers.reading(x.places, x)), x, links, lost) for x in wanted)
 
     def _search(self, batches: Iterable[_Batch]) -> None:
-        for objects, rejected, found in self._workers.run(_search_batch, (self._job, self._arcs), batches):
+        for objects, rejected, found in self._workers.run(
+            _search_batch, (self._job, self._arcs, self._identities), batches
+        ):
             self.others |= {tracked.key: tracked for tracked in objects}
             self.rejected += rejected
             self._shelve(found)
@@ -183,8 +187,8 @@ class _Sweep:
         self.approaches.add(found, (_SHELVES * (primary + secondary_share) / max(len(self.protected), 1)).astype(int))
 
 
-def _search_batch(shared: tuple[Job, list[Arc]], batch: _Batch) -> _Searched:
-    job, protected_arcs = shared
+def _search_batch(shared: tuple[Job, list[Arc], dict[str, int]], batch: _Batch) -> _Searched:
+    job, protected_arcs, protected_identities = shared
     loaded, rejected = _read_batch(job, batch)
     with np.errstate(all="ignore"):
         if batch.links is None:
@@ -194,7 +198,9 @@ def _search_batch(shared: tuple[Job, list[Arc]], batch: _Batch) -> _Searched:
                 flying(job, _key_whole(files), files, batch.lost.get(identity_of(batch.links, files[0].file), ()))
                 for files in by_object(batch.links, loaded)
             ]
-    periods = periods_of([*protected_arcs, *arcs_of(others)])
+    identities = by_identity(each.object for each in others)
+    watches = job.watchlist.among(identities | protected_identities, involving=identities)
+    periods = periods_of([*protected_arcs, *arcs_of(others)], watches.take(watches.objects[0] < 0))
     found = [approaches_in(job.reach, period) for period in periods if (period.owner >= 0).any()]
     return _Searched([each.object for each in others], rejected, Approaches.join([Approaches.none(), *found]))
 

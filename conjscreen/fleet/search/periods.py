@@ -8,7 +8,8 @@ import numpy as np
 
 from conjscreen.arrays import Floats, Ints
 from conjscreen.fleet.roster import Flying
-from conjscreen.fleet.sieve import STEP, Sky
+from conjscreen.fleet.search.sieve import STEP, Sky
+from conjscreen.fleet.watches import Watches
 from conjscreen.orbits.ephemeris import Segment
 from conjscreen.orbits.interpolation import StateTable
 from conjscreen.orbits.orbit import Orbit
@@ -59,15 +60,18 @@ class Period:
     owner: Ints
     file: Ints
     gap: Ints
+    watches: Watches
+    """Those whose windows touch it."""
 
     @classmethod
-    def of(cls, arcs: Sequence[Arc], first_cell: int, cells: int) -> Self:
+    def of(cls, arcs: Sequence[Arc], first_cell: int, cells: int, watches: Watches) -> Self:
         opens = first_cell * CELL - CELL // 2
         closes = opens + cells * CELL
         segments = [_around(arc, opens, closes) for arc in arcs]
         sigma = np.array([arc.orbit.largest_sigma(closes) for arc in arcs])
         owner, file, gap = np.array([(arc.owner, arc.file, arc.gap) for arc in arcs], np.int64).T
-        return cls(first_cell * CELL, cells, segments, sigma, owner, file, gap)
+        watches = watches.take((watches.window[0] <= closes) & (watches.window[1] >= opens))
+        return cls(first_cell * CELL, cells, segments, sigma, owner, file, gap, watches)
 
     def sky(self) -> Sky:
         times = [(segment.instants - self.origin) / SECOND for segment in self.segments]
@@ -92,7 +96,7 @@ def _around(arc: Arc, start: int, stop: int) -> Segment:
     return replace(alone, bridge=segment.bridge, stray=segment.stray)
 
 
-def periods_of(arcs: Sequence[Arc]) -> Iterator[Period]:
+def periods_of(arcs: Sequence[Arc], watches: Watches) -> Iterator[Period]:
     """Those in which a protected object has company."""
     ends = np.array([(arc.segment.start, arc.segment.stop) for arc in arcs], np.int64).reshape(-1, 2).T
     first, last = (ends + CELL // 2) // CELL
@@ -105,5 +109,5 @@ def periods_of(arcs: Sequence[Arc]) -> Iterator[Period]:
         cells = min(most_cells, int(last[protected_ahead].max()) - cell + 1)
         inside = np.flatnonzero((first < cell + cells) & (last >= cell))
         if len(np.unique(owner[inside])) > 1:
-            yield Period.of([arcs[i] for i in inside.tolist()], cell, cells)
+            yield Period.of([arcs[i] for i in inside.tolist()], cell, cells, watches)
         cell += cells

@@ -1,14 +1,15 @@
 """The close approaches in a period, on the interpolant that `eph` uses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, Ints, Stacked, blocks, dot, norm, take
-from conjscreen.fleet.periods import Period
-from conjscreen.fleet.sieve import STEP, Cells, Reach, Sky, close_cells, is_coarse
+from conjscreen.arrays import Bools, Floats, Ints, Stacked, blocks, dot, norm, ragged_range, take
+from conjscreen.fleet.search.periods import Period
+from conjscreen.fleet.search.sieve import STEP, Cells, Reach, Sky, close_cells, is_coarse
 from conjscreen.orbits.interpolation import Variant
+from conjscreen.orbits.timescales import SECOND
 from conjscreen.pairs.gaps import could_hide
 from conjscreen.searches import find_root
 
@@ -36,11 +37,14 @@ class Approaches(Stacked):
     """Where an object's path is only a guess, the first instant of that gap. Else 0."""
     at_edge: Bools
     """The distance is still falling where an arc ends."""
+    within_reach: Bools
+    """False for one that was found only because an earlier screening's event is watched."""
 
     @classmethod
     def none(cls) -> Self:
         both, one, vector = np.empty((2, 0), np.int64), np.empty(0, np.int64), np.empty((3, 0))
-        return cls(both, both, one, both, np.empty((2, 6, 0)), vector, vector, one, np.empty(0, bool))
+        marks = np.empty(0, bool)
+        return cls(both, both, one, both, np.empty((2, 6, 0)), vector, vector, one, marks, marks)
 
     def __len__(self) -> int:
         return len(self.instant)
@@ -58,21 +62,53 @@ class Approaches(Stacked):
         by_object = self.objects, self.files, self.tabulated, self.states
         objects, files, tabulated, states = (np.where(where, values[::-1], values) for values in by_object)
         jump = np.where(where, -self.jump, self.jump)
-        return type(self)(objects, files, self.instant, tabulated, states, self.error, jump, self.gap, self.at_edge)
+        return replace(self, objects=objects, files=files, tabulated=tabulated, states=states, jump=jump)
 
 
 def approaches_in(reach: Reach, period: Period) -> Approaches:
-    """Those within reach, with the object of the lower key first."""
+    """Those within reach, and those of each watched pair that has none such. The object of the lower key is first."""
     with np.errstate(all="ignore"):
         sky = period.sky()
         arcs, cell = close_cells(sky, reach)
-        parts = [_within_reach(period, sky, reach, Cells(arcs[:, s], cell[s])) for s in blocks(len(cell), 16)]
-    found = Approaches.join(parts)
+        parts = [
+            _approaches(period, sky, reach, _closest(sky, Cells(arcs[:, s], cell[s]))) for s in blocks(len(cell), 16)
+        ]
+        found = Approaches.join([part.take(part.within_reach) for part in parts])
+        if len(period.watches):
+            found = Approaches.join([found, _of_watched_pairs(period, sky, reach, found)])
     return found.swapped(found.objects[0] > found.objects[1])
 
 
-def _within_reach(period: Period, sky: Sky, reach: Reach, cells: Cells) -> Approaches:
-    arcs, time, at_edge = _closest(sky, cells)
+def _of_watched_pairs(period: Period, sky: Sky, reach: Reach, found: Approaches) -> Approaches:
+    """Every least distance in the windows of the watches that nothing `found` lies in, however far."""
+    satisfied, _ = period.watches.meeting(found.objects, found.instant, found.instant)
+    watches = period.watches.take(~np.isin(np.arange(len(period.watches)), satisfied))
+    opens, closes = (watches.window - period.origin) / SECOND
+
+    # Each watch, with each arc of its first object and each of its second, in each cell that the three share.
+    by_owner = np.argsort(sky.owner, kind="stable")
+    first, last = (sky.owner[by_owner].searchsorted(watches.objects, side) for side in ("left", "right"))
+    counts = last - first
+    watch, place = ragged_range(counts[0] * counts[1])
+    arcs = by_owner[first[:, watch] + np.array(np.divmod(place, counts[1, watch]))]
+    start = np.maximum(opens[watch], sky.start[arcs].max(axis=0))
+    stop = np.minimum(closes[watch], sky.stop[arcs].min(axis=0))
+    first_cell, last_cell = np.floor(np.array([start, stop]) / STEP + 0.5).astype(int)
+    first_cell, last_cell = np.maximum(first_cell, 0), np.minimum(last_cell, sky.cells - 1)
+    row, place = ragged_range(np.maximum(last_cell - first_cell + 1, 0))
+
+    parts = []
+    for block in blocks(len(row), 16):
+        rows = row[block]
+        cells = Cells(arcs[:, rows], first_cell[rows] + place[block])
+        parts.append(_approaches(period, sky, reach, _closest(sky, cells, start[rows], stop[rows])))
+    watched = Approaches.join(parts)
+    return replace(watched, within_reach=np.zeros(len(watched), bool))
+
+
+def _approaches(period: Period, sky: Sky, reach: Reach, closest: tuple[Ints, Floats, Bools]) -> Approaches:
+    """At the times that `_closest` gives, rounded to the microsecond as a message has them."""
+    arcs, time, at_edge = closest
     if not len(time):
         return Approaches.none()
     microseconds = np.rint(time * 1e6)
@@ -91,22 +127,23 @@ def _within_reach(period: Period, sky: Sky, reach: Reach, cells: Cells) -> Appro
             jump[side, :, row] = segment.bridge.jump if segment.bridge else 0.0
 
     gap = period.gap[arcs].max(axis=0)
-    found = Approaches(
-        period.owner[arcs], period.file[arcs], instant, tabulated, states, error, jump[1] - jump[0], gap, at_edge
-    )
     distance = reach.between(*sky.sigma[arcs]) + norm(error)
-    is_near = norm(found.relative[:3]) <= distance + leeway.sum(axis=0)
-    if len(guessed := np.flatnonzero(found.is_guessed)):
+    is_near = norm(states[1, :3] - states[0, :3]) <= distance + leeway.sum(axis=0)
+    if len(guessed := np.flatnonzero(gap)):
         is_near[guessed] = could_hide(take(states, guessed), distance[guessed], leeway.sum(axis=0)[guessed])
-    return found.take(is_near)
+    whose = period.owner[arcs], period.file[arcs]
+    return Approaches(*whose, instant, tabulated, states, error, jump[1] - jump[0], gap, at_edge, is_near)
 
 
-def _closest(sky: Sky, cells: Cells) -> tuple[Ints, Floats, Bools]:
-    """The arcs and the time of each least distance in the cells, and whether it is at an arc's end.
+def _closest(
+    sky: Sky, cells: Cells, start: Floats | float = -np.inf, stop: Floats | float = np.inf
+) -> tuple[Ints, Floats, Bools]:
+    """The arcs and the time of each least distance in the cells, and whether it is at an arc's end or a limit.
 
     A cell holds a minimum if the distance falls at its start and not at its end.
     """
-    opens, closes = sky.start[cells.arcs].max(axis=0), sky.stop[cells.arcs].min(axis=0)
+    opens = np.maximum(sky.start[cells.arcs].max(axis=0), start)
+    closes = np.minimum(sky.stop[cells.arcs].min(axis=0), stop)
     low = np.maximum((cells.cell - 0.5) * STEP, opens)
     high = np.minimum((cells.cell + 0.5) * STEP, closes)
     arcs, opens, closes, low, high = (take(x, high > low) for x in (cells.arcs, opens, closes, low, high))

@@ -1,0 +1,87 @@
+"""The events that earlier screenings reported. This one answers for each that it covers, wherever the pair now is."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Floats, Ints, Stacked, ragged_range
+from conjscreen.rules.objects import Object
+
+
+class Word(NamedTuple):
+    """What an earlier screening said of an event, and still stands. Times are instants."""
+
+    objects: tuple[Object, Object]
+    identities: tuple[frozenset[str], frozenset[str]]
+    """All that each object is known to go by."""
+    source: str
+    message_id: str
+    created: np.datetime64
+    tca: int
+    start: int
+    stop: int
+    """Both are the TCA, but for a slow pair."""
+    states: Floats | None = None
+    """(2, 6), if its message is at hand."""
+
+
+@dataclass(frozen=True)
+class Watches(Stacked):
+    """Words whose two objects are both in a screening."""
+
+    word: Ints
+    """A place in the watchlist."""
+    objects: Ints
+    """(2, n): their keys, the lower first."""
+    tca: Ints
+    window: Ints
+    """(2, n): the time in which to look for the pair."""
+    is_slow: Bools
+
+    def __len__(self) -> int:
+        return len(self.word)
+
+    def meeting(self, objects: Ints, start: Ints, stop: Ints) -> tuple[Ints, Ints]:
+        """Each watch and row such that the row is of its pair, in either order, and touches its window."""
+        both = np.concatenate([self.objects, np.sort(objects, axis=0)], axis=1)
+        pair = np.unique(both, axis=1, return_inverse=True)[1].ravel()
+        watch_pair, row_pair = pair[: len(self)], pair[len(self) :]
+        by_pair = np.argsort(row_pair, kind="stable")
+        first, last = (row_pair[by_pair].searchsorted(watch_pair, side) for side in ("left", "right"))
+        watch, place = ragged_range(last - first)
+        row = by_pair[first[watch] + place]
+        touches = (start[row] <= self.window[1, watch]) & (stop[row] >= self.window[0, watch])
+        return watch[touches], row[touches]
+
+
+class Watchlist:
+    """`event_gap` is how far, in nanoseconds, a TCA may move and still be of one event."""
+
+    def __init__(self, words: Sequence[Word] = (), event_gap: int = 0, now: int | None = None) -> None:
+        self.words, self.event_gap, self._now = words, event_gap, now
+        self._by_identity: dict[str, list[int]] = defaultdict(list)
+        for place, word in enumerate(words):
+            for identity in word.identities[0] | word.identities[1]:
+                self._by_identity[identity].append(place)
+
+    def among(self, objects: dict[str, int], involving: Iterable[str] | None = None) -> Watches:
+        """`objects` has each object's key under all that it goes by. `involving` limits this to some of those."""
+        identities = objects if involving is None else involving
+        rows = []
+        for place in sorted({place for identity in identities for place in self._by_identity.get(identity, ())}):
+            word = self.words[place]
+            keys = [min((objects[x] for x in known if x in objects), default=None) for known in word.identities]
+            if keys[0] is not None and keys[1] is not None and keys[0] != keys[1]:
+                rows.append((place, min(keys[0], keys[1]), max(keys[0], keys[1]), word.tca, *self._window(word)))
+        table = np.array(rows, np.int64).reshape(-1, 6).T
+        is_slow = np.array([self.words[place].stop > self.words[place].start for place in table[0]], bool)
+        return Watches(table[0], table[1:3], table[3], table[4:6], is_slow)
+
+    def _window(self, word: Word) -> tuple[int, int]:
+        """What is left of a slow pair's time. For a pass, so little each side that it cannot reach another event."""
+        if word.stop > word.start:
+            return word.start if self._now is None else max(word.start, self._now), word.stop
+        return word.tca - self.event_gap // 2, word.tca + self.event_gap // 2

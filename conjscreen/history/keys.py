@@ -1,0 +1,200 @@
+"""What a history keeps of every message, as whole numbers, so that millions are grouped in a second."""
+
+import threading
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import repeat
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+
+from conjscreen.arrays import Bools, Floats, Ints, Stacked
+from conjscreen.formats.arrow import Kind, Table, from_array, from_arrow, to_array, to_arrow
+from conjscreen.formats.cdm.fields import OBJECTS
+from conjscreen.formats.cdm.writing import ORIGINATOR
+from conjscreen.formats.files.identity import designator_key, object_key
+from conjscreen.formats.files.text import key_name
+from conjscreen.formats.fingerprints import fingerprints
+from conjscreen.formats.sizes import SizesTable
+from conjscreen.history.reports import Filed, coded, is_equal
+from conjscreen.rules.objects import Links, Object, linked_in
+from conjscreen.rules.providers import EPHEMERIS_OF
+from conjscreen.rules.settings import Settings
+
+NO_TIME = np.iinfo(np.int64).min
+UNNAMED = -1
+OWN, NO_PROVIDER = 0, 1
+"""The numbers of our own screening, and of a message that does not say who made it."""
+NOT_STATED = -1
+_LOCK = threading.Lock()  # reports are read on several threads
+
+
+class Names:
+    """A number for each object, and for each provider. An object with no identifier goes by its name."""
+
+    def __init__(self, linked: Iterable[Object] = ()) -> None:
+        self.links = Links(linked)
+        self._objects: dict[str, int] = {}
+        self._objects_by_text: dict[tuple[str | None, str | None], int] = {}
+        self._providers = {key_name(ORIGINATOR): OWN, "": NO_PROVIDER}
+
+    def objects(self, identifiers: Iterable[str | None], names: Iterable[str | None]) -> Ints:
+        known = self._objects_by_text
+        with _LOCK:
+            numbers = [known[x] if x in known else self._new_object(x) for x in zip(identifiers, names, strict=False)]
+        return np.array(numbers, np.int32)
+
+    def _new_object(self, text: tuple[str | None, str | None]) -> int:
+        key = object_key(*text)
+        self._objects_by_text[text] = self._objects.setdefault(key, len(self._objects)) if key else UNNAMED
+        return self._objects_by_text[text]
+
+    def providers(self, originators: Iterable[str | None]) -> Ints:
+        known = self._providers
+        with _LOCK:
+            return np.array([known.setdefault(key_name(name or ""), len(known)) for name in originators], np.int32)
+
+    @property
+    def has_designators(self) -> bool:
+        """Whether some object goes by its international designator, so that a link could matter."""
+        return any(map(designator_key, self._objects))
+
+    def learn(self, identifiers: Iterable[str | None], designators: Iterable[str | None]) -> None:
+        with _LOCK:
+            for identifier, designator in set(zip(identifiers, designators, strict=True)):
+                self.links.learn(Object(identifier, None, designator))
+
+    def linked(self, objects: Ints) -> Ints:
+        """These objects' numbers, with one for each object that goes by both a designator and a catalogue number."""
+        same_as: np.ndarray = np.append(np.arange(len(self._objects), dtype=np.int32), np.int32(UNNAMED))
+        for key, number in self._objects.items():
+            if designator_key(key):
+                same_as[number] = self._objects.get(self.links.number_of(Object(key)), number)
+        return same_as.take(objects)
+
+    def of_identifier(self, identifier: str) -> Ints:
+        """The numbers of the objects that go by it, or by an identifier that is linked to it."""
+        record = Object(identifier)
+        keys = {record.number, self.links.number_of(record), self.links.designator_of(record)}
+        return self.linked(np.array([self._objects[key] for key in keys if key in self._objects], np.int32))
+
+
+def names_for(settings: Settings) -> Names:
+    """With the links of the table of sizes."""
+    return Names(linked_in(SizesTable(settings.sizes)) if settings.sizes else ())
+
+
+@dataclass(frozen=True)
+class Keys(Stacked):
+    """Of each message. Times are in microseconds."""
+
+    objects: Ints
+    """(2, n)"""
+    tca: Ints
+    created: Ints
+    pc: Floats
+    rejected: Bools
+    fingerprint: np.ndarray
+    report: Ints
+    """Of a message that was screened twice, the row of the higher-numbered report stands."""
+    provider: Ints
+    ephemeris_of: Ints
+    """A place in `EPHEMERIS_OF`, or `NOT_STATED`."""
+    lasts: Ints
+    """(2, n): for a slow pair, the seconds from TCA to its start and to its stop. Both are 0 for a pass."""
+    stated_total: Floats
+    """The pair's, where our own screening gave one."""
+
+    def __len__(self) -> int:
+        return len(self.tca)
+
+    @classmethod
+    def of(cls, rows: Table, names: Names) -> Self:
+        """Of some rows of a report. Their links are learnt too."""
+        for role in OBJECTS:
+            names.learn(rows[f"{role}_id"].tolist(), rows[f"{role}_designator"].tolist())
+        return cls.read(_Rows(rows), names)
+
+    @classmethod
+    def read(cls, report: Filed, names: Names) -> Self:
+        wanted = ["primary_id", "secondary_id", "tca", "creation_date", "pc", "status", "digest"]
+        table = report.read([*wanted, "originator", "ephemeris_of"])
+        rows = from_arrow(table, {name: _KINDS[name] for name in ("tca", "creation_date", "pc")})
+        codes, originators = coded(table["originator"])
+        provider = names.providers(originators)[codes]
+        codes, whose = coded(table["ephemeris_of"])
+        places = np.array([EPHEMERIS_OF.index(x) if x in EPHEMERIS_OF else NOT_STATED for x in whose], np.int8)
+
+        size = table.num_rows
+        lasts, stated_total = np.zeros((2, size), np.int32), np.full(size, np.nan, np.float32)
+        if (provider == OWN).any():
+            own_columns = {name: _KINDS[name] for name in ("start", "stop", "pair_pc")}
+            own = from_arrow(report.read(list(own_columns)), own_columns)
+            seconds = (np.array([own["start"], own["stop"]]) - rows["tca"]) / np.timedelta64(1, "s")
+            is_slow = (provider == OWN) & (seconds[1] > seconds[0])
+            lasts[:, is_slow] = np.clip([np.floor(seconds[0, is_slow]), np.ceil(seconds[1, is_slow])], -2e9, 2e9)
+            stated_total[:] = own["pair_pc"]
+        return cls(
+            np.array([_objects(report, table, role, names) for role in OBJECTS]),
+            rows["tca"].view(np.int64),
+            rows["creation_date"].view(np.int64),
+            rows["pc"],
+            ~is_equal(table["status"], "ok"),
+            fingerprints(table["digest"]),
+            np.zeros(size, np.int32),
+            provider,
+            np.where(provider == OWN, np.int8(0), places[codes]),
+            lasts,
+            stated_total,
+        )
+
+    def linked(self, names: Names) -> Self:
+        return replace(self, objects=names.linked(self.objects)) if names.has_designators else self
+
+    def is_slow(self, message: Ints) -> Bools:
+        return self.lasts[0][message] != self.lasts[1][message]
+
+    def interval(self, message: Ints) -> Ints:
+        """When each of these messages' events starts and stops, (2, n)."""
+        return self.tca[message] + self.lasts[:, message] * np.int64(1_000_000)
+
+
+def _objects(report: Filed, table: pa.Table, role: str, names: Names) -> Ints:
+    """By their identifiers. Designators and names are read only where that is not enough."""
+    codes, identifiers = coded(table[f"{role}_id"])
+    objects = names.objects(identifiers, repeat(None))[codes]
+    if len(unnamed := np.flatnonzero(objects == UNNAMED)):
+        more = report.read([f"{role}_designator", f"{role}_name"]).take(to_array(unnamed, "int"))
+        objects[unnamed] = names.objects(*(from_array(column, "text").tolist() for column in more.columns))
+    return objects
+
+
+def learn_links(report: Filed, names: Names) -> None:
+    """From each distinct pair of an identifier and a designator in the report."""
+    for role in OBJECTS:
+        table = report.read([f"{role}_id", f"{role}_designator"])
+        (first, identifiers), (second, designators) = (coded(column) for column in table.columns)
+        _, rows = np.unique(first.astype(np.int64) * len(designators) + second, return_index=True)
+        names.learn((identifiers[i] for i in first[rows]), (designators[i] for i in second[rows]))
+
+
+_KINDS: dict[str, Kind] = {
+    **dict.fromkeys(["tca", "creation_date", "start", "stop"], "time"),
+    **dict.fromkeys(["pc", "pair_pc"], "float"),
+}
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Some rows in memory, as a report."""
+
+    rows: Table
+    name = ""
+
+    @property
+    def about(self) -> dict[str, object]:
+        return {}
+
+    def read(self, columns: Sequence[str]) -> pa.Table:
+        return to_arrow(self.rows, {name: _KINDS.get(name, "text") for name in columns})

@@ -1,0 +1,143 @@
+"""Each source's latest word on each event, and whether that source still updates it.
+
+A source is a provider together with whose ephemeris it used, or our own screening.
+Its newer word replaces only its own.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Ints, Stacked
+from conjscreen.history.grouping import Grouping
+from conjscreen.history.keys import NO_PROVIDER, NO_TIME, NOT_STATED, OWN, UNNAMED, Keys
+from conjscreen.rules.settings import Settings
+
+_HOUR = 3_600_000_000  # microseconds
+_WHOSE = 4  # the places in EPHEMERIS_OF
+
+
+@dataclass(frozen=True)
+class Words(Stacked):
+    """In order of event."""
+
+    event: Ints
+    message: Ints
+    before: Ints
+    """That source's message before this one; this one, if it is the first."""
+    source: Ints
+
+
+def last_words(keys: Keys, grouping: Grouping, now: int | None, settings: Settings) -> Words:
+    """One for each event and source. A slow pair has one for each part of its time that no later screening covers."""
+    message, bounds = grouping.message, grouping.bounds
+    source = _sources(keys, grouping)
+    last = bounds[1:] - 1
+    words = Words(np.arange(len(last)), message[last], message[np.maximum(last - 1, bounds[:-1])], source[last])
+
+    # Nearly always an event has one source, and its last message is its only word.
+    changes = np.flatnonzero(source[1:] != source[:-1]) + 1
+    event_of_change = np.searchsorted(bounds, changes, "right") - 1
+    has_several = np.zeros(len(last), bool)
+    has_several[event_of_change[bounds[event_of_change] != changes]] = True
+    is_slow = keys.is_slow(words.message)
+    if not (has_several | is_slow).any():
+        return words
+
+    parts = [words.take(~has_several & ~is_slow), _of_each_source(grouping, source, has_several & ~is_slow)]
+    for event in np.flatnonzero(is_slow).tolist():
+        own = message[bounds[event] : bounds[event + 1]]
+        live = _not_covered_later(keys, own, now, settings.event_gap_s * 1e6)
+        parts.append(
+            Words(
+                np.full(len(live), event),
+                own[live],
+                own[np.maximum(live - 1, 0)],
+                source[last[event]].repeat(len(live)),
+            )
+        )
+    words = Words.join(parts)
+    return words.take(np.argsort(words.event, kind="stable"))
+
+
+def _sources(keys: Keys, grouping: Grouping) -> Ints:
+    """A number for the source of each message of the grouping, which is the same whichever object it puts first."""
+    whose = keys.ephemeris_of.clip(0)
+    is_swapped = keys.objects[0] > keys.objects[1]
+    source = (keys.provider * _WHOSE + np.where(is_swapped, _seen_from_second(whose), whose))[grouping.message]
+
+    # A rejected message may not say. It is of the source that fits, and that wrote nearest before it.
+    is_unsure = keys.rejected & (
+        (keys.provider == NO_PROVIDER) | (keys.ephemeris_of == NOT_STATED) | (keys.objects == UNNAMED).any(axis=0)
+    )
+    for place in np.flatnonzero(is_unsure[grouping.message]).tolist():
+        event = np.searchsorted(grouping.bounds, place, "right") - 1
+        places = np.arange(*grouping.bounds[event : event + 2])
+        others, provider = grouping.message[places], keys.provider[grouping.message[place]]
+        fitting = places[~keys.rejected[others] & ((keys.provider[others] == provider) | (provider == NO_PROVIDER))]
+        if len(fitting):
+            source[place] = source[fitting[max(np.searchsorted(fitting, place) - 1, 0)]]
+    return source
+
+
+def _seen_from_second(whose: Ints) -> Ints:
+    """The place in EPHEMERIS_OF, with the two objects exchanged."""
+    return np.array([0, 2, 1, 3], whose.dtype)[whose]
+
+
+def _of_each_source(grouping: Grouping, source: Ints, chosen: Bools) -> Words:
+    """The words of the chosen events."""
+    counts = np.diff(grouping.bounds)
+    place = np.flatnonzero(np.repeat(chosen, counts))
+    event = np.repeat(np.flatnonzero(chosen), counts[chosen])
+    order = np.lexsort((place, source[place], event))
+    place, event = place[order], event[order]
+    follows_own = (np.diff(event, prepend=-1) == 0) & (np.diff(source[place], prepend=-1) == 0)
+    last = np.flatnonzero(~np.append(follows_own[1:], False)[: len(place)])
+    before = last - follows_own[last]
+    return Words(event[last], grouping.message[place[last]], grouping.message[place[before]], source[place[last]])
+
+
+def _not_covered_later(keys: Keys, message: Ints, now: int | None, gap: float) -> Ints:
+    """Of a slow pair's messages, in order of creation, the places of those that still speak for some of its time.
+
+    A later screening replaces an earlier one's word if it covers all that was left of it, and not if it was narrower.
+    """
+    start, stop = keys.interval(message)
+    created = keys.created[message]
+    is_live = created == created[-1]
+    for date in np.unique(created)[-2::-1]:
+        left_from = np.maximum(start, max(created[-1], NO_TIME if now is None else now))
+        is_covered = (left_from >= start[is_live].min() - gap) & (stop <= stop[is_live].max() + gap)
+        is_live |= (created == date) & ~is_covered & (stop > left_from)
+    is_coming = is_live & (stop >= (NO_TIME if now is None else now))
+    return np.flatnonzero(is_coming if is_coming.any() else is_live)
+
+
+def no_longer_updated(keys: Keys, words: Words, is_second: Bools, settings: Settings) -> Bools:
+    """Whether each word's source has since written of our satellite for over `stale_h`, while the event was coming.
+
+    `is_second` is where the word's message puts our satellite second. Our own screening answers for its events instead.
+    """
+    providers = int(keys.provider.max(initial=0)) + 1
+    whose = keys.ephemeris_of.clip(0)
+    feeds = [
+        ((keys.objects[side].astype(np.int64) + 1) * providers + keys.provider) * _WHOSE + bits
+        for side, bits in enumerate((whose, _seen_from_second(whose)))
+    ]
+    asked = np.where(is_second, feeds[1][words.message], feeds[0][words.message])
+    distinct, which = np.unique(asked, return_inverse=True)
+
+    # A message that is dated long after its own TCA has a slip in its date.
+    dated = np.where(keys.created < keys.tca + 24 * _HOUR, keys.created, NO_TIME)
+    last_written = np.full(len(distinct), NO_TIME)
+    for feed in feeds if len(distinct) else ():
+        place = distinct.searchsorted(feed).clip(max=len(distinct) - 1)
+        is_asked = distinct[place] == feed
+        np.maximum.at(last_written, place[is_asked], dated[is_asked])
+
+    message = words.message
+    silent_until = np.minimum(last_written[which], keys.tca[message])
+    is_known = (keys.created[message] != NO_TIME) & (keys.objects[:, message] != UNNAMED).all(axis=0)
+    is_silent = silent_until > keys.created[message] + int(settings.stale_h * _HOUR)
+    return is_silent & is_known & (keys.provider[message] != OWN)

@@ -1,0 +1,1 @@
+"""Reports that earlier runs wrote: read as a history, added to, and replaced."""

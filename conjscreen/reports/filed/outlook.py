@@ -1,0 +1,44 @@
+"""What a history says of the present, for its summary and its alert."""
+
+import numpy as np
+
+from conjscreen.formats.arrow import Table, from_arrow
+from conjscreen.history.columns import EVENT_COLUMNS
+from conjscreen.history.events import History
+from conjscreen.history.unscreened import last_filed
+from conjscreen.reports.attention import standing_columns
+from conjscreen.reports.latest import outdated_and_red_totals
+from conjscreen.reports.screening import of_filed
+from conjscreen.reports.tally import Outlook, Tally
+from conjscreen.rules.declarations import kinds_of, number
+from conjscreen.rules.risk import reaches_fail_level
+
+
+def add_outlook(tally: Tally, history: History) -> Table:
+    """Count and judge the coming events, and give the rows that are shown. If none is coming, the riskiest past are."""
+    events, settings = history.standing, history.settings
+    assert events.now is not None
+    now = np.datetime64(events.now, "us")
+    shown = coming = np.flatnonzero(events.is_coming)
+    if not len(coming):
+        shown = np.sort(np.argsort(-np.nan_to_num(events.pc, nan=1.0), kind="stable")[: tally.keep])
+
+    judged_by = [name for name in (settings.decide_on, "p_value_curved") if name not in kinds_of(EVENT_COLUMNS)]
+    kinds = kinds_of([*EVENT_COLUMNS, *(number(name, "") for name in judged_by)])
+    rows: Table = (
+        from_arrow(history.events(shown, judged_by), kinds) | standing_columns(events, shown) | {"event": shown}
+    )
+    tally.add(rows | {"time_left": rows["tca"] - now})
+    tally.failing = int((reaches_fail_level(rows, settings) & events.counts[shown]).sum()) + events.failing_totals
+
+    # A rejected file is unknown, as a rejected message is. What a gap may hide has rows of its own.
+    unscreened = [entry for entry in last_filed(history.reports) if entry.stop >= events.now]
+    tally.warnings += of_filed(unscreened)
+    if settings.fail_on:
+        tally.failing += sum(entry.error is not None for entry in unscreened)
+
+    past, satellites = len(events) - len(coming), history.satellites()
+    tally.outlook = Outlook(
+        now, len(coming), past, satellites, history.grouping.unplaced, *outdated_and_red_totals(events)
+    )
+    return rows
