@@ -211,8 +211,12 @@ def run_eph(
         ]
         riskiest: list[PairTables] = []
         gaps = []
-        for tables, own_gaps in screen_secondaries(job, inputs, run.jobs, run.scheduler):
+        for tables, own_gaps, outdates_primary in screen_secondaries(job, inputs, run.jobs, run.scheduler):
             gaps += own_gaps
+            if outdates_primary:
+                report.tally.warnings.append(
+                    f"{tables.report['source'][0]} is a newer file of the primary, and differs. It was skipped."
+                )
             report.add(tables.report)
             for output, table in zip(details, tables[1:], strict=True):
                 output.write(table)

@@ -122,10 +122,7 @@ def _threats(messages: Table, rows: Table, named: Table, context: Context) -> li
         def marks(values: Bools, where: Ints) -> Bools:
             return np.isin(np.arange(size), where[values])
 
-        first, second = (
-            _placed(orbit, known, size).bent_along_track(marks(~track.has_velocity, sound))
-            for orbit, track in zip((batch.orbits.pair.primary, batch.orbits.pair.secondary), batch.tracks, strict=True)
-        )
+        first, second = (_placed(x, known, size) for x in (batch.orbits.pair.primary, batch.orbits.pair.secondary))
         extended, has_6x6 = marks(batch.extended, sound), marks(batch.has_6x6, sound)
         has_orbits = np.isfinite(first.elements[0])
         rounded = marks(np.asarray(batch.orbits.pair.rounded), known)

@@ -12,7 +12,7 @@ from conjscreen.fleet.doubts import Cases, doubts_of_tables, may_matter
 from conjscreen.fleet.encounters import Encounters, Role
 from conjscreen.fleet.files import File
 from conjscreen.fleet.job import Job
-from conjscreen.fleet.messages import completed, messages_of
+from conjscreen.fleet.messages import completed, messages_of, with_aliases
 from conjscreen.fleet.roster import Tracked
 from conjscreen.fleet.slow_pairs import EphPc
 from conjscreen.fleet.watches import Watches
@@ -106,6 +106,7 @@ def assess(known: Known, chunk: Chunk) -> Assessed:
     messages["doubts"] = absent("text", size)
     messages["doubts"][sound] = carried.as_text(doubts, len(sound))
     messages = completed(messages, body, job.context.sizes)
+    messages = with_aliases(messages, chunk.cases.encounters, known.objects)
     rows, messages = select(report_of(messages, measured), kept), select(messages, kept)
     messages = dated(messages, chunk.cases.encounters.take(kept), known.watches, job.watchlist, job.now)
     is_sound = rows["status"] == "ok"

@@ -89,7 +89,7 @@ class _Reply(NamedTuple):
 
 
 class Covariances:
-    """`ask` for each slice, then `look_up` once, and then `of` gives each slice's."""
+    """`ask` for each slice, then `look_up` once, and then `for_slice` gives each slice's."""
 
     def __init__(self, job: Job, workers: Workers, search: Search) -> None:
         self._job, self._workers, self._search = job, workers, search
@@ -101,7 +101,7 @@ class Covariances:
         self.tables: dict[int, Ephemeris] = {}
         """By key, the files of the objects of slow pairs, with all their covariances."""
         self.rejected: list[Rejected] = []
-        """The files that failed now. Their approaches still stand, without covariance."""
+        """The files that failed now. Their approaches are kept, without covariance."""
 
     def ask(self, slice_number: int, encounters: Encounters) -> None:
         questions = _Questions.of(slice_number, encounters)
@@ -147,7 +147,7 @@ class Covariances:
                 )
             yield task, requests
 
-    def of(self, slice_number: int, size: int) -> tuple[Uncertainty, Uncertainty]:
+    def for_slice(self, slice_number: int, size: int) -> tuple[Uncertainty, Uncertainty]:
         """The primaries' and the secondaries', for a slice of so many encounters."""
         answers = self._answers.read([slice_number])
         both = Uncertainty.unknown(size), Uncertainty.unknown(size)
@@ -175,6 +175,6 @@ def _reply(job: Job, request: _Request, again: Opened) -> _Reply:
         ephemeris = read_covariances(again, file, request.held, instants, job.context.orientation)
     except InputError as error:
         return _Reply(file.key, error=str(error))
-    orbit = job.orbit_of(ephemeris, request.is_protected, file.has_covariance)
+    orbit = job.orbit_of(ephemeris, request.is_protected)
     answers = _Answers(questions.seat, orbit.uncertainty(questions.instant, questions.tabulated, questions.state))
     return _Reply(file.key, questions.slice_number, answers, ephemeris if request.whole else None)

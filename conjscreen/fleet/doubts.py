@@ -19,7 +19,7 @@ from conjscreen.rules.risk import FAR_OFF
 from conjscreen.rules.settings import Settings
 from conjscreen.rules.verdict import ANY, Doubt
 
-_TRIFLE = 0.003  # of yellow: too little to colour even the total of a week of passes, at two to an orbit
+_TRIFLE = 0.003  # of yellow: too little to colour even the total of a week's passes, of which a low orbit has 220
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from conjscreen.errors import InputError
 from conjscreen.formats.ephemeris.blocks import Block
 from conjscreen.formats.ephemeris.building import add_covariances, build_ephemeris
 from conjscreen.formats.ephemeris.claims import Claim, claim_of
-from conjscreen.formats.ephemeris.reading import Sent, contents, objects_of
+from conjscreen.formats.ephemeris.reading import DamagedMessage, Sent, contents, objects_of
 from conjscreen.formats.files.paths import Found
 from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.orbits.ephemeris import Ephemeris
@@ -98,15 +98,16 @@ class File:
     start: int
     stop: int
     is_study: bool
-    has_covariance: bool
     frames: frozenset[str]
     beyond_orientation: bool
     stale_orientation: bool
     jumps: Ints
     checksum: int
+    """Of its states."""
+    sigmas_checksum: int
 
     @classmethod
-    def of(cls, key: int, ephemeris: Ephemeris, placeholder: float) -> Self:
+    def of(cls, key: int, ephemeris: Ephemeris) -> Self:
         return cls(
             key,
             ephemeris.source,
@@ -116,22 +117,22 @@ class File:
             ephemeris.start,
             ephemeris.stop,
             ephemeris.is_study,
-            bool(len(ephemeris.position_sigmas.under(placeholder).values)),
             ephemeris.frames,
             ephemeris.beyond_orientation,
             ephemeris.stale_orientation,
             ephemeris.jumps,
             _checksum(ephemeris),
+            zlib.crc32(ephemeris.position_sigmas.values.tobytes()),
         )
 
     @property
     def content(self) -> tuple[int, ...]:
         """What a copy of it would share."""
-        return self.checksum, self.made, self.stop, self.is_study, self.has_covariance
+        return self.checksum, self.made, self.stop, self.is_study, self.sigmas_checksum
 
 
 def _checksum(ephemeris: Ephemeris) -> int:
-    return zlib.crc32(b"".join(segment.states[:, [0, -1]].tobytes() for segment in ephemeris.segments))
+    return zlib.crc32(b"".join(segment.states.tobytes() for segment in ephemeris.segments))
 
 
 class Loaded(NamedTuple):
@@ -161,7 +162,7 @@ class Opened(NamedTuple):
     source: str
     content: list[Block] | Ephemeris | InputError
     text: bytes = b""
-    """Of its document, where it is the only file there."""
+    """Of its document where it is the only file there, or of its own message where that is damaged."""
 
 
 def opened(task: Task, orientation: EarthOrientation | None, wanted: Wanted | None) -> Iterator[Opened]:
@@ -174,7 +175,7 @@ def opened(task: Task, orientation: EarthOrientation | None, wanted: Wanted | No
             text = data if isinstance(data, bytes) and len(files) == 1 else document.content.head
             for key, (source, content) in enumerate(files.items(), document.first_key):
                 if wanted is None or key in wanted.keys:
-                    yield Opened(key, source, content, text)
+                    yield Opened(key, source, content, content.text if isinstance(content, DamagedMessage) else text)
 
 
 def read_states(task: Task, setup: Setup, wanted: Wanted | None = None) -> Iterator[Loaded | Rejected]:
@@ -188,7 +189,7 @@ def read_states(task: Task, setup: Setup, wanted: Wanted | None = None) -> Itera
             else:
                 no_instants = np.empty(0, np.int64)
                 ephemeris, ends = build_ephemeris(source, content, setup.orientation, no_instants), _ends(content)
-            yield Loaded(File.of(key, ephemeris, setup.settings.default_variance_m2), ephemeris, ends)
+            yield Loaded(File.of(key, ephemeris), ephemeris, ends)
         except InputError as error:
             yield Rejected(source, str(error), claim_of(source, text or _first_keys(content)))
 

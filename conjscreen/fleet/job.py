@@ -37,11 +37,11 @@ class Job:
         largest_radius = settings.hbr_m or 2 * max(*defaults, *self.context.sizes.values())
         return Reach(max(self.within), largest_radius, math.sqrt(-2 * math.log(settings.yellow)))
 
-    def orbit_of(self, ephemeris: Ephemeris, is_protected: bool, has_covariance: bool) -> Orbit:
-        """With the user's sigmas for want of a covariance. A part of a file may lack one that the whole has."""
+    def orbit_of(self, ephemeris: Ephemeris, is_protected: bool) -> Orbit:
+        """With the user's sigmas for want of a covariance."""
         settings = self.context.settings
         sigmas = settings.primary_sigma_m if is_protected else settings.secondary_sigma_m
-        return TableOrbit(ephemeris, settings.default_variance_m2, None if has_covariance else sigmas, self.limits)
+        return TableOrbit(ephemeris, settings.default_variance_m2, sigmas, self.limits)
 
 
 @dataclass(frozen=True)

@@ -63,6 +63,16 @@ def messages_of(
         return finish(table)
 
 
+def with_aliases(messages: Table, encounters: Encounters, objects: Mapping[int, Tracked]) -> Table:
+    """With the identifiers by which objects of one identity are told apart. Their sizes go by the stated ones."""
+    for key in np.unique(encounters.approach.objects).tolist():
+        if objects[key].alias is not None:
+            for role, is_own in zip(OBJECTS, encounters.approach.objects == key, strict=True):
+                messages[f"{role}_id"][is_own] = objects[key].reported.identifier
+                messages[f"{role}_designator"][is_own] = None
+    return messages
+
+
 def _tag(tracked: Tracked) -> str:
     """Letters, digits and hyphens alone, so that a message's identifier can name its file. No two objects share one."""
     stated = tracked.identifier if tracked.identifier and identifier_key(tracked.identifier) else tracked.label

@@ -2,17 +2,27 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from conjscreen.arrays import Ints
 from conjscreen.fleet.files import File, Loaded, Rejected
 from conjscreen.fleet.job import Job
-from conjscreen.formats.files.identity import object_key
+from conjscreen.formats.ephemeris.claims import Claim
+from conjscreen.formats.files.identity import name_key, object_key
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.orbit import Orbit
 from conjscreen.orbits.spans import LATEST, union
-from conjscreen.orbits.tables.joining import SAME_ORBIT, are_strangers, by_precedence, farthest_apart, join, outdated
+from conjscreen.orbits.tables.joining import (
+    IMPOSSIBLE,
+    SAME_ORBIT,
+    by_precedence,
+    differ_by,
+    farthest_apart,
+    join,
+    outdated,
+)
+from conjscreen.orbits.timescales import DAY
 from conjscreen.rules.objects import Links, Object, are_one_object
 
 
@@ -28,12 +38,16 @@ class Tracked:
     """The times that its orbit covers."""
     gaps: Ints
     lost_updates: list[Rejected] = field(default_factory=list)
-    """Files of it that could not be read."""
+    """Files of it that could not be read, and its conflicts."""
     conflicts: list[Rejected] = field(default_factory=list)
     """Files that contradict another of the same date."""
     warnings: list[str] = field(default_factory=list)
     designator: str | None = None
     """The international one, from any record that links it. It is known only when all the files have been read."""
+    alias: str | None = None
+    """What tells it from another object of the same identity, if there is one."""
+    lacks_covariance: bool = False
+    """Whether it has neither a covariance nor assumed sigmas for some of its time."""
 
     @property
     def is_protected(self) -> bool:
@@ -60,10 +74,18 @@ class Tracked:
         return self.name or self.identifier or self.newest.source
 
     @property
+    def reported(self) -> Object:
+        """As its rows name it."""
+        if self.alias is None:
+            return Object(self.identifier, self.name, self.designator)
+        return Object(f"{self.identifier or self.name}/{self.alias}", self.name)
+
+    @property
     def identities(self) -> frozenset[str]:
         """All that its rows go by, now or on another night."""
-        reported = Object(self.identifier, self.name, self.designator)
-        return reported.identities.union(*(file.object.identities for file in self.files))
+        if self.alias is not None:
+            return self.reported.identities
+        return self.reported.identities.union(*(file.object.identities for file in self.files))
 
     @property
     def last_covered(self) -> int:
@@ -81,10 +103,10 @@ def by_identity(objects: Iterable[Tracked]) -> dict[str, int]:
     return {identity: each.key for each in objects for identity in each.identities}
 
 
-class Flying(NamedTuple):
+class Orbiter(NamedTuple):
     """An object with its orbit, while that is in memory."""
 
-    object: Tracked
+    tracked: Tracked
     orbit: Orbit
 
 
@@ -121,13 +143,17 @@ def by_object(links: Links, loaded: Iterable[Loaded]) -> list[list[Loaded]]:
     return objects
 
 
-def flying(job: Job, key: int, loaded: Sequence[Loaded], lost: Sequence[Rejected] = ()) -> Flying:
+def with_orbit(job: Job, key: int, loaded: Sequence[Loaded], lost: Sequence[Rejected] = ()) -> Orbiter:
     """One object from its files, which are in order of precedence. `lost` are the files of it that were rejected."""
     kept, conflicts = _without_rivals(loaded)
     files = [each.file for each in kept]
-    ephemeris = joined([each.ephemeris for each in kept], lost)
-    orbit = job.orbit_of(ephemeris, key < 0, any(file.has_covariance for file in files))
-    return Flying(Tracked(key, files, orbit.spans, orbit.gaps, list(lost), conflicts, _warnings(kept)), orbit)
+    lost = [*lost, *conflicts]
+    orbit = job.orbit_of(joined([each.ephemeris for each in kept], lost), is_protected=key < 0)
+    warnings = _warnings(kept, job.now)
+    tracked = Tracked(
+        key, files, orbit.spans, orbit.gaps, lost, conflicts, warnings, lacks_covariance=orbit.lacks_covariance
+    )
+    return Orbiter(tracked, orbit)
 
 
 def joined(editions: Sequence[Ephemeris], lost_updates: Sequence[Rejected]) -> Ephemeris:
@@ -153,19 +179,54 @@ def _without_rivals(loaded: Sequence[Loaded]) -> tuple[list[Loaded], list[Reject
         distance = farthest_apart(rivals[0].ephemeris, each.ephemeris) if rivals else 0.0
         if distance > SAME_ORBIT:
             cause = f"{rivals[0].file.source} has the same object, date and start, and is {distance:,.0f} m away"
-            conflicts.append(Rejected(each.file.source, f"{cause}. Nothing says which is true; remove one"))
+            # It counts as a lost update, which leaves the rival only a guess.
+            claim = Claim(created=each.file.made + 1, start=each.file.start, stop=each.file.stop)
+            conflicts.append(Rejected(each.file.source, f"{cause}. Nothing says which is true; remove one", claim))
         else:
             rivals.append(each)
             kept.append(each)
     return kept, conflicts
 
 
-def _warnings(loaded: Sequence[Loaded]) -> list[str]:
-    newest = loaded[0]
-    return [
-        f"{each.file.source} gives way to {newest.file.source}, which names the same object and is "
-        f"{farthest_apart(newest.ephemeris, each.ephemeris) / 1e3:,.0f} km away. If they are two objects, mend the "
-        "identifier."
-        for each in loaded[1:]
-        if are_strangers(newest.ephemeris, each.ephemeris)
-    ]
+def _warnings(loaded: Sequence[Loaded], now: int | None) -> list[str]:
+    """Of each file that gives way to the newest, where that may be a mistake."""
+    newest, warnings = loaded[0], []
+    for each in loaded[1:]:
+        if each.file.is_study != newest.file.is_study:
+            continue
+        distance = farthest_apart(newest.ephemeris, each.ephemeris)
+        if distance > SAME_ORBIT and (doubt := _doubt_of_precedence(newest, each, now)):
+            warnings.append(
+                f"{each.file.source} gives way to {newest.file.source}, {distance / 1e3:,.1f} km away, which {doubt}."
+            )
+    return warnings
+
+
+def _doubt_of_precedence(newest: Loaded, older: Loaded, now: int | None) -> str | None:
+    if differ_by(newest.ephemeris, older.ephemeris, IMPOSSIBLE):
+        return "names the same object. If they are two objects, mend the identifier"
+    if newest.file.object.is_named_unlike(older.file.object):
+        return "has its identifier under another name. Give them one name, or if they are two objects, two identifiers"
+    if older.ephemeris.created is None and newest.ephemeris.created is not None:
+        return "starts later. That may not be the newer, so give each a CREATION_DATE"
+    if now is not None and newest.ephemeris.created is not None and newest.ephemeris.created > now + DAY:
+        return "is dated in the future. Mend its CREATION_DATE"
+    return None
+
+
+def told_apart(links: Links, objects: Sequence[Tracked]) -> list[Tracked]:
+    """With an `alias` for those that share an identity, so that no reader of their rows takes them for one.
+
+    Where only one of them is protected, it keeps the identity.
+    """
+    namesakes = defaultdict(list)
+    for each in objects:
+        namesakes[identity_of(links, each.newest)].append(each)
+    aliases = {}
+    for some in (some for some in namesakes.values() if len(some) > 1):
+        has_own_names = len({name_key(each.name) for each in some} - {""}) == len(some)
+        protected = sum(each.is_protected for each in some)
+        for each in some:
+            if not (each.is_protected and protected == 1):
+                aliases[each.key] = each.label if has_own_names else each.newest.source
+    return [replace(each, alias=aliases.get(each.key)) for each in objects]

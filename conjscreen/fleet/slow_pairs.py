@@ -58,7 +58,7 @@ def eph_pc_of(
             return None
         with np.errstate(all="ignore"):
             ephemeris = joined([tables[file.key] for file in tracked.files], tracked.lost_updates)
-        return job.orbit_of(ephemeris, tracked.is_protected, any(file.has_covariance for file in tracked.files))
+        return job.orbit_of(ephemeris, tracked.is_protected)
 
     def tasks() -> Iterator[_Task]:
         for keys, radius, (start, stop) in zip(slow.approach.objects.T, radii, slow.interval.T, strict=True):

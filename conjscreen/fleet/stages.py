@@ -63,7 +63,7 @@ def _rows(job: Job, workers: Workers, found: Search, account: Screening) -> Gene
         def chunks() -> Iterator[Chunk]:
             for number in range(len(slices)):
                 encounters = waiting.read([number])
-                yield from chunks_of(known, Cases(encounters, *covariances.of(number, len(encounters))), eph_pc)
+                yield from chunks_of(known, Cases(encounters, *covariances.for_slice(number, len(encounters))), eph_pc)
 
         yield from workers.run(assess, known, chunks())
     lost = lost_events(job.watchlist, list(found.objects.values()), found.rejected, job.limits, job.now)

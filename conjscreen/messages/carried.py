@@ -54,7 +54,7 @@ def from_text(texts: np.ndarray, growth: Floats) -> list[Doubt]:
 
 def any_counts(texts: np.ndarray) -> Bools:
     """Whether each row has a doubt that could change its verdict, and not only flags."""
-    return np.array([text is not None and " up to " in text for text in texts.tolist()], bool)
+    return np.array([text is not None and (" up to " in text or " unsettled" in text) for text in texts.tolist()], bool)
 
 
 def _parsed(text: str) -> tuple[str, float, bool]:

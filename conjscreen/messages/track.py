@@ -70,7 +70,8 @@ class Track:
         rounded = np.zeros(len(digits), bool)
         if len(short := np.flatnonzero((digits < _ENOUGH_DIGITS) & self.usable)):
             rounded[short] = is_indefinite(take(self.stated, short), -_ROUNDING_REACH * 10.0 ** -digits[short])
-        return rounded & ~self.uncorrelated
+        is_diagonal = ~self.stated[[1, 2, 2], [0, 0, 1]].any(axis=0) & ~self.has_velocity  # as assumed sigmas are
+        return rounded & ~self.uncorrelated & ~is_diagonal
 
     @property
     def uncorrelated(self) -> Bools:

@@ -5,8 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, Stacked, congruence, diagonal, dot, eigen, matmul, norm, outer, transpose
-from conjscreen.orbits.constants import MU
+from conjscreen.arrays import Bools, Floats, Stacked, congruence, diagonal, eigen, matmul, outer, transpose
 from conjscreen.orbits.kepler import Motion, sense_of, to_elements
 
 
@@ -27,18 +26,6 @@ class GaussianOrbit(Stacked):
 
     def state_covariance(self, time: Floats | float = 0.0) -> Floats:
         return congruence(self.motion(time).jacobian, self.covariance)
-
-    def bent_along_track(self, wanted: Bools) -> Self:
-        """Where `wanted`, with the velocity errors that keep an error along the track on the orbit.
-
-        It is for a covariance of position alone: such an error is one of time, which turns the velocity too.
-        """
-        state, position_covariance = self.motion().state, self.state_covariance()[:3, :3]
-        gravity = -MU * state[:3] / norm(state[:3]) ** 3
-        turning = outer(gravity, state[3:]) / dot(state[3:], state[3:])
-        to_state = np.concatenate([np.broadcast_to(np.eye(3)[..., None], turning.shape), turning])
-        bent = congruence(self.motion().inverse_jacobian, congruence(to_state, position_covariance))
-        return replace(self, covariance=np.where(wanted, bent, self.covariance))
 
     def advanced(self, time: Floats) -> Self:
         """The same orbit with its epoch `time` seconds later."""

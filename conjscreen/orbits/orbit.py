@@ -1,4 +1,13 @@
-"""Where an object is: all that `eph`, `fleet` and `avoid` know of its motion, whatever the source."""
+"""Where an object is: all that `eph`, `fleet` and `avoid` know of its motion, whatever the source.
+
+A `Segment` holds states that may be interpolated, and goes by three names as it is refined:
+
+- a segment is a block of a file, or its part between two jumps;
+- a piece is a segment cut at its holes, and to the time for which it is the true one;
+- an arc is what an orbit is made of: a piece, half of a bridge over one missing step, or a guess in a gap.
+
+A run is a stretch of one table's nodes, of states or of covariances, within which it interpolates.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -63,6 +72,11 @@ class Orbit(ABC):
     @abstractmethod
     def gaps(self) -> Ints:
         """The times that it ought to cover and does not: holes, and what a file claims or a newer one has outdated."""
+
+    @property
+    @abstractmethod
+    def lacks_covariance(self) -> bool:
+        """Whether it has no covariance, stated or assumed, for some of the time that it covers."""
 
     @abstractmethod
     def largest_sigma(self, until: int) -> float:

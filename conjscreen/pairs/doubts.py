@@ -1,7 +1,7 @@
 """How the faults of two orbits count against their probability, in `eph` and `fleet` alike.
 
 To make a new flag count in every command: declare it in rules/flags.py, raise it where the orbit finds it, and give it
-a line in `_TIMES_TOO_LOW`. A written message then carries it to `cdm` and `avoid`.
+a line in `_CEILING_FACTOR`. A written message then carries it to `cdm` and `avoid`.
 """
 
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ from conjscreen.rules.risk import FAR_OFF
 from conjscreen.rules.settings import Settings
 from conjscreen.rules.verdict import ANY, Doubt
 
-_TIMES_TOO_LOW = {
+_CEILING_FACTOR = {
     "covariance_npd": FAR_OFF,
     "earth_orientation_stale": FAR_OFF,
     "linearisation_poor": FAR_OFF,
@@ -34,7 +34,7 @@ def doubts_of_faults(faults: Mapping[str, Bools], highest: Floats) -> list[Doubt
     """`highest` is the highest probability that any interpolation of the tables gives."""
     doubts = []
     for flag, raised in faults.items():
-        factor = _TIMES_TOO_LOW.get(flag, np.nan)
+        factor = _CEILING_FACTOR.get(flag, np.nan)
         ceiling = ANY if np.isinf(factor) else highest * factor
         doubts.append(Doubt(flag, raised, np.where(raised, ceiling, np.nan)))
     return doubts

@@ -15,6 +15,7 @@ from conjscreen.formats.files.paths import STDIN, Found, is_same_file
 from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.orbit import gaps_between
+from conjscreen.orbits.tables.joining import SAME_ORBIT, by_precedence, farthest_apart
 from conjscreen.orbits.tables.orbit import TableOrbit
 from conjscreen.orbits.timescales import to_utc
 from conjscreen.orbits.trajectory import Trajectory
@@ -42,6 +43,8 @@ class Screened(NamedTuple):
     tables: PairTables
     gaps: list[tuple[str, tuple[int, int]]]
     """Each stretch of the pair's interval for which an object has no orbit, with that object's name."""
+    outdates_primary: bool = False
+    """Whether it was skipped as the primary's own object, though it is newer and tells of another path."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +132,7 @@ def _screened(job: Job, source: str, secondary: Ephemeris | InputError) -> Scree
     row: dict[str, Any] = {"source": source, "status": "rejected", "risk": "unknown", "doubtful": False}
     row |= _names("primary", primary)
     details: Sequence[Table] = [{}, {}, {}, {}]
-    gaps = []
+    gaps, outdates_primary = [], False
     try:
         if isinstance(secondary, InputError):
             raise secondary
@@ -138,6 +141,8 @@ def _screened(job: Job, source: str, secondary: Ephemeris | InputError) -> Scree
         row["same_object"] = are_one_object(links, primary, secondary)
         if row["same_object"] and job.skips_own:
             row |= {"status": "skipped", "risk": None}
+            is_newer = by_precedence([primary, secondary])[0] == 1 and secondary.made > primary.made
+            outdates_primary = is_newer and farthest_apart(primary, secondary) > SAME_ORBIT
         else:
             found, tables = assess(pair := _paired(job, secondary), job.context, job.with_curve)
             details = [*tables, radius_table(pair) if found.get("nc", np.nan) >= job.radii_from else {}]
@@ -150,7 +155,7 @@ def _screened(job: Job, source: str, secondary: Ephemeris | InputError) -> Scree
     flags = flag_columns({name: np.array([value]) for name, value in row.items() if name in FLAGS}, 1)
     names = {name: row.get(name) for name in ("primary_id", "secondary_id", "source")}
     filled = map(_filled, PAIR_TABLES.values(), [row, *[names] * len(details)], [flags, *details])
-    return Screened(PairTables(*filled), gaps)
+    return Screened(PairTables(*filled), gaps, outdates_primary)
 
 
 def _gaps_of(pair: TrajectoryPair, trajectory: Trajectory) -> list[tuple[str, tuple[int, int]]]:

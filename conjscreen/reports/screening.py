@@ -9,11 +9,12 @@ from conjscreen.arrays import Ints
 from conjscreen.fleet.roster import Tracked
 from conjscreen.fleet.screening import Screening
 from conjscreen.history.unscreened import Unscreened
-from conjscreen.orbits.spans import EARLIEST, LATEST
-from conjscreen.orbits.timescales import from_utc, to_utc
+from conjscreen.orbits.spans import EARLIEST, LATEST, intersection
+from conjscreen.orbits.timescales import DAY, from_utc, to_utc
 from conjscreen.reports.wording import counted, duration, moment, quantity
 
 _NAMED = 10
+_SMALL_PART = 0.25
 
 
 def between(span: Ints) -> str:
@@ -55,6 +56,8 @@ def _of_what_was_screened(screening: Screening) -> list[str]:
         *_of_partial_files(screening),
         *_of_studies(screening),
         *_of_twins(screening),
+        *_of_namesakes([*screening.protected, *screening.others]),
+        *_of_missing_covariances([*screening.protected, *screening.others]),
     ]
 
 
@@ -87,6 +90,27 @@ def _of_twins(screening: Screening) -> list[str]:
     return sentences
 
 
+def _of_namesakes(objects: Sequence[Tracked]) -> list[str]:
+    by_name = [each for each in objects if len(each.files) > 1 and not each.newest.object.is_catalogued]
+    return [
+        *_listed(
+            "Screened as objects of their own, though they share an identifier or a name",
+            [x.newest.source for x in objects if x.alias],
+        ),
+        *_listed("Joined from several files that have no catalogue number to confirm it", [x.label for x in by_name]),
+    ]
+
+
+def _of_missing_covariances(objects: Sequence[Tracked]) -> list[str]:
+    if not (lacking := [each for each in objects if each.lacks_covariance]):
+        return []
+    options = dict.fromkeys("--primary-sigma" if each.is_protected else "--secondary-sigma" for each in lacking)
+    return [
+        f"No covariance for some or all of the time: {_names(lacking)}. Then a pass outside --within can be missed, "
+        f"whatever its risk; {' and '.join(options)} can stand in."
+    ]
+
+
 def _stretches(named: Sequence[tuple[str, Any]]) -> list[str]:
     return [f"{name} from {between(np.asarray(stretch))}" for name, stretch in named]
 
@@ -108,14 +132,22 @@ def account_of(screening: Screening, now: np.datetime64, past_is_over: bool, max
     instant = int(from_utc(np.array([now]))[0])
     earliest = instant if past_is_over else EARLIEST
 
-    def from_then(stretches: Sequence[tuple[Tracked, Ints]]) -> list[tuple[str, Any]]:
-        return [(each.label, stretch) for each, stretch in stretches if stretch[1] > earliest]
+    def is_pressing(each: Tracked, stretch: Ints) -> bool:
+        is_tail = stretch[0] >= each.searched.max(initial=0) or stretch[1] == each.searched.max(initial=0)
+        is_gap = intersection(each.gaps, stretch[:, None]).size > 0
+        may_wait = past_is_over and is_tail and not is_gap and screening.limits[1] == LATEST
+        return stretch[1] > earliest and not (may_wait and _is_far_off(stretch, instant))
+
+    def pressing(stretches: Sequence[tuple[Tracked, Ints]]) -> list[tuple[str, Any]]:
+        return [(each.label, stretch) for each, stretch in stretches if is_pressing(each, stretch)]
 
     missing, alone = screening.missing, screening.alone
-    passed = [(each.label, stretch) for each, stretch in [*missing, *alone] if stretch[1] <= earliest]
-    notes = [*_of_what_was_screened(screening), *_listed("Not screened, and past by now", _stretches(passed))]
-    warnings = missing_sentence(from_then(missing))
-    warnings += _listed("Not screened, as no other object has an ephemeris then", _stretches(from_then(alone)))
+    noted = [(each.label, stretch) for each, stretch in [*missing, *alone] if not is_pressing(each, stretch)]
+    notes = _of_what_was_screened(screening)
+    notes += _listed("Not screened, and past by now", _stretches([x for x in noted if x[1][1] <= earliest]))
+    notes += _listed("Not screened yet, as some files end sooner", _stretches([x for x in noted if x[1][1] > earliest]))
+    warnings = missing_sentence(pressing(missing))
+    warnings += _listed("Not screened, as no other object has an ephemeris then", _stretches(pressing(alone)))
     if screening.idle and screening.span is not None:
         warnings.append(f"Not screened, as they share no time with a protected object: {_names(screening.idle)}.")
     warnings += [text for each in [*screening.protected, *screening.others] for text in each.warnings][:_NAMED]
@@ -128,6 +160,11 @@ def account_of(screening: Screening, now: np.datetime64, past_is_over: bool, max
     if screening.limits[1] == LATEST and screening.span is not None:
         warnings += ours or (theirs if past_is_over else [])
     return Account(notes, warnings, [])
+
+
+def _is_far_off(tail: Ints, now: int) -> bool:
+    """Files never end together. A tail can wait for the next files if it is a day away, or little of what is left."""
+    return bool(tail[0] - now > DAY or tail[1] - tail[0] < _SMALL_PART * (tail[1] - now))
 
 
 def _run_out(lead: str, objects: Sequence[Tracked], now: np.datetime64) -> list[str]:

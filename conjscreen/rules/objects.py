@@ -15,7 +15,7 @@ from conjscreen.formats.files.identity import designator_key, identifier_key, na
 from conjscreen.formats.files.text import catalogue_key
 from conjscreen.formats.sizes import SizesTable
 from conjscreen.orbits.ephemeris import Ephemeris
-from conjscreen.orbits.tables.joining import are_strangers
+from conjscreen.orbits.tables.joining import UNUSUAL, differ_by
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,9 @@ class Object:
     def identities(self) -> frozenset[str]:
         """All that it goes by: its identifier and its designator, or for want of both its name."""
         return frozenset({self.number, self.designator} - {""} or {name_key(self.name)} - {""})
+
+    def is_named_unlike(self, other: Self) -> bool:
+        return len({name_key(self.name), name_key(other.name)} - {""}) > 1
 
     def listed_in(self, table: Mapping[str, float]) -> float:
         """Its value in a table by `catalogue_key`, under whatever it goes by. NaN if it is not listed."""
@@ -126,9 +129,8 @@ def are_one_object(links: Links, first: Ephemeris, second: Ephemeris) -> bool:
     same = links.are_one(one, other)
     if same is None:
         return np.array_equal(first.states, second.states)
-    names_differ = len({name_key(one.name), name_key(other.name)} - {""}) > 1
-    is_certain = one.is_catalogued and other.is_catalogued and not names_differ
-    return same and (is_certain or not are_strangers(first, second))
+    is_certain = one.is_catalogued and other.is_catalogued and not one.is_named_unlike(other)
+    return same and (is_certain or not differ_by(first, second, UNUSUAL))
 
 
 def linked_in(table: SizesTable) -> list[Object]:

@@ -1,4 +1,4 @@
-"""The close approaches in a period, on the interpolant that `eph` uses."""
+"""The close approaches in a block of time, on the interpolant that `eph` uses."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from conjscreen.arrays import Bools, Floats, Ints, Stacked, blocks, dot, norm, ragged_range, take
-from conjscreen.fleet.search.periods import Period
 from conjscreen.fleet.search.sieve import STEP, Cells, Reach, Sky, close_cells, is_coarse
+from conjscreen.fleet.search.time_blocks import TimeBlock
 from conjscreen.orbits.interpolation import Variant
 from conjscreen.orbits.timescales import SECOND
 from conjscreen.pairs.gaps import could_hide
@@ -65,25 +65,25 @@ class Approaches(Stacked):
         return replace(self, objects=objects, files=files, tabulated=tabulated, states=states, jump=jump)
 
 
-def approaches_in(reach: Reach, period: Period) -> Approaches:
+def approaches_in(reach: Reach, block: TimeBlock) -> Approaches:
     """Those within reach, and those of each watched pair that has none such. The object of the lower key is first."""
     with np.errstate(all="ignore"):
-        sky = period.sky()
+        sky = block.sky()
         arcs, cell = close_cells(sky, reach)
         parts = [
-            _approaches(period, sky, reach, _closest(sky, Cells(arcs[:, s], cell[s]))) for s in blocks(len(cell), 16)
+            _approaches(block, sky, reach, _closest(sky, Cells(arcs[:, s], cell[s]))) for s in blocks(len(cell), 16)
         ]
         found = Approaches.join([part.take(part.within_reach) for part in parts])
-        if len(period.watches):
-            found = Approaches.join([found, _of_watched_pairs(period, sky, reach, found)])
+        if len(block.watches):
+            found = Approaches.join([found, _of_watched_pairs(block, sky, reach, found)])
     return found.swapped(found.objects[0] > found.objects[1])
 
 
-def _of_watched_pairs(period: Period, sky: Sky, reach: Reach, found: Approaches) -> Approaches:
+def _of_watched_pairs(block: TimeBlock, sky: Sky, reach: Reach, found: Approaches) -> Approaches:
     """Every least distance in the windows of the watches that nothing `found` lies in, however far."""
-    satisfied, _ = period.watches.meeting(found.objects, found.instant, found.instant)
-    watches = period.watches.take(~np.isin(np.arange(len(period.watches)), satisfied))
-    opens, closes = (watches.window - period.origin) / SECOND
+    satisfied, _ = block.watches.meeting(found.objects, found.instant, found.instant)
+    watches = block.watches.take(~np.isin(np.arange(len(block.watches)), satisfied))
+    opens, closes = (watches.window - block.origin) / SECOND
 
     # Each watch, with each arc of its first object and each of its second, in each cell that the three share.
     by_owner = np.argsort(sky.owner, kind="stable")
@@ -98,40 +98,40 @@ def _of_watched_pairs(period: Period, sky: Sky, reach: Reach, found: Approaches)
     row, place = ragged_range(np.maximum(last_cell - first_cell + 1, 0))
 
     parts = []
-    for block in blocks(len(row), 16):
-        rows = row[block]
-        cells = Cells(arcs[:, rows], first_cell[rows] + place[block])
-        parts.append(_approaches(period, sky, reach, _closest(sky, cells, start[rows], stop[rows])))
+    for some in blocks(len(row), 16):
+        rows = row[some]
+        cells = Cells(arcs[:, rows], first_cell[rows] + place[some])
+        parts.append(_approaches(block, sky, reach, _closest(sky, cells, start[rows], stop[rows])))
     watched = Approaches.join(parts)
     return replace(watched, within_reach=np.zeros(len(watched), bool))
 
 
-def _approaches(period: Period, sky: Sky, reach: Reach, closest: tuple[Ints, Floats, Bools]) -> Approaches:
+def _approaches(block: TimeBlock, sky: Sky, reach: Reach, closest: tuple[Ints, Floats, Bools]) -> Approaches:
     """At the times that `_closest` gives, rounded to the microsecond as a message has them."""
     arcs, time, at_edge = closest
     if not len(time):
         return Approaches.none()
     microseconds = np.rint(time * 1e6)
     time = microseconds / 1e6
-    instant = period.origin + 1000 * microseconds.astype(np.int64)
+    instant = block.origin + 1000 * microseconds.astype(np.int64)
     states = _states(sky, arcs, time)
     error = _interpolation_error(sky, arcs, time, states)
 
     tabulated, leeway, jump = np.array([instant, instant]), np.zeros((2, len(time))), np.zeros((2, 3, len(time)))
     for number in np.unique(arcs).tolist():
-        segment = period.segments[number]
+        segment = block.segments[number]
         if not segment.is_tabulated:
             side, row = np.nonzero(arcs == number)
             tabulated[side, row] = segment.tabulated_at(instant[row])
             leeway[side, row] = segment.leeway(instant[row])
             jump[side, :, row] = segment.bridge.jump if segment.bridge else 0.0
 
-    gap = period.gap[arcs].max(axis=0)
+    gap = block.gap[arcs].max(axis=0)
     distance = reach.between(*sky.sigma[arcs]) + norm(error)
     is_near = norm(states[1, :3] - states[0, :3]) <= distance + leeway.sum(axis=0)
     if len(guessed := np.flatnonzero(gap)):
         is_near[guessed] = could_hide(take(states, guessed), distance[guessed], leeway.sum(axis=0)[guessed])
-    whose = period.owner[arcs], period.file[arcs]
+    whose = block.owner[arcs], block.file[arcs]
     return Approaches(*whose, instant, tabulated, states, error, jump[1] - jump[0], gap, at_edge, is_near)
 
 

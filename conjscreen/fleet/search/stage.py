@@ -13,11 +13,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from conjscreen.arrays import Ints
 from conjscreen.fleet.files import File, Loaded, Rejected, Task, Wanted, place_of, read_states
 from conjscreen.fleet.job import Job, Workers, batched
-from conjscreen.fleet.roster import Flying, Tracked, by_identity, by_object, flying, identity_of, rejected_by_identity
+from conjscreen.fleet.roster import (
+    Orbiter,
+    Tracked,
+    by_identity,
+    by_object,
+    identity_of,
+    rejected_by_identity,
+    told_apart,
+    with_orbit,
+)
 from conjscreen.fleet.search.approaches import Approaches, approaches_in
-from conjscreen.fleet.search.periods import Arc, arcs_of, periods_of
+from conjscreen.fleet.search.time_blocks import OwnedArc, arcs_of, time_blocks_of
 from conjscreen.fleet.spool import Spool
 from conjscreen.rules.objects import Links
 
@@ -55,24 +65,25 @@ def search(job: Job, workers: Workers, protected: Sequence[int], others: Sequenc
     for tracked in sweep.others.values():
         links.learn(tracked.newest.object)
     rejected += sweep.rejected
-    copies, more = _of_protected_objects(links, ours, [tracked.newest for tracked in sweep.others.values()])
-    ours += _read(job, workers, more.places, more)[0]
-    if more.keys or sweep.rejected or len(_identities(links, ours)) < len(sweep.protected):
-        informed = _protected(job, links, ours, own_keys, rejected)
-        if list(map(_outline, informed)) != list(map(_outline, sweep.protected)):
-            sweep.approaches.close()
-            sweep = _Sweep(job, workers, informed)
-            sweep.each_alone(others)
-    taken = {each.file.key for files in _own_groups(links, ours, own_keys) for each in files} if more.keys else set()
-    for file_key in copies | taken:
-        sweep.others.pop(_key_alone(file_key), None)
+    copies, news = _of_protected_objects(links, ours, [tracked.newest for tracked in sweep.others.values()])
+    ours += _read(job, workers, news.places, news)[0]
+    are_linked_now = len(_identities(links, ours)) < len(sweep.protected)
+    if news.keys or sweep.rejected or are_linked_now:
+        sweep = sweep.again_if_changed(_protected(job, links, ours, own_keys, rejected), others)
 
+    # A file of a protected object is no other object.
+    joined = {each.file.key for files in _own_groups(links, ours, own_keys) for each in files} if news.keys else set()
+    sweep.forget(copies | joined)
     sweep.each_whole(links, rejected_by_identity(links, rejected))
-    every = [*(each.object for each in sweep.protected), *sweep.others.values()]
-    objects = {each.key: _with_designator(links, each) for each in sorted(every, key=lambda each: each.key)}
+
+    objects = {each.key: each for each in told_apart(links, [_with_designator(links, each) for each in sweep.objects])}
     conflicts = [conflict for tracked in objects.values() for conflict in tracked.conflicts]
     held = {each.file.key: each for each in ours}
     return Search(objects, links, list(dict.fromkeys([*rejected, *sweep.rejected, *conflicts])), held, sweep.approaches)
+
+
+# A protected object's key is below zero. Another's is made from a file's key: even while that file is searched alone,
+# and odd once the object is searched whole. So both sort by the place of its first file among the inputs.
 
 
 def _key_alone(file_key: int) -> int:
@@ -85,6 +96,11 @@ def _key_whole(files: Sequence[Loaded]) -> int:
     return 2 * min(each.file.key for each in files) + 1
 
 
+def _first_file_key(object_keys: Ints) -> Ints:
+    """0 for a protected object."""
+    return object_keys.clip(0) // 2
+
+
 def _own_groups(links: Links, loaded: Sequence[Loaded], own_keys: set[int]) -> list[list[Loaded]]:
     """The files of each object that has a file among the protected inputs."""
     return [files for files in by_object(links, loaded) if any(each.file.key in own_keys for each in files)]
@@ -92,11 +108,11 @@ def _own_groups(links: Links, loaded: Sequence[Loaded], own_keys: set[int]) -> l
 
 def _protected(
     job: Job, links: Links, loaded: Sequence[Loaded], own_keys: set[int], rejected: Sequence[Rejected]
-) -> list[Flying]:
+) -> list[Orbiter]:
     groups, lost = _own_groups(links, loaded, own_keys), rejected_by_identity(links, rejected)
     with np.errstate(all="ignore"):
         return [
-            flying(job, key, files, lost.get(identity_of(links, files[0].file), ()))
+            with_orbit(job, key, files, lost.get(identity_of(links, files[0].file), ()))
             for key, files in enumerate(groups, -len(groups))
         ]
 
@@ -114,7 +130,7 @@ def _of_protected_objects(links: Links, ours: Sequence[Loaded], theirs: Iterable
     return copies, Wanted(file.key for file in alike if file.key not in copies)
 
 
-def _outline(protected: Flying) -> tuple[object, ...]:
+def _outline(protected: Orbiter) -> tuple[object, ...]:
     """All that a search takes from an object, or says of it."""
     tracked, orbit = protected
     arcs = [(arc.start, arc.stop, arc.is_tabulated, tracked.files[arc.edition].key) for arc in orbit.arcs]
@@ -145,17 +161,36 @@ class _Searched(NamedTuple):
 class _Sweep:
     """One search of these protected objects. Making it searches them against each other."""
 
-    def __init__(self, job: Job, workers: Workers, protected: list[Flying]) -> None:
+    def __init__(self, job: Job, workers: Workers, protected: list[Orbiter]) -> None:
         self._job, self._workers, self.protected = job, workers, protected
         self._arcs = arcs_of(protected)
         self._batch_size = min(max(_SMALLEST_BATCH, len(protected)), _LARGEST_BATCH)
         self.others: dict[int, Tracked] = {}
         self.rejected: list[Rejected] = []
         self.approaches = Spool(Approaches.none())
-        self._identities = by_identity(each.object for each in protected)
+        self._identities = by_identity(each.tracked for each in protected)
         watches = job.watchlist.among(self._identities)
-        for found in workers.run(approaches_in, job.reach, periods_of(self._arcs, watches)):
+        for found in workers.run(approaches_in, job.reach, time_blocks_of(self._arcs, watches)):
             self._shelve(found)
+
+    @property
+    def objects(self) -> list[Tracked]:
+        """In order of key."""
+        return sorted([*(each.tracked for each in self.protected), *self.others.values()], key=lambda each: each.key)
+
+    def again_if_changed(self, protected: list[Orbiter], places: Sequence[int]) -> "_Sweep":
+        """This sweep; or a new one over the inputs at these places, if the protected objects are not what they were."""
+        if list(map(_outline, protected)) == list(map(_outline, self.protected)):
+            return self
+        self.approaches.close()
+        sweep = _Sweep(self._job, self._workers, protected)
+        sweep.each_alone(places)
+        return sweep
+
+    def forget(self, file_keys: Iterable[int]) -> None:
+        """The objects that these files were searched as."""
+        for file_key in file_keys:
+            self.others.pop(_key_alone(file_key), None)
 
     def each_alone(self, places: Sequence[int]) -> None:
         """Search every other file as an object of its own."""
@@ -167,8 +202,7 @@ class _Sweep:
         for tracked in self.others.values():
             files_of[identity_of(links, tracked.newest)].append(tracked.newest.key)
         again = [keys for identity, keys in files_of.items() if len(keys) > 1 or identity in lost]
-        for file_key in chain.from_iterable(again):
-            del self.others[_key_alone(file_key)]
+        self.forget(chain.from_iterable(again))
         wanted = (Wanted(chain.from_iterable(some)) for some in batched(again, self._batch_size))
         self._search(_Batch(list(self._workers.reading(x.places, x)), x, links, lost) for x in wanted)
 
@@ -183,26 +217,26 @@ class _Sweep:
     def _shelve(self, found: Approaches) -> None:
         """By the primary, and among one primary's by the secondary's place in the inputs."""
         primary = found.objects[0] + len(self.protected)
-        secondary_share = place_of(found.objects[1].clip(0) // 2) / len(self._workers.inputs)
+        secondary_share = place_of(_first_file_key(found.objects[1])) / len(self._workers.inputs)
         self.approaches.add(found, (_SHELVES * (primary + secondary_share) / max(len(self.protected), 1)).astype(int))
 
 
-def _search_batch(shared: tuple[Job, list[Arc], dict[str, int]], batch: _Batch) -> _Searched:
+def _search_batch(shared: tuple[Job, list[OwnedArc], dict[str, int]], batch: _Batch) -> _Searched:
     job, protected_arcs, protected_identities = shared
     loaded, rejected = _read_batch(job, batch)
     with np.errstate(all="ignore"):
         if batch.links is None:
-            others = [flying(job, _key_alone(each.file.key), [each]) for each in loaded]
+            others = [with_orbit(job, _key_alone(each.file.key), [each]) for each in loaded]
         else:
             others = [
-                flying(job, _key_whole(files), files, batch.lost.get(identity_of(batch.links, files[0].file), ()))
+                with_orbit(job, _key_whole(files), files, batch.lost.get(identity_of(batch.links, files[0].file), ()))
                 for files in by_object(batch.links, loaded)
             ]
-    identities = by_identity(each.object for each in others)
+    identities = by_identity(each.tracked for each in others)
     watches = job.watchlist.among(identities | protected_identities, involving=identities)
-    periods = periods_of([*protected_arcs, *arcs_of(others)], watches.take(watches.objects[0] < 0))
-    found = [approaches_in(job.reach, period) for period in periods if (period.owner >= 0).any()]
-    return _Searched([each.object for each in others], rejected, Approaches.join([Approaches.none(), *found]))
+    blocks = time_blocks_of([*protected_arcs, *arcs_of(others)], watches.take(watches.objects[0] < 0))
+    found = [approaches_in(job.reach, block) for block in blocks if (block.owner >= 0).any()]
+    return _Searched([each.tracked for each in others], rejected, Approaches.join([Approaches.none(), *found]))
 
 
 def _read(

@@ -132,6 +132,11 @@ class Block:
         return float(last_place(np.abs(positions).max(axis=0)[:, None])[0]) * self.scale
 
     @property
+    def span(self) -> tuple[int, int]:
+        """Its usable times."""
+        return self.clock.usable(self.metadata, self.states.instants(self.clock))
+
+    @property
     def created(self) -> int | None:
         try:
             return parse_instant(self.metadata.value("CREATION_DATE"))

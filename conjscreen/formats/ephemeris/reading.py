@@ -1,10 +1,11 @@
 """Reading ephemerides: recognise a file's format by its content, and tell its objects apart."""
 
+import contextlib
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
-from itertools import chain
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import chain, combinations, pairwise
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,15 +15,20 @@ from conjscreen.formats.ephemeris.blocks import Block, key_of
 from conjscreen.formats.ephemeris.building import build_ephemeris
 from conjscreen.formats.ephemeris.lines import Lines
 from conjscreen.formats.files.archives import documents, hold, read_bytes
+from conjscreen.formats.files.identity import name_key
 from conjscreen.formats.files.kinds import what_it_is
 from conjscreen.formats.files.paths import Found, PathLike
 from conjscreen.formats.files.text import decode
 from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.orbits.ephemeris import Ephemeris
+from conjscreen.orbits.spans import intersection, spans_of, union
 
 Reader = Callable[[bytes, str, EarthOrientation | None], list[Block]]
 """From a file's content and its source."""
 
+Item = TypeVar("Item")
+
+_MESSAGE_START = re.compile(rb"^[ \t]*CCSDS_O[EC]M_VERS", re.IGNORECASE | re.MULTILINE)
 _XML_ROOT = r"<([\w.-]+:)?{}[\s>]"
 _HEADS = 1 << 13, 1 << 18  # the bytes in which a format's start is looked for: a few at first, then below a long title
 
@@ -76,12 +82,30 @@ def parse_ephemeris(source: str, data: bytes, orientation: EarthOrientation | No
 
 def objects_in(source: str, data: bytes, orientation: EarthOrientation | None) -> dict[str, list[Block]]:
     """Each object's blocks, under its source: the file's, with #n where it holds several."""
-    by_object = defaultdict(list)
+    by_identifier = defaultdict(list)
     for block in _blocks(source, data, orientation):
-        by_object[key_of(block.metadata)].append(block)
-    if len(by_object) < 2:
-        return {source: next(iter(by_object.values()), [])}
-    return {f"{source}#{number}": blocks for number, blocks in enumerate(by_object.values(), 1)}
+        by_identifier[key_of(block.metadata)].append(block)
+    objects = [own for blocks in by_identifier.values() for own in _by_name_if_at_once(blocks)]
+    return _numbered(source, objects or [[]])
+
+
+def _numbered(source: str, objects: Sequence[Item]) -> dict[str, Item]:
+    if len(objects) == 1:
+        return {source: objects[0]}
+    return {f"{source}#{number}": each for number, each in enumerate(objects, 1)}
+
+
+def _by_name_if_at_once(blocks: list[Block]) -> list[list[Block]]:
+    """Blocks of one identifier may be of several objects if they have different names for the same time."""
+    by_name = defaultdict(list)
+    for block in blocks:
+        by_name[name_key(block.metadata.value("OBJECT_NAME", ""))].append(block)
+    if len(by_name) > 1:
+        with contextlib.suppress(InputError):
+            spans = [union(spans_of(block.span for block in some if len(block.states))) for some in by_name.values()]
+            if any(intersection(first, second).size for first, second in combinations(spans, 2)):
+                return list(by_name.values())
+    return [blocks]
 
 
 def _blocks(source: str, data: bytes, orientation: EarthOrientation | None) -> list[Block]:
@@ -113,13 +137,47 @@ def contents(found: Found) -> Iterator[Sent]:
             yield Sent(source, error, head[: _HEADS[0]])
 
 
+class DamagedMessage(InputError):
+    """One of the messages that were joined in a file."""
+
+    text = b""
+
+
 def objects_of(sent: Sent, orientation: EarthOrientation | None) -> Mapping[str, list[Block] | InputError]:
-    """As `objects_in`, with a file's fault in place of its objects."""
+    """As `objects_in`, with a fault in place of the objects that it costs: its message's, or else the file's."""
+    if isinstance(sent.data, InputError):
+        return {sent.source: sent.data}
     try:
-        return (
-            {sent.source: sent.data}
-            if isinstance(sent.data, InputError)
-            else objects_in(sent.source, sent.data, orientation)
-        )
+        return objects_in(sent.source, sent.data, orientation)
     except InputError as error:
+        with contextlib.suppress(InputError):
+            if found := _message_by_message(sent.source, sent.data, orientation):
+                return found
         return {sent.source: error}
+
+
+def _message_by_message(
+    source: str, data: bytes, orientation: EarthOrientation | None
+) -> dict[str, list[Block] | InputError]:
+    """The sound messages' objects, and then the damaged messages. Empty if the file is one message."""
+    starts = [0, *(match.start() for match in _MESSAGE_START.finditer(data))][2:]
+    if not starts:
+        return {}
+    sound, damaged, lines_above = [], list[DamagedMessage](), 0
+    for start, stop in pairwise([0, *starts, len(data)]):
+        text, lines = data[start:stop], data.count(b"\n", start, stop)
+        try:
+            _read_kvn(text, source, orientation)
+            sound.append(text)
+        except InputError as error:
+            damaged.append(DamagedMessage(_further_down(str(error), lines_above)))
+            damaged[-1].text = text
+            sound.append(b"\n" * lines)
+        lines_above += lines
+    rest = b"".join(sound)
+    objects = objects_in(source, rest, orientation).values() if rest.strip() else ()
+    return _numbered(source, [*objects, *damaged])
+
+
+def _further_down(error: str, lines: int) -> str:
+    return re.sub(r"\bline (\d+)", lambda match: f"line {int(match[1]) + lines}", error)

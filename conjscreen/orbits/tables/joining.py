@@ -3,13 +3,14 @@
 - A study never displaces the path that is flown. Alone, it serves.
 - Otherwise the newest stands. A single step that it lacks, as at a burn, is left to be bridged.
 - An older edition serves before the newer one's start. In its holes and past its end, it serves only if the two agree
-  at that edge. If they do not, that time is a gap.
+  at that edge, and until they would have drifted apart. The rest of that time is a gap.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,14 +25,26 @@ from conjscreen.orbits.timescales import SECOND
 
 SAME_ORBIT = 100.0
 """Metres within which two accounts of one time tell of the same orbit, whatever their covariances."""
-_WITHOUT_COVARIANCE = 1e3  # metres within which they agree if neither has one
-_SIGMAS = 3.0
+_AGREEMENT_WITHOUT_COVARIANCE = 1e3  # metres
+_AGREEMENT_SIGMAS = 3.0
 _UNMODELLED_DRIFT = 0.5  # m/s at which a real orbit leaves one that coasts under J2
+_COMPARED_TIMES = 9
 
-# No two predictions of one object differ by as much as any of these.
-_STRANGE_DISTANCE = 2e6  # metres
-_STRANGE_HEIGHT = 50e3  # metres of semi-major axis
-_STRANGE_TILT = np.radians(0.5)
+
+class Difference(NamedTuple):
+    """Between two orbits."""
+
+    distance: float
+    height: float
+    """Metres of semi-major axis."""
+    tilt: float
+    """Radians between their planes."""
+
+
+IMPOSSIBLE = Difference(2e6, 50e3, np.radians(0.5))
+"""No two predictions of one object differ by any of these."""
+UNUSUAL = Difference(100e3, 5e3, np.radians(0.02))
+"""Nor do most, unless the object has made a large burn."""
 
 
 def by_precedence(editions: Sequence[Ephemeris]) -> list[int]:
@@ -84,7 +97,9 @@ def _where_it_serves(older: list[Segment], standing: list[Segment], editions: Se
             continue
         if before is not None and not _agree_at(before, start, filling[0], filling[0].start, editions):
             continue
-        if after is not None and editions[after.edition].first_claimed < stop:
+        if before is not None:
+            filling = within(filling, start, _drifted_apart_at(before, filling, editions))
+        if filling and after is not None and editions[after.edition].first_claimed < stop:
             reaches_it = filling[-1].stop == stop
             if reaches_it and not _agree_at(after, stop, filling[-1], stop, editions):
                 filling = within(filling, start, editions[after.edition].first_claimed)
@@ -92,13 +107,33 @@ def _where_it_serves(older: list[Segment], standing: list[Segment], editions: Se
     return added
 
 
-def _agree_at(newer: Segment, edge: int, older: Segment, instant: int, editions: Sequence[Ephemeris]) -> bool:
-    """Whether the older piece, at `instant`, is on the orbit that the newer has at its edge."""
+def _tolerance(newer: Segment, edge: int, older: Segment, instant: int, editions: Sequence[Ephemeris]) -> float:
+    """The metres within which they agree, by the newer's covariance at its edge and the older's at `instant`."""
     sigmas = [
         editions[piece.edition].position_sigmas.under(EQUATORIAL_RADIUS**2).near(at)
         for piece, at in ((newer, edge), (older, instant))
     ]
-    tolerance = max(_SIGMAS * math.hypot(*sigmas), SAME_ORBIT) if any(sigmas) else _WITHOUT_COVARIANCE
+    return max(_AGREEMENT_SIGMAS * math.hypot(*sigmas), SAME_ORBIT) if any(sigmas) else _AGREEMENT_WITHOUT_COVARIANCE
+
+
+def _drifted_apart_at(newer: Segment, older: list[Segment], editions: Sequence[Ephemeris]) -> int:
+    """The last whole orbit after the newer's end by which the difference of their periods leaves them in agreement."""
+    edge = newer.stop
+    if older[0].start != edge:
+        return LATEST
+    ours, theirs = state_at(newer, edge), state_at(older[0], edge)
+    period = int(2 * np.pi * np.sqrt(_semi_major_axis(ours)[0] ** 3 / MU) * SECOND)
+    drift = _drift_in_an_orbit(ours, theirs)[0]
+    for orbits in range(1, min(older[-1].stop - edge, LONGEST_GUESS) // period + 1):
+        instant = min(edge + (orbits + 1) * period, older[-1].stop)
+        if drift * (instant - edge) / period > _tolerance(newer, edge, older[0], instant, editions):
+            return edge + orbits * period
+    return LATEST
+
+
+def _agree_at(newer: Segment, edge: int, older: Segment, instant: int, editions: Sequence[Ephemeris]) -> bool:
+    """Whether the older piece, at `instant`, is on the orbit that the newer has at its edge."""
+    tolerance = _tolerance(newer, edge, older, instant, editions)
     theirs, ours = state_at(older, instant), state_at(newer, edge)
     if instant == edge:
         return bool(separation(ours, theirs)[0] <= tolerance)
@@ -112,12 +147,15 @@ def _agree_at(newer: Segment, edge: int, older: Segment, instant: int, editions:
 def separation(first: Floats, second: Floats) -> Floats:
     """How far apart two states are, or will be within an orbit: a burn just made has hardly moved the object yet.
 
-    Semi-major axes that differ by da drift apart by 3 pi da in an orbit. Velocities that differ by dv swing apart by
-    dv over the rate of turn.
+    Velocities that differ by dv swing apart by dv over the rate of turn.
     """
-    drift = 3 * np.pi * np.abs(_semi_major_axis(first) - _semi_major_axis(second))
     swing = norm(first[3:] - second[3:]) / turn_rate(first)
-    return np.max([norm(first[:3] - second[:3]), drift, swing], axis=0)
+    return np.max([norm(first[:3] - second[:3]), _drift_in_an_orbit(first, second), swing], axis=0)
+
+
+def _drift_in_an_orbit(first: Floats, second: Floats) -> Floats:
+    """Semi-major axes that differ by da drift apart by 3 pi da."""
+    return 3 * np.pi * np.abs(_semi_major_axis(first) - _semi_major_axis(second))
 
 
 def _semi_major_axis(states: Floats) -> Floats:
@@ -135,7 +173,7 @@ def outdated(ephemeris: Ephemeris, made: Sequence[int], update_made: int, start:
         segments += outside([piece], replaced)
         for part in replaced:
             known_at = min(made[piece.edition], part.start)
-            stray = stray_from(known_at, state_at(part, part.start), _WITHOUT_COVARIANCE)
+            stray = stray_from(known_at, state_at(part, part.start), _AGREEMENT_WITHOUT_COVARIANCE)
             guess = Segment.of_states(
                 part.instants, part.states, part.start, part.stop, edition=part.edition, stray=stray
             )
@@ -145,29 +183,33 @@ def outdated(ephemeris: Ephemeris, made: Sequence[int], update_made: int, start:
 
 
 def _at_shared_times(first: Ephemeris, second: Ephemeris) -> tuple[Floats, Floats]:
-    """The states of each at the ends of every stretch that both cover."""
+    """The states of each at a few times in every stretch that both cover."""
     ones: list[Floats] = [np.empty((6, 0))]
     others = list(ones)
     for one in first.segments:
         for other in second.segments:
-            ends = np.array([max(one.start, other.start), min(one.stop, other.stop)])
-            if ends[1] > ends[0]:
-                ones.append(states_at(one, ends))
-                others.append(states_at(other, ends))
+            start, stop = max(one.start, other.start), min(one.stop, other.stop)
+            if stop > start:
+                instants = start + (stop - start) // (_COMPARED_TIMES - 1) * np.arange(_COMPARED_TIMES)
+                nodes = one.instants[one.instants.searchsorted(instants).clip(max=len(one.instants) - 1)].clip(
+                    start, stop
+                )
+                ones.append(states_at(one, nodes))
+                others.append(states_at(other, nodes))
     return np.concatenate(ones, axis=1), np.concatenate(others, axis=1)
 
 
 def farthest_apart(first: Ephemeris, second: Ephemeris) -> float:
-    """In metres, at the ends of the times that both cover. 0 if there are none."""
+    """In metres, at a few of the times that both cover. 0 if there are none."""
     one, other = _at_shared_times(first, second)
     return float(norm(one[:3] - other[:3]).max(initial=0))
 
 
-def are_strangers(first: Ephemeris, second: Ephemeris) -> bool:
-    """Whether they differ too much, at every time compared, to be two predictions of one object."""
+def differ_by(first: Ephemeris, second: Ephemeris, limit: Difference) -> bool:
+    """Whether at every time compared they are beyond some part of the limit."""
     one, other = _at_shared_times(first, second)
     poles = [unit(cross(states[:3], states[3:])) for states in (one, other)]
-    far = norm(one[:3] - other[:3]) > _STRANGE_DISTANCE
-    higher = np.abs(_semi_major_axis(one) - _semi_major_axis(other)) > _STRANGE_HEIGHT
-    tilted = norm(poles[0] - poles[1]) > _STRANGE_TILT
+    far = norm(one[:3] - other[:3]) > limit.distance
+    higher = np.abs(_semi_major_axis(one) - _semi_major_axis(other)) > limit.height
+    tilted = norm(poles[0] - poles[1]) > limit.tilt
     return bool(far.size and (far | higher | tilted).all())

@@ -1,4 +1,4 @@
-"""The orbit of an ephemeris."""
+"""The orbit of an ephemeris: its tables, with bridges over single missing steps and guesses in its gaps."""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ from conjscreen.orbits.tables.pieces import pieces_of, within
 from conjscreen.orbits.tables.sigmas import Sigmas
 from conjscreen.orbits.trajectory import Trajectory
 
-_SEAM = 1e-5  # seconds by which a time to the microsecond may lie outside its table
+_ROUNDING = 1e-5  # seconds by which a time to the microsecond may lie outside its table
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class TableOrbit(Orbit):
     placeholder: float
     """The position variance from which a covariance is a placeholder."""
     assumed: Sequence[float] | None = None
-    """Sigmas in RTN that stand in if the ephemeris has no covariance."""
+    """Sigmas in RTN for where the ephemeris has no covariance. Eph-Pc takes them only if it has none at all."""
     limits: tuple[int, int] = (EARLIEST, LATEST)
     """Nothing outside these instants is of interest."""
 
@@ -48,7 +48,7 @@ class TableOrbit(Orbit):
             stop = self.ephemeris.stop if after is None else after.start
             if stop - start < SHORTEST_GAP or stop <= self.limits[0] or start >= self.limits[1]:
                 continue
-            if _is_tabulated(before) and _is_tabulated(after) and (halves := bridge(before, after)):
+            if _can_be_bridged(before) and _can_be_bridged(after) and (halves := bridge(before, after)):
                 bridges += halves
             else:
                 gaps.append(Gap(start, stop, before, after))
@@ -65,40 +65,50 @@ class TableOrbit(Orbit):
         return self.ephemeris.position_sigmas.under(self.placeholder)
 
     def largest_sigma(self, until: int) -> float:
-        return max(self._sigmas.largest(until), math.hypot(*self.assumed or ()))
+        assumed = math.hypot(*self.assumed) if self.assumed and not self._has_covariance_throughout else 0.0
+        return max(self._sigmas.largest(until), assumed)
+
+    @property
+    def lacks_covariance(self) -> bool:
+        return self.assumed is None and not self._has_covariance_throughout
+
+    @cached_property
+    def _has_covariance_throughout(self) -> bool:
+        has_placeholders = len(self._sigmas.values) < len(self.ephemeris.position_sigmas.values)
+        segments = self.ephemeris.segments
+        return not has_placeholders and all(
+            self._sigmas.reach_both(x.start, x.stop, x.instants[[0, -1]]) for x in segments
+        )
 
     def trajectory(self, origin: int) -> Trajectory:
         """Eph-Pc measures the error of a coarse table itself."""
         arcs = self._filled(pieces_of(self.ephemeris.segments))
         if any(arc.bridge for arc in arcs):
-            tabulated = self._as_tabulated(origin)
+            tabulated = Trajectory(self.ephemeris, origin, self.placeholder, self.assumed)
             arcs = [_with_covariances(arc, tabulated) if arc.bridge else arc for arc in arcs]
         return Trajectory(replace(self.ephemeris, segments=tuple(arcs)), origin, self.placeholder, self.assumed)
 
-    def _as_tabulated(self, origin: int) -> Trajectory:
-        return Trajectory(self.ephemeris, origin, self.placeholder, self.assumed)
-
     def uncertainty(self, instants: Ints, tabulated: Ints, states: Floats) -> Uncertainty:
-        trajectory = self._as_tabulated(self.ephemeris.start)
+        trajectory = Trajectory(self.ephemeris, self.ephemeris.start, self.placeholder, assumed=None)
         found = Uncertainty.unknown(len(instants))
-        if trajectory.assumed is not None:
-            found.covariance[:] = identity(6) * trajectory.assumed**2
+        if self.assumed is not None:
+            found.covariance[:3, :3] = identity(3) * np.square(self.assumed)[:, None]
             found.assumed[:] = True
         elif trajectory.has_placeholder:
             found.covariance[:3, :3] = identity(3) * self.placeholder
         found.alternates[:] = found.covariance[:3, :3]
-        if trajectory.assumed is None:
-            known, run, at = _in_covariance_runs(trajectory, tabulated)
-            if known.any():
-                lapse = trajectory.seconds(instants[known]) - at
-                is_bridged = (instants != tabulated)[known]
-                at_table = take(states, known)
-                at_table[:, is_bridged] = trajectory.state(run[is_bridged], at[is_bridged])
-                found.put(np.flatnonzero(known), _interpolated(trajectory, run, at, at_table, lapse))
+
+        known, run, at = _in_covariance_runs(trajectory, tabulated)
+        if known.any():
+            lapse = trajectory.seconds(instants[known]) - at
+            is_bridged = (instants != tabulated)[known]
+            at_table = take(states, known)
+            at_table[:, is_bridged] = trajectory.state(run[is_bridged], at[is_bridged])
+            found.put(np.flatnonzero(known), _interpolated(trajectory, run, at, at_table, lapse))
         return found
 
 
-def _is_tabulated(piece: Segment | None) -> TypeGuard[Segment]:
+def _can_be_bridged(piece: Segment | None) -> TypeGuard[Segment]:
     return piece is not None and piece.stray is None and piece.stop > piece.start
 
 
@@ -119,9 +129,9 @@ def _in_covariance_runs(trajectory: Trajectory, instants: Ints) -> tuple[Bools, 
     spans, time = trajectory.covariance_spans, trajectory.seconds(instants)
     if not len(spans.run):
         return np.zeros(len(time), bool), np.empty(0, int), np.empty(0)
-    span = np.maximum(np.searchsorted(spans.start, time + _SEAM, "right") - 1, 0)
+    span = np.maximum(np.searchsorted(spans.start, time + _ROUNDING, "right") - 1, 0)
     nearest = np.clip(time, spans.start[span], spans.stop[span])
-    known = np.abs(nearest - time) <= _SEAM
+    known = np.abs(nearest - time) <= _ROUNDING
     return known, spans.run[span[known]], nearest[known]
 
 

@@ -44,6 +44,11 @@ class Sigmas:
         around = self.values[max(after - 1, 0) : after + 1]
         return float(around.min()) if len(around) else 0.0
 
+    def reach_both(self, start: int, stop: int, among: Ints) -> bool:
+        """Whether the records from one of the instants `among` to the other reach from `start` to `stop`."""
+        inside = self.instants[self.instants.searchsorted(among[0]) : self.instants.searchsorted(among[1], "right")]
+        return stop <= start or bool(len(inside) and inside[0] <= start and inside[-1] >= stop)
+
     def largest(self, until: int) -> float:
         """A bound up to that instant. The step that holds it ends at the next record, so that one counts too."""
         count = int(self.instants.searchsorted(until)) + 1

@@ -1,4 +1,4 @@
-"""The span of a search, cut into periods that are short enough for the samples of all the orbits to fit in memory."""
+"""The span of a search, cut into blocks that are short enough for the samples of all the orbits to fit in memory."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from conjscreen.arrays import Floats, Ints
-from conjscreen.fleet.roster import Flying
+from conjscreen.fleet.roster import Orbiter
 from conjscreen.fleet.search.sieve import STEP, Sky
 from conjscreen.fleet.watches import Watches
 from conjscreen.orbits.ephemeris import Segment
@@ -16,12 +16,12 @@ from conjscreen.orbits.orbit import Orbit
 from conjscreen.orbits.timescales import SECOND
 
 CELL = int(STEP) * SECOND
-_SAMPLES_IN_PERIOD = 400_000
+_SAMPLES_IN_BLOCK = 400_000
 _FEWEST_CELLS = 120
 _STENCIL_STEPS = 7  # the interpolant looks no farther from a time than so many of the longest step
 
 
-class Arc(NamedTuple):
+class OwnedArc(NamedTuple):
     """One of an orbit's arcs, and whose it is."""
 
     segment: Segment
@@ -33,13 +33,13 @@ class Arc(NamedTuple):
     longest_step: int
 
 
-def arcs_of(objects: Sequence[Flying]) -> list[Arc]:
+def arcs_of(objects: Sequence[Orbiter]) -> list[OwnedArc]:
     arcs = []
     for tracked, orbit in objects:
         for segment in orbit.arcs:
             gap = 0 if segment.stray is None else _gap_holding(orbit, segment)
             file = tracked.files[segment.edition].key
-            arcs.append(Arc(segment, tracked.key, file, gap, orbit, int(np.diff(segment.instants).max())))
+            arcs.append(OwnedArc(segment, tracked.key, file, gap, orbit, int(np.diff(segment.instants).max())))
     return arcs
 
 
@@ -49,7 +49,7 @@ def _gap_holding(orbit: Orbit, guess: Segment) -> int:
 
 
 @dataclass(frozen=True)
-class Period:
+class TimeBlock:
     """Some consecutive cells, with the part of each arc that lies in them."""
 
     origin: int
@@ -64,7 +64,7 @@ class Period:
     """Those whose windows touch it."""
 
     @classmethod
-    def of(cls, arcs: Sequence[Arc], first_cell: int, cells: int, watches: Watches) -> Self:
+    def of(cls, arcs: Sequence[OwnedArc], first_cell: int, cells: int, watches: Watches) -> Self:
         opens = first_cell * CELL - CELL // 2
         closes = opens + cells * CELL
         segments = [_around(arc, opens, closes) for arc in arcs]
@@ -87,8 +87,8 @@ class Period:
         return Sky(self.cells, table, start, stop, self.sigma, leeway, self.owner)
 
 
-def _around(arc: Arc, start: int, stop: int) -> Segment:
-    """With all the nodes that the interpolant uses from `start` to `stop`, so that it is the same in every period."""
+def _around(arc: OwnedArc, start: int, stop: int) -> Segment:
+    """With all the nodes that the interpolant uses from `start` to `stop`, so that it is the same in every block."""
     segment, margin = arc.segment, _STENCIL_STEPS * arc.longest_step
     wanted = max(start, segment.start) - margin, min(stop, segment.stop) + margin
     nodes = slice(*segment.instants.searchsorted(wanted))
@@ -96,12 +96,12 @@ def _around(arc: Arc, start: int, stop: int) -> Segment:
     return replace(alone, bridge=segment.bridge, stray=segment.stray)
 
 
-def periods_of(arcs: Sequence[Arc], watches: Watches) -> Iterator[Period]:
+def time_blocks_of(arcs: Sequence[OwnedArc], watches: Watches) -> Iterator[TimeBlock]:
     """Those in which a protected object has company."""
     ends = np.array([(arc.segment.start, arc.segment.stop) for arc in arcs], np.int64).reshape(-1, 2).T
     first, last = (ends + CELL // 2) // CELL
     owner = np.array([arc.owner for arc in arcs], np.int64)
-    most_cells = max(_SAMPLES_IN_PERIOD // max(len(np.unique(owner)), 1), _FEWEST_CELLS)
+    most_cells = max(_SAMPLES_IN_BLOCK // max(len(np.unique(owner)), 1), _FEWEST_CELLS)
 
     cell = int(first.min(initial=0))
     while (protected_ahead := (owner < 0) & (last >= cell)).any():
@@ -109,5 +109,5 @@ def periods_of(arcs: Sequence[Arc], watches: Watches) -> Iterator[Period]:
         cells = min(most_cells, int(last[protected_ahead].max()) - cell + 1)
         inside = np.flatnonzero((first < cell + cells) & (last >= cell))
         if len(np.unique(owner[inside])) > 1:
-            yield Period.of([arcs[i] for i in inside.tolist()], cell, cells, watches)
+            yield TimeBlock.of([arcs[i] for i in inside.tolist()], cell, cells, watches)
         cell += cells
