@@ -89,3 +89,71 @@ def test_a_size_is_found_alike_by_every_command(tmp_path, key):
         screened(tmp_path, message, sizes=sizes),
     ]
     assert [(report.hbr_m[0], report.secondary_designator[0]) for report in reports] == [(7, "2026-007B")] * 3
+
+
+def test_a_neighbour_from_one_launch_is_no_edition_of_ours(tmp_path):
+    neighbour = visitor(3000, (10, 20), degrees=0.4, faster=1.0)
+    ours, theirs = (replace(table, designator="2026-004A") for table in (HOST, neighbour))
+    report = fleet(folder_of(tmp_path / "ours", ours), folder_of(tmp_path / "others", dated(theirs, 3)))
+    assert report[["risk", "primary_id", "secondary_id"]].values.tolist() == [["red", "2026-004A", "2026-004A/DEB 2"]]
+
+
+@pytest.mark.parametrize("in_one_file", [False, True])
+def test_namesakes_stay_two_objects_in_their_messages(tmp_path, in_one_file):
+    first, second = (replace(x, designator="2026-007B") for x in (RED, visitor(3020, (900, 20), 3, degrees=40)))
+    texts = [dated(first, 1), dated(second, 2)]
+    others = folder_of(tmp_path / "others", *(["".join(texts)] if in_one_file else texts))
+    fleet(folder_of(tmp_path / "ours", HOST), others, write_cdm=tmp_path / "drop")
+    events = conjscreen.events(conjscreen.screen(tmp_path / "drop"), now="2026-03-14")
+    assert sorted(events.risk) == ["green", "red"]
+
+
+@pytest.mark.parametrize(
+    ("newer", "warning"),
+    [
+        (lambda table: dated(replace(table, name="OTHER"), 2), "under another name"),
+        (lambda table: oem(table).replace("CREATION_DATE = 2026", "CREATION_DATE = 2027"), "dated in the future"),
+    ],
+)
+def test_a_doubtful_precedence_is_warned_of(tmp_path, newer, warning):
+    others = folder_of(tmp_path / "others", dated(RED, 1), newer(visitor(3000, (900, 20))))
+    with pytest.warns(UserWarning, match=warning):
+        fleet(folder_of(tmp_path / "ours", HOST), others)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_files_that_cannot_be_ranked_leave_the_pass_unknown(tmp_path, order):
+    others = folder_of(tmp_path / "others", *[RED, visitor(3000, (300, 20e3))][::order])
+    report = fleet(folder_of(tmp_path / "ours", HOST), others)
+    assert set(report.risk) == {"unknown"} and "ok" in set(report.status)
+
+
+def test_a_damaged_message_costs_only_its_own_object(tmp_path):
+    stale, fresh = dated(visitor(5000, (900, 20), 3), 1), dated(visitor(5000, (10, 20), 3), 2)
+    joined = oem(RED) + fresh.replace("EME2000", "B1950", 1)
+    report = fleet(folder_of(tmp_path / "ours", HOST), folder_of(tmp_path / "others", stale, joined))
+    sound = report[report.status == "ok"]
+    assert set(zip(sound.secondary_id, sound.risk, strict=True)) == {("2", "red"), ("3", "unknown")}
+    line = joined[: joined.index("B1950")].count("\n") + 1
+    assert report.error.iloc[-1].startswith(f"line {line}:")
+
+
+def test_eph_warns_of_a_newer_file_of_the_primary(tmp_path):
+    others = folder_of(tmp_path / "others", HOST, dated(visitor(3000, (900, 20)), 3))
+    with pytest.warns(UserWarning, match="newer file of the primary"):
+        conjscreen.screen_ephemerides(written(tmp_path / "old.oem", dated(RED, 1)), others, hbr_m=10)
+
+
+def test_assumed_sigmas_stand_in_where_a_covariance_ends(tmp_path):
+    far = visitor(5000, (100, 8e3))
+    half = oem(far.rows(TIMES <= 3600), replace(far.rows(TIMES >= 3600), covariances=None))
+    ours, rows = folder_of(tmp_path / "ours", HOST), []
+    for text in (half, oem(replace(far, covariances=None))):
+        report = fleet(ours, folder_of(tmp_path / "others", text), secondary_sigma_m=(1e3, 10e3, 3e3), hbr_m=20)
+        rows.append(report.iloc[report.pc.argmax()])
+    assert (
+        rows[0].risk == "yellow"
+        and rows[0].pc == pytest.approx(rows[1].pc)
+        and "covariance_rounded" not in rows[0]["flags"]
+    )
+    assert "No covariance for some or all of the time: DEB 2" in summary(ours, "--against", tmp_path / "others")

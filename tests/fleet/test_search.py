@@ -27,8 +27,8 @@ def seconds(report):
     return (report.tca - pd.Timestamp(NIGHT, tz="UTC")).dt.total_seconds()
 
 
-def visitor(at, miss, number=2, degrees=100, **options):
-    return table_through(f"DEB {number}", passing(state_at(HOST, at), degrees, miss, 1.01), at, TIMES, **options)
+def visitor(at, miss, number=2, degrees=100, faster=1.01, **options):
+    return table_through(f"DEB {number}", passing(state_at(HOST, at), degrees, miss, faster), at, TIMES, **options)
 
 
 def folder_of(path, *tables):
