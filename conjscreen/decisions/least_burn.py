@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, Ints, group_max
+from conjscreen.arrays import Bools, Floats, Ints
 from conjscreen.decisions.burns import Response, Trials
 from conjscreen.searches import find_minimum, find_root
 
@@ -62,7 +62,9 @@ def least_burns(response: Response, target: float, largest: float, overshoot: fl
     reach = (1 + overshoot) * ends
 
     def least(is_enough: Bools) -> Floats:
-        return -group_max(band[is_enough], -ends[is_enough], 2 * count).reshape(2, count) + 0.0
+        smallest = np.full(2 * count, np.nan)
+        np.fmin.at(smallest, band[is_enough], ends[is_enough])
+        return smallest.reshape(2, count)
 
     return LeastBurns(least(next_unsafe > largest), least((next_unsafe > reach) & (margin(reach, band) >= 0)))
 

@@ -68,7 +68,9 @@ def test_starlinks_covariances_come_back_from_every_second_one(read):
 
 
 def test_iss(read):
-    row = conjscreen.screen_ephemerides(read("ISS.*"), replace(read("ISS.*"), object_id="2026-001A"), hbr=60).iloc[0]
+    row = conjscreen.screen_ephemerides(
+        read("ISS.*"), replace(read("ISS.*"), object_id="2026-001A", object_name="TWIN"), hbr=60
+    ).iloc[0]
     assert row["flags"] == ["covariance_missing"] and np.isnan(row.pc) and row.miss_distance_m == 0
 
 

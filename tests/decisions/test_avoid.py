@@ -123,7 +123,7 @@ def test_a_doubtful_message_is_flagged(tmp_path):
 
 
 UNPLANNED = {
-    "6x6": kvn(with_secondary(another(HARMLESS, 2), covariance=HARMLESS.secondary.covariance[:3, :3])),
+    "usable covariance": kvn(with_secondary(another(HARMLESS, 2), covariance=np.zeros((3, 3)))),
     "rejected": kvn(another(HARMLESS, 2)).replace("EME2000", "NONSENSE"),
     "30 days": kvn(another(HARMLESS, 800)),
 }
@@ -139,6 +139,23 @@ def test_an_event_that_cannot_be_planned_for_is_named_and_nothing_reads_as_safe(
     assert row.partial_burn_mps == pytest.approx(alone, rel=1e-3)
     done = run("avoid", tmp_path / "drop", "--lead", 1, "--fail-on", "red", "-q")
     assert done.returncode == 3 and "Not planned for: OTHER" in done.stdout
+
+
+def test_a_message_with_position_covariances_alone_gives_nearly_the_same_burn(tmp_path):
+    cut = with_secondary(RISKY, covariance=RISKY.secondary.covariance[:3, :3])
+    assert planned(tmp_path, cut, lead=1).burn_mps[0] == pytest.approx(
+        planned(tmp_path, RISKY, lead=1).burn_mps[0], rel=0.02
+    )
+
+
+@pytest.mark.parametrize("margin", [0.1, 0.5, 3])
+def test_every_burn_within_the_margin_of_the_advised_one_is_safe(tmp_path, margin):
+    advised = planned(tmp_path, RISKY, lead=1, margin=margin).advised_burn_mps[0]
+    is_safe = [
+        planned(tmp_path, RISKY, lead=1, burn=share * advised).meets_target[0]
+        for share in (0.98, *np.linspace(1, 1 + margin, 4))
+    ]
+    assert is_safe == [False, True, True, True, True]
 
 
 def test_a_burn_inside_a_slow_encounter_has_no_answer(tmp_path):

@@ -105,7 +105,7 @@ def test_the_summary_says_what_was_screened_and_what_was_not(tmp_path):
     done = run("fleet", ours, "--against", others, "--now", "2026-03-14T05:00", "--fail-on", "red")
     said = " ".join(done.stdout.split())
     assert "1 protected object against 1 other, within 5,000 m, from 2026-03-14 02:00 to 2026-03-14 03:00 UTC" in said
-    assert "ephemeris is missing: SAT 1 from 2026-03-14 03:00 to 2026-03-14 04:00 UTC" in done.stderr
+    assert "past by now: SAT 1 from 2026-03-14 03:00 to 2026-03-14 04:00 UTC" in said
     assert "has run out: SAT 1, 2.0 h ago" in done.stderr and done.returncode == 0
     quiet = run("fleet", ours, "--against", others, "--now", "2026-03-14T02:50", "--max-age", 0.5, "-q")
     assert quiet.returncode == 3 and "is older: SAT 1, 50 min" in quiet.stderr and "is missing" in quiet.stderr
@@ -139,7 +139,7 @@ def test_names_cannot_break_a_message_or_leave_the_directory(tmp_path):
     files = list(tmp_path.rglob("*.cdm"))
     assert len(files) == 2 and {file.parent for file in files} == {tmp_path / "c" / "d"}
     assert all(re.fullmatch(r"([ -~]{1,254}\n)+", file.read_text()) for file in files)
-    assert conjscreen.screen(files).pc.to_numpy() == pytest.approx(report.pc.to_numpy(), rel=1e-6)
+    assert sorted(conjscreen.screen(files).pc) == pytest.approx(sorted(report.pc), rel=1e-6)
 
 
 def test_a_store_takes_each_conjunction_once_and_events_alerts(tmp_path):

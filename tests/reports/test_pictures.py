@@ -81,7 +81,7 @@ def test_the_page_in_a_browser(tmp_path):
         page.goto((tmp_path / "r.html").as_uri())
 
         def column(number):
-            return page.locator(f"#rows tbody tr:not([hidden]) td:nth-child({number})").all_inner_texts()
+            return page.locator(f"#rows tbody tr:not([hidden], .pass) td:nth-child({number})").all_text_contents()
 
         assert "2,000 most pressing" in page.inner_text("body") and "<b>empty" in page.inner_text("details")
         assert len(column(1)) == 50 and "red" in column(1)[0]
@@ -89,6 +89,8 @@ def test_the_page_in_a_browser(tmp_path):
             page.get_by_role("button", name="Miss (m)").click()
             misses = [float(text.replace(",", "")) for text in column(8)]
             assert misses == sorted(misses, reverse=descending) and len(set(misses)) > 20
+        page.set_viewport_size({"width": 1300, "height": 800})
+        assert page.evaluate("(box => box.scrollWidth <= box.clientWidth)(document.querySelector('.scroll'))")
         page.select_option("#risk", "yellow")
         assert {text.split()[-1] for text in column(1)} == {"yellow"}
         page.select_option("#risk", "")

@@ -12,12 +12,13 @@ _PLACEHOLDERS = {
 _DESIGNATOR = re.compile(r"(\d{4})-(\d{3})([A-Z]{1,3})")
 _SHORT_DESIGNATOR = re.compile(r"(\d\d)(\d{3})([A-Z]{1,3})")
 _NO_LAUNCH = re.compile(r"(\d\d|\d{4}-)000[A-Z]+|\d{4}-000|(0000|9999|YYYY)-.*")
+_DASH = re.compile("[\u2010-\u2014\u2212]")  # as a document sets it
 _FIRST_LAUNCH_YEAR = "57"
 
 
 def designator_key(text: str | None) -> str:
     """An international designator as YYYY-NNNP, also from an element set's YYNNNP. Empty if the text is not one."""
-    plain = (text or "").strip().upper()
+    plain = _DASH.sub("-", (text or "").strip().upper())
     if _NO_LAUNCH.fullmatch(plain):
         return ""
     if short := _SHORT_DESIGNATOR.fullmatch(plain):
