@@ -1,7 +1,9 @@
 """The failures that are reported to the user as one line, without a traceback."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Iterator
 from importlib.util import find_spec
 
 
@@ -19,6 +21,19 @@ class ArgumentError(ConjscreenError, ValueError):
 
 class WorkLimit(ArithmeticError):
     """A computation reached the bound on its work or memory, and has no value to give."""
+
+
+@contextlib.contextmanager
+def one_input() -> Iterator[None]:
+    """Work on one input. A failure that nobody foresaw becomes an `InputError`, so that it costs that input alone."""
+    try:
+        yield
+    except ConjscreenError:
+        raise
+    except Exception as error:
+        if os.environ.get("CONJSCREEN_TRACEBACK"):
+            raise
+        raise InputError(f"the computation failed: {type(error).__name__}: {error}") from error
 
 
 def require(extra: str, *modules: str) -> None:

@@ -1,6 +1,6 @@
 """One satellite's plan: a row for each burn time, and the trade space of time and size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from conjscreen.arrays import Bools, Floats
 from conjscreen.decisions.burns import LONGEST_FLIGHT, Response
 from conjscreen.decisions.least_burn import LeastBurns, least_burns
 from conjscreen.decisions.threats import Satellite, Threats
-from conjscreen.errors import ConjscreenError
+from conjscreen.errors import ConjscreenError, InputError, one_input
 from conjscreen.formats.arrow import Table, is_present
 from conjscreen.orbits.kepler import perigee_height, sense_of, to_elements
 from conjscreen.orbits.local import rtn_axes
@@ -85,8 +85,14 @@ def event_names(threats: Threats) -> np.ndarray:
 
 
 def plan(request: Request, satellite: Satellite) -> Plan:
+    """If that fails, every event is unplanned, with the cause."""
     with np.errstate(all="ignore"):
-        return _plan(request, satellite)
+        try:
+            with one_input():
+                return _plan(request, satellite)
+        except InputError as error:
+            threats = replace(satellite.threats, why_not=np.full(len(satellite.threats), str(error), object))
+            return _plan(request, satellite._replace(threats=threats))
 
 
 def _plan(request: Request, satellite: Satellite) -> Plan:

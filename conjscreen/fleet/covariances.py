@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from conjscreen.arrays import Floats, Ints, Stacked
-from conjscreen.errors import InputError
+from conjscreen.errors import InputError, one_input
 from conjscreen.fleet.encounters import Encounters
 from conjscreen.fleet.files import (
     CHANGED,
@@ -171,10 +171,13 @@ def _reply_to_task(job: Job, asked: tuple[Task, dict[int, _Request]]) -> list[_R
 def _reply(job: Job, request: _Request, again: Opened) -> _Reply:
     file, questions = request.file, request.questions
     try:
-        instants = None if request.whole else questions.tabulated
-        ephemeris = read_covariances(again, file, request.held, instants, job.context.orientation)
+        with one_input():
+            instants = None if request.whole else questions.tabulated
+            ephemeris = read_covariances(again, file, request.held, instants, job.context.orientation)
+            orbit = job.orbit_of(ephemeris, request.is_protected)
+            answers = _Answers(
+                questions.seat, orbit.uncertainty(questions.instant, questions.tabulated, questions.state)
+            )
     except InputError as error:
         return _Reply(file.key, error=str(error))
-    orbit = job.orbit_of(ephemeris, request.is_protected)
-    answers = _Answers(questions.seat, orbit.uncertainty(questions.instant, questions.tabulated, questions.state))
     return _Reply(file.key, questions.slice_number, answers, ephemeris if request.whole else None)

@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from conjscreen.arrays import Ints
-from conjscreen.errors import InputError
+from conjscreen.errors import InputError, one_input
 from conjscreen.formats.ephemeris.blocks import Block
 from conjscreen.formats.ephemeris.building import add_covariances, build_ephemeris
 from conjscreen.formats.ephemeris.claims import Claim, claim_of
@@ -182,16 +182,22 @@ def read_states(task: Task, setup: Setup, wanted: Wanted | None = None) -> Itera
     """The first reading."""
     for key, source, content, text in opened(task, setup.orientation, wanted):
         try:
-            if isinstance(content, InputError):
-                raise content
-            if isinstance(content, Ephemeris):
-                ephemeris, ends = content, None
-            else:
-                no_instants = np.empty(0, np.int64)
-                ephemeris, ends = build_ephemeris(source, content, setup.orientation, no_instants), _ends(content)
-            yield Loaded(File.of(key, ephemeris), ephemeris, ends)
+            with one_input():
+                read: Loaded | Rejected = _loaded(key, source, content, setup.orientation)
         except InputError as error:
-            yield Rejected(source, str(error), claim_of(source, text or _first_keys(content)))
+            read = Rejected(source, str(error), claim_of(source, text or _first_keys(content)))
+        yield read
+
+
+def _loaded(
+    key: int, source: str, content: list[Block] | Ephemeris | InputError, orientation: EarthOrientation | None
+) -> Loaded:
+    if isinstance(content, InputError):
+        raise content
+    if isinstance(content, Ephemeris):
+        return Loaded(File.of(key, content), content)
+    ephemeris = build_ephemeris(source, content, orientation, covariance_at=np.empty(0, np.int64))
+    return Loaded(File.of(key, ephemeris), ephemeris, _ends(content))
 
 
 def _first_keys(content: list[Block] | Ephemeris | InputError) -> bytes:

@@ -1,11 +1,14 @@
 """From files to objects: which files are of one object, and the orbit that they give it together."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from conjscreen.arrays import Ints
+from conjscreen.errors import InputError, one_input
 from conjscreen.fleet.files import File, Loaded, Rejected
 from conjscreen.fleet.job import Job
 from conjscreen.formats.ephemeris.claims import Claim
@@ -143,7 +146,7 @@ def by_object(links: Links, loaded: Iterable[Loaded]) -> list[list[Loaded]]:
     return objects
 
 
-def with_orbit(job: Job, key: int, loaded: Sequence[Loaded], lost: Sequence[Rejected] = ()) -> Orbiter:
+def _with_orbit(job: Job, key: int, loaded: Sequence[Loaded], lost: Sequence[Rejected]) -> Orbiter:
     """One object from its files, which are in order of precedence. `lost` are the files of it that were rejected."""
     kept, conflicts = _without_rivals(loaded)
     files = [each.file for each in kept]
@@ -154,6 +157,22 @@ def with_orbit(job: Job, key: int, loaded: Sequence[Loaded], lost: Sequence[Reje
         key, files, orbit.spans, orbit.gaps, lost, conflicts, warnings, lacks_covariance=orbit.lacks_covariance
     )
     return Orbiter(tracked, orbit)
+
+
+def with_orbits(
+    job: Job, links: Links, files_by_key: Mapping[int, Sequence[Loaded]], lost: Mapping[str, Sequence[Rejected]]
+) -> tuple[list[Orbiter], list[Rejected]]:
+    """Each object from its files; and the files of any whose orbit could not be made."""
+    orbiters, rejected = [], []
+    for key, loaded in files_by_key.items():
+        try:
+            with np.errstate(all="ignore"), one_input():
+                orbiters.append(_with_orbit(job, key, loaded, lost.get(identity_of(links, loaded[0].file), ())))
+        except InputError as error:
+            for file in (each.file for each in loaded):
+                claim = Claim(file.object.identifier, file.object.name, file.object.stated_designator)
+                rejected.append(Rejected(file.source, str(error), claim))
+    return orbiters, rejected
 
 
 def joined(editions: Sequence[Ephemeris], lost_updates: Sequence[Rejected]) -> Ephemeris:

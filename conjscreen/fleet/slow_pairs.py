@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conjscreen.arrays import Floats
-from conjscreen.errors import InputError
+from conjscreen.errors import InputError, one_input
 from conjscreen.fleet.encounters import Encounters
 from conjscreen.fleet.job import Job, Workers
 from conjscreen.fleet.roster import Tracked, joined
@@ -73,13 +73,13 @@ def _integrate(setup: Setup, task: _Task) -> EphPc:
     if first is None or second is None:
         return EphPc(doubts=[Doubt("covariance_missing", True, ANY, unsettles=True)])
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), one_input():
             primary, secondary = first.trajectory(task.start), second.trajectory(task.start)
             pair = TrajectoryPair(primary, secondary, task.radius, 0.0, float(primary.seconds(task.stop)))
             if not len(pair.with_covariance):
                 return EphPc()
             columns, findings, *_ = measure(pair, setup)
-    except (InputError, ArithmeticError, ValueError, MemoryError):
+    except InputError:
         return EphPc(doubts=[Doubt("not_converged", True, ANY, unsettles=True)])
 
     matters = np.fmax(findings.ceiling[0], columns["pc_upper"]) >= setup.settings.yellow

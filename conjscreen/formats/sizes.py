@@ -61,9 +61,16 @@ class SizesTable:
         header = find_header(self._lines, _is_header)
         if header is None:
             raise InputError(f"{path}: no header with the columns id and radius_m, or ObjectID and HBR")
-        self._names, self._rows = header.names, list(rows(self._lines, header))
-        for row in (row for row in self._rows if row.error and not 0 < len(row.cells) < len(header.names)):
-            raise InputError(f"{path}: {row.error}")
+        try:
+            self._names, self._rows = header.names, list(rows(self._lines, header))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        for row in self._rows:
+            is_short = 0 < len(row.cells) < len(header.names)
+            if row.error and not is_short:
+                raise InputError(f"{path}: {row.error}")
+            if not row.ended and (row.error or row.cells[-1].endswith((".", ","))):
+                raise InputError(f"{path}: line {row.line}: {MAY_BE_CUT}")
 
     def radii(self) -> dict[str, float]:
         """In metres, by `catalogue_key`."""

@@ -1,12 +1,13 @@
 """One chunk of messages to its rows of the report: normalise, measure, judge."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Ints, norm, take
-from conjscreen.errors import ConjscreenError
+from conjscreen.arrays import Bools, Floats, Ints, norm, take
+from conjscreen.errors import ConjscreenError, InputError, one_input
 from conjscreen.formats.arrow import Table, absent, concatenate, is_present, select
 from conjscreen.formats.fingerprints import fingerprints, is_among
 from conjscreen.formats.sizes import LARGEST_RADIUS
@@ -15,7 +16,8 @@ from conjscreen.messages.batch import Batch
 from conjscreen.messages.context import Context
 from conjscreen.messages.findings import FINDINGS
 from conjscreen.messages.registry import CURVED, NEEDED_SAMPLING
-from conjscreen.messages.verdict import findings_of
+from conjscreen.messages.rounded_states import doubt_of_rounded_states
+from conjscreen.messages.verdict import findings_of, own_estimate
 from conjscreen.rules.columns import BASE_COLUMNS, FLEET_COLUMNS, FOR_HISTORY
 from conjscreen.rules.declarations import Metric
 from conjscreen.rules.flags import flag_columns
@@ -50,7 +52,17 @@ def sound_batch(messages: Table, context: Context) -> tuple[Batch, np.ndarray]:
 
 
 def screen_chunk(messages: Table, context: Context) -> Table:
-    return report_of(messages, measure_chunk(messages, context))
+    """If that fails, the chunk is halved until the failure stands alone, as a rejected row."""
+    try:
+        with one_input():
+            return report_of(messages, measure_chunk(messages, context))
+    except InputError as error:
+        size = len(messages["source"])
+        if size > 1:
+            halves = slice(size // 2), slice(size // 2, None)
+            return concatenate([screen_chunk(select(messages, half), context) for half in halves])
+        rejected = messages | {"error": np.full(size, str(error), object)}
+        return report_of(rejected, measure_chunk(rejected, context))
 
 
 class Measured(NamedTuple):
@@ -72,7 +84,20 @@ def measure_chunk(messages: Table, context: Context) -> Measured:
         if not len(batch):
             return Measured(errors, batch, {}, Findings([Estimate.where_known("2d", np.empty(0))], []))
         found, raised = _run_metrics(batch)
-        return Measured(errors, batch, found | _geometry(batch), findings_of(batch, found, raised))
+        findings = findings_of(batch, found, raised)
+        doubt = doubt_of_rounded_states(batch, *findings.standing(context.settings), _plain_pc)
+        return Measured(errors, batch, found | _geometry(batch), findings.with_doubts([doubt]))
+
+
+def _plain_pc(batch: Batch) -> Floats:
+    """Our own estimate, by the metrics that need no sampling."""
+    metrics = [
+        metric
+        for metric in batch.context.metrics
+        if metric.name in ("pc", *CHECKING_METRICS) and metric.name not in ("mc", "wpc")
+    ]
+    plain = Batch(batch.messages, batch.hard_body, replace(batch.context, metrics=metrics))
+    return own_estimate(plain, *_run_metrics(plain))
 
 
 def report_of(messages: Table, measured: Measured) -> Table:

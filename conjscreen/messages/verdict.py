@@ -25,7 +25,7 @@ class Choice:
     def __init__(self, size: int, settings: Settings) -> None:
         self.pc, self.method, self._settings = np.full(size, np.nan), absent("text", size), settings
 
-    def take(self, estimate: Estimate, where: Bools | bool = True) -> None:
+    def adopt(self, estimate: Estimate, where: Bools | bool = True) -> None:
         """Only a value is ever taken. With nothing standing, any value is."""
         taken = (where | np.isnan(self.pc)) & ~np.isnan(estimate.value)
         self.pc[taken], self.method[taken] = estimate.value[taken], estimate.method
@@ -42,31 +42,40 @@ def differs(better: Floats, usual: Floats, settings: Settings) -> Bools:
     return matters & (np.abs(better - usual) > settings.pc_tolerance * usual)
 
 
-def decide(known: Estimates, extended: Bools, settings: Settings) -> Choice:
-    """The table in docs/methods.md, a line for each row. A sound estimate gives way only to a higher one."""
+def decide(known: Estimates, extended: Bools, is_mended: Bools, settings: Settings) -> Choice:
+    """The table in docs/methods.md, a line for each row. A sound estimate gives way only to a higher one.
+
+    Where a position covariance `is_mended`, its thinnest direction is our guess, and cannot clear a straight pass.
+    """
     choice = Choice(len(extended), settings)
     rate = known.rate.value
     rate_may_lower = known.rate_needed & ~known.rate_cut_short & ~(rate < _COLLAPSE * known.curved.value)
-    choice.take(known.one_covariance)
-    choice.take(known.flat)
-    choice.take(known.curved, where=choice.differs_from(known.curved.value))
-    choice.take(known.rate, where=extended | choice.is_under(rate) | (rate_may_lower & choice.differs_from(rate)))
-    choice.take(known.sampled, where=known.sampling_needed | choice.is_under(known.sampled_low))
-    choice.take(known.shells, where=choice.is_under(known.shells_low))
-    choice.take(known.ephemerides, where=choice.pc < known.ephemerides.value)
+    choice.adopt(known.one_covariance)
+    choice.adopt(known.flat)
+    choice.adopt(known.curved, where=choice.differs_from(known.curved.value))
+    choice.adopt(known.rate, where=extended | choice.is_under(rate) | (rate_may_lower & choice.differs_from(rate)))
+    choice.adopt(known.sampled, where=known.sampling_needed | choice.is_under(known.sampled_low))
+    choice.adopt(known.flat, where=is_mended & ~extended & choice.is_under(known.flat.value))
+    choice.adopt(known.shells, where=choice.is_under(known.shells_low))
+    choice.adopt(known.ephemerides, where=choice.pc < known.ephemerides.value)
     return choice
+
+
+def own_estimate(batch: Batch, found: Table, raised: Mapping[str, Bools]) -> Floats:
+    return decide(Estimates.gather(batch, found, raised), batch.extended, batch.either("indefinite"), batch.settings).pc
 
 
 def findings_of(batch: Batch, found: Table, raised: Mapping[str, Bools]) -> Findings:
     """`found` has every metric's columns, NaN where not computed, and `raised` the metrics' flags."""
     settings, known = batch.settings, Estimates.gather(batch, found, raised)
-    own = decide(known, batch.extended, settings)
+    own = decide(known, batch.extended, batch.either("indefinite"), settings)
     flags = data_flags(batch)
     flags["pc_2d_inaccurate"] = differs(own.pc, batch.pc_2d, settings)
     flags["extended_encounter"] = batch.extended
-    # The provider's method may be as good as ours, and then its number is no 2D one.
+    # A provider may use any of our methods, and seldom says truly which.
     stated = known.provider.number
-    matches_ours = np.abs(own.pc - stated) <= settings.provider_tolerance * stated
+    ours = np.array([own.pc, known.curved.value, known.rate.value, known.sampled.value])
+    matches_ours = (np.abs(ours - stated) <= settings.provider_tolerance * stated).any(axis=0)
     raised = {**raised, "provider_pc_differs": raised.get("provider_pc_differs", False) & ~matches_ours}
     doubts = [Doubt(name, where) for name, where in (*raised.items(), *flags.items())]
 
@@ -101,6 +110,8 @@ def _doubts_of_covariances(batch: Batch, known: Estimates, pc: Floats, so_far: S
     others = np.fmax.reduce([known.flat.value, known.curved.value, known.rate.number, known.sampled.number])
     far_off = np.fmax(pc * FAR_OFF, others)
     if_lost = np.where(batch.covariances == 2, np.where(violation, far_off, pc * _NEAR), np.nan)
+    highest_2d = np.fmax.reduce([pc, known.flat.value, known.curved.value])
+    if_rounded = np.fmax(np.where(violation, FAR_OFF * highest_2d, np.nan), np.fmax(if_lost, greatest))
     if_typed_in = np.where(violation & np.isnan(known.sampled.value), far_off, pc * _NEAR)
 
     def shown_where_it_matters(flag: str, applies: Bools, ceiling: Floats) -> Doubt:
@@ -109,7 +120,7 @@ def _doubts_of_covariances(batch: Batch, known: Estimates, pc: Floats, so_far: S
 
     return [
         Doubt("covariance_rounded", rounding_shows),
-        shown_where_it_matters("covariance_rounded", batch.either("rounded"), np.fmax(if_lost, greatest)),
+        shown_where_it_matters("covariance_rounded", batch.either("rounded"), if_rounded),
         shown_where_it_matters("covariance_uncorrelated", batch.either("uncorrelated"), if_typed_in),
         Doubt("covariance_npd", False, np.where(batch.either("indefinite"), if_lost, np.nan)),
         Doubt("velocity_covariance_missing", False, np.where(batch.has_6x6, np.nan, if_lost)),

@@ -21,7 +21,7 @@ _NAMES = {
     "MOD": r"MOD(EARTH)?|MEANOFDATE",
     "TOD": r"TOD(EARTH)?|TRUEOFDATE",
     "TDR": r"TDR|EFG|GTOD|PEF",
-    "ITRF": r"ITRF\d*",
+    "ITRF": r"ITRF\d*|FIXEDEARTH",
 }
 _FARTHEST = 2e9  # metres: beyond the Earth's Hill sphere
 

@@ -24,6 +24,7 @@ from conjscreen.orbits.repair import is_indefinite
 ROUND_OFF = 1e-12
 """The share of its block's largest variance below which a variance may be a zero that arithmetic disturbed."""
 FULL_PRECISION = 13
+_TELLING_ZEROS = 3
 
 
 def is_negative_variance(variances: Floats) -> Bools:
@@ -78,10 +79,15 @@ def last_place(values: Floats) -> Floats:
 
 
 def covariance_digits(covariance: Floats) -> Ints:
-    """Of the block that has the fewest: with a fixed number of decimals, velocity terms keep fewer than positions."""
+    """Of the block that has the fewest: with a fixed number of decimals, velocity terms keep fewer than positions.
+
+    In a fixed width the largest variance keeps fewest. It counts where it lacks more than its own zeros would explain.
+    """
     blocks = covariance[:3, :3], covariance[3:, :3], covariance[3:, 3:]
     digits = [np.where(x.any(axis=(0, 1)), significant_digits(x.reshape(9, -1)), FULL_PRECISION) for x in blocks]
-    return np.min(digits, axis=0)
+    of_blocks = np.min(digits, axis=0)
+    of_largest = significant_digits(diagonal(covariance)[:3].max(axis=0)[None])
+    return np.where(of_largest <= digits[0] - _TELLING_ZEROS, np.minimum(of_largest, of_blocks), of_blocks)
 
 
 def completed(state: Floats, position: Floats) -> Floats:

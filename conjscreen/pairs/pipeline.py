@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conjscreen.errors import ConjscreenError, InputError
+from conjscreen.errors import ConjscreenError, InputError, one_input
 from conjscreen.formats.arrow import Table, absent
 from conjscreen.formats.ephemeris.building import build_ephemeris
 from conjscreen.formats.ephemeris.reading import Sent, contents, objects_of
@@ -122,9 +122,11 @@ def _secondaries(
         return
     for source, blocks in objects_of(item, orientation).items():
         try:
-            yield source, blocks if isinstance(blocks, InputError) else build_ephemeris(source, blocks, orientation)
+            with one_input():
+                built = blocks if isinstance(blocks, InputError) else build_ephemeris(source, blocks, orientation)
         except InputError as error:
-            yield source, error
+            built = error
+        yield source, built
 
 
 def _screened(job: Job, source: str, secondary: Ephemeris | InputError) -> Screened:
@@ -134,24 +136,23 @@ def _screened(job: Job, source: str, secondary: Ephemeris | InputError) -> Scree
     details: Sequence[Table] = [{}, {}, {}, {}]
     gaps, outdates_primary = [], False
     try:
-        if isinstance(secondary, InputError):
-            raise secondary
-        row |= _names("secondary", secondary)
-        links = Links([*job.context.linked, Object.of(primary), Object.of(secondary)])
-        row["same_object"] = are_one_object(links, primary, secondary)
-        if row["same_object"] and job.skips_own:
-            row |= {"status": "skipped", "risk": None}
-            is_newer = by_precedence([primary, secondary])[0] == 1 and secondary.made > primary.made
-            outdates_primary = is_newer and farthest_apart(primary, secondary) > SAME_ORBIT
-        else:
-            found, tables = assess(pair := _paired(job, secondary), job.context, job.with_curve)
-            details = [*tables, radius_table(pair) if found.get("nc", np.nan) >= job.radii_from else {}]
-            row |= found | {"status": "ok"}
-            gaps = [*_gaps_of(pair, pair.primary), *_gaps_of(pair, pair.secondary)]
+        with one_input():
+            if isinstance(secondary, InputError):
+                raise secondary
+            row |= _names("secondary", secondary)
+            links = Links([*job.context.linked, Object.of(primary), Object.of(secondary)])
+            row["same_object"] = are_one_object(links, primary, secondary)
+            if row["same_object"] and job.skips_own:
+                row |= {"status": "skipped", "risk": None}
+                is_newer = by_precedence([primary, secondary])[0] == 1 and secondary.made > primary.made
+                outdates_primary = is_newer and farthest_apart(primary, secondary) > SAME_ORBIT
+            else:
+                found, tables = assess(pair := _paired(job, secondary), job.context, job.with_curve)
+                details = [*tables, radius_table(pair) if found.get("nc", np.nan) >= job.radii_from else {}]
+                row |= found | {"status": "ok"}
+                gaps = [*_gaps_of(pair, pair.primary), *_gaps_of(pair, pair.secondary)]
     except InputError as error:
         row["error"] = str(error)
-    except (ArithmeticError, ValueError, MemoryError) as error:
-        row["error"] = f"the computation failed: {type(error).__name__}: {error}"
     flags = flag_columns({name: np.array([value]) for name, value in row.items() if name in FLAGS}, 1)
     names = {name: row.get(name) for name in ("primary_id", "secondary_id", "source")}
     filled = map(_filled, PAIR_TABLES.values(), [row, *[names] * len(details)], [flags, *details])

@@ -53,6 +53,8 @@ def from_json_lines(lines: Iterable[str], wanted: Sequence[str] | None) -> pa.Ta
 def from_csv(lines: Iterable[str], head: str, wanted: Sequence[str] | None) -> pa.Table:
     header = find_header(head.split("\n"), is_report_header)
     if header is None:
+        if "," in head and ",".join(column.name for column in all_tables()["cdm"]).startswith(head.replace('"', "")):
+            raise InputError("line 1: the report ends inside its header")
         raise NotAReport("this is not a conjscreen report")
     places = {
         name.lower(): i for i, name in enumerate(header.names) if name and (wanted is None or name.lower() in wanted)

@@ -100,6 +100,11 @@ FLAGS = {
         "A covariance is printed with too few digits to hold its thinnest direction, and this row may depend on it.",
         "Ask for ten significant digits or more.",
     ),
+    "state_rounded": Flag(
+        True,
+        "The states are printed with so few digits that the probability could be over a tenth off.",
+        "Get the message as it was issued, with positions to the millimetre.",
+    ),
     "covariance_uncorrelated": Flag(
         False,
         "A covariance has no correlation between position and velocity, as if typed in, and this row may depend on it.",

@@ -24,7 +24,7 @@ from conjscreen.fleet.roster import (
     identity_of,
     rejected_by_identity,
     told_apart,
-    with_orbit,
+    with_orbits,
 )
 from conjscreen.fleet.search.approaches import Approaches, approaches_in
 from conjscreen.fleet.search.time_blocks import OwnedArc, arcs_of, time_blocks_of
@@ -107,14 +107,15 @@ def _own_groups(links: Links, loaded: Sequence[Loaded], own_keys: set[int]) -> l
 
 
 def _protected(
-    job: Job, links: Links, loaded: Sequence[Loaded], own_keys: set[int], rejected: Sequence[Rejected]
+    job: Job, links: Links, loaded: Sequence[Loaded], own_keys: set[int], rejected: list[Rejected]
 ) -> list[Orbiter]:
-    groups, lost = _own_groups(links, loaded, own_keys), rejected_by_identity(links, rejected)
-    with np.errstate(all="ignore"):
-        return [
-            with_orbit(job, key, files, lost.get(identity_of(links, files[0].file), ()))
-            for key, files in enumerate(groups, -len(groups))
-        ]
+    """The files of any whose orbit cannot be made are added to `rejected`."""
+    groups = _own_groups(links, loaded, own_keys)
+    orbiters, failed = with_orbits(
+        job, links, dict(enumerate(groups, -len(groups))), rejected_by_identity(links, rejected)
+    )
+    rejected += failed
+    return orbiters
 
 
 def _identities(links: Links, loaded: Iterable[Loaded]) -> set[str]:
@@ -216,22 +217,21 @@ class _Sweep:
 
     def _shelve(self, found: Approaches) -> None:
         """By the primary, and among one primary's by the secondary's place in the inputs."""
-        primary = found.objects[0] + len(self.protected)
+        keys_below_zero = -min((each.tracked.key for each in self.protected), default=-1)
+        primary = found.objects[0] + keys_below_zero
         secondary_share = place_of(_first_file_key(found.objects[1])) / len(self._workers.inputs)
-        self.approaches.add(found, (_SHELVES * (primary + secondary_share) / max(len(self.protected), 1)).astype(int))
+        self.approaches.add(found, (_SHELVES * (primary + secondary_share) / keys_below_zero).astype(int))
 
 
 def _search_batch(shared: tuple[Job, list[OwnedArc], dict[str, int]], batch: _Batch) -> _Searched:
     job, protected_arcs, protected_identities = shared
     loaded, rejected = _read_batch(job, batch)
-    with np.errstate(all="ignore"):
-        if batch.links is None:
-            others = [with_orbit(job, _key_alone(each.file.key), [each]) for each in loaded]
-        else:
-            others = [
-                with_orbit(job, _key_whole(files), files, batch.lost.get(identity_of(batch.links, files[0].file), ()))
-                for files in by_object(batch.links, loaded)
-            ]
+    if batch.links is None:
+        files_by_key = {_key_alone(each.file.key): [each] for each in loaded}
+    else:
+        files_by_key = {_key_whole(files): files for files in by_object(batch.links, loaded)}
+    others, failed = with_orbits(job, batch.links or Links(), files_by_key, batch.lost)
+    rejected += failed
     identities = by_identity(each.tracked for each in others)
     watches = job.watchlist.among(identities | protected_identities, involving=identities)
     blocks = time_blocks_of([*protected_arcs, *arcs_of(others)], watches.take(watches.objects[0] < 0))

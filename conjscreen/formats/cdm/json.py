@@ -101,11 +101,22 @@ def _complaint(cursor: _Cursor, error: Exception) -> str:
 def _message(record: Any, line: int, line_breaks: int) -> Piece:
     if not isinstance(record, tuple) or not any(_MESSAGE_KEY.match(f'"{key}":') for key, _ in record):
         return Piece(error=f"line {line}: this JSON is not a conjunction message: it has no TCA or SAT1_ keys")
+    if any(isinstance(value, tuple | list) and _depth(value) >= limits.XML_DEPTH for _, value in record):
+        return Piece(error=f"line {line}: JSON is nested over the limit of {limits.XML_DEPTH} deep")
     for whole in (value for key, value in record if key.lower() == "cdmasxml" and isinstance(value, str)):
         return _from_xml(whole, line)
     values = [value if isinstance(value, str) else _as_text(value) for _, value in record]
     lines = range(line + 1, line + 1 + len(record)) if line_breaks == len(record) + 1 else [line] * len(record)
     return flat_message([key for key, _ in record], values, lines)
+
+
+def _depth(value: tuple | list) -> int:
+    """An object is a tuple of its keys and values."""
+    depth, level = 0, [value]
+    while level:
+        inside = (each if isinstance(x, list) else each[1] for x in level for each in x)
+        depth, level = depth + 1, [each for each in inside if isinstance(each, tuple | list)]
+    return depth
 
 
 def _from_xml(text: str, line: int) -> Piece:

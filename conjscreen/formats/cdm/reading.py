@@ -7,7 +7,7 @@ from itertools import chain, islice
 import numpy as np
 
 from conjscreen.arrays import ranks
-from conjscreen.errors import InputError
+from conjscreen.errors import InputError, one_input
 from conjscreen.formats.arrow import Table, concatenate, is_present, select
 from conjscreen.formats.cdm import flat_xml, json, kvn, xml
 from conjscreen.formats.cdm.assemble import assemble
@@ -47,7 +47,8 @@ def _pieces_in_documents(found: Found) -> Iterator[Piece]:
 
 def _until_fault(document: Document) -> Iterator[Piece]:
     try:
-        yield from _split(document.chunks)
+        with one_input():
+            yield from _split(document.chunks)
     except InputError as error:
         yield faulty(str(error), error.text) if isinstance(error, Broken) else Piece(error=str(error))
 
@@ -103,6 +104,17 @@ def _why_unknown(head: str) -> str:
 
 def tabulate(pieces: Sequence[Piece], whole: bool = True) -> Table:
     """One row for each message or fault, in order. Unless `whole`, the fields that are read on demand stay absent."""
+    try:
+        with one_input():
+            return _table_of(pieces, whole)
+    except InputError as error:
+        if len(pieces) < 2:
+            return _table_of([Piece(piece.source, error=str(error)) for piece in pieces], whole)
+        half = len(pieces) // 2  # until the failure stands alone
+        return concatenate([tabulate(pieces[:half], whole), tabulate(pieces[half:], whole)])
+
+
+def _table_of(pieces: Sequence[Piece], whole: bool) -> Table:
     with np.errstate(all="ignore"):
         table = assemble([piece for piece in pieces if piece.table is None], whole)
         if saved := [piece.table for piece in pieces if piece.table is not None]:

@@ -7,7 +7,7 @@ import numpy as np
 from conjscreen.arrays import Bools, Floats, cross, norm
 from conjscreen.formats.arrow import Kind, Table, absent, is_present
 from conjscreen.formats.cdm.fields import CONTENT, COVARIANCE, OBJECTS, STATE, XYZ_COVARIANCE, Field, columns_of
-from conjscreen.formats.files.text import catalogue_key, quoted
+from conjscreen.formats.files.text import digest_key, quoted
 from conjscreen.orbits.frames import EARTH_FIXED, FRAME_NAMES, frame_of, impossible_states, with_earth_rotation
 from conjscreen.orbits.imperfect import is_negative_variance
 
@@ -118,7 +118,7 @@ def digests_of(table: Table) -> np.ndarray:
     bits = (np.where(np.isnan(numbers), np.inf, numbers + 0.0).view(np.int64) + (1 << 11)) >> 12
     stamps = [table[name].view(np.int64) for name in ("tca", "creation_date")]
     rows = np.ascontiguousarray(np.column_stack([bits, *stamps]), "<i8")
-    keys = {text: catalogue_key(text or "") for role in OBJECTS for text in set(table[f"{role}_id"].tolist())}
+    keys = {text: digest_key(text or "") for role in OBJECTS for text in set(table[f"{role}_id"].tolist())}
     texts = zip(
         *(table[name].tolist() for name in ("message_id", "originator", "primary_id", "secondary_id")), strict=True
     )

@@ -71,7 +71,7 @@ def _records_for(table: Covariances, part: Part, sharing: list[Segment]) -> Ints
     start, stop = np.searchsorted(instants, first), np.searchsorted(instants, last, "right")
 
     def is_carried_to(edge: int, record: int) -> bool:
-        if not 0 <= record < len(instants) or edge in instants[[max(start, 0), stop - 1]][: 2 * (stop > start)]:
+        if not 0 <= record < len(instants) or edge in instants[start:stop]:
             return False
         low, high = sorted((edge, instants[record]))
         step = np.diff(part.segment.instants).max()

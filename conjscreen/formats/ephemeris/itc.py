@@ -20,10 +20,16 @@ START = re.compile(r"^[^\S\n]*(\w+)\s*\n[^\S\n]*\d{13}([.,]\d*)?[\s,;]", re.MULT
 """The covariance's frame, and below it the first record's time."""
 NASA_START = re.compile(r"^[^\S\n]*\d{11}[.,]\d+([\s,;]+[-+.,\deE]+){6}[^\S\n]*$", re.MULTILINE)
 _RECORD = re.compile(r"\d{11}(\d\d)?([.,]\d*)?[\s,;]")
-_NAMED = re.compile(
-    r"(?:^|[^A-Z])(MEME|TEME|ITRF|J2000|EME2000|GCRF|TOD|MOD)_(?:([A-Z]*\d[A-Z\d]*)_([^_]+))?", re.IGNORECASE
-)
-_ANY_TYPE = re.compile(r"([A-Z\d]+)_([A-Z\d]+)_([^_]+)_\d{7}_", re.IGNORECASE)
+_FRAMES = "MEME|TEME|ITRF|J2000|EME2000|GCRF|TOD"
+_OBJECT = r"_([A-Z]*\d[A-Z\d]*)_([^_]+)"
+_NAMES = [
+    re.compile(rf"(?:^|[^A-Z])({_FRAMES}|MOD){_OBJECT}_\d{{7}}(?!\d)", re.IGNORECASE),
+    re.compile(r"^([A-Z\d]+)_([A-Z\d]+)_([^_]+)_\d{7}_", re.IGNORECASE),
+    re.compile(rf"^({_FRAMES}){_OBJECT}", re.IGNORECASE),
+    re.compile(rf"[^A-Z](MEME){_OBJECT}", re.IGNORECASE),
+]
+"""The handbook's form, even after a prefix; its first three fields alone. MOD alone may be short for Modified ITC."""
+_OTHER_FRAME = re.compile(r"(?<![A-Z])(TEME|ITRF|ECEF|TOD)(?![A-Z])", re.IGNORECASE)
 _SPECIAL = re.compile(r"_\d{7}_special(?![a-z])", re.IGNORECASE)
 """The name's fifth field, where the path is only being considered. That of the path to be flown is Operational."""
 _HEADER_TIMES = {
@@ -70,14 +76,20 @@ def stated_times(header: str) -> dict[str, str]:
 def from_name(source: str) -> dict[str, str]:
     """The name, <data type>_<number>_<name>_..., is the only statement of the object and of the states' frame."""
     name = _file_name(source)
-    if not (match := _NAMED.search(name) or _ANY_TYPE.match(name)):
+    match = next(filter(None, (form.search(name) for form in _NAMES)), None)
+    if match is None:
+        if hint := _OTHER_FRAME.search(name):
+            raise InputError(
+                f"the file's name has {quoted(hint[1])}, which may or may not be the states' frame; "
+                "name it as MEME_<number>_<name>_..., with the true frame first"
+            )
         return {"REF_FRAME": "EME2000"}
     frame = "EME2000" if match[1].upper() == "MEME" else match[1]
     if frame_of(frame) is None:
         raise InputError(
             f"the file's name gives the states' frame as {quoted(frame)}; only MEME, TEME and ITRF are read"
         )
-    return {"REF_FRAME": frame} | ({"OBJECT_ID": match[2], "OBJECT_NAME": match[3]} if match[2] else {})
+    return {"REF_FRAME": frame, "OBJECT_ID": match[2], "OBJECT_NAME": match[3]}
 
 
 def _block(header: Lines, lines: Lines, source: str, orientation: EarthOrientation | None) -> Block:

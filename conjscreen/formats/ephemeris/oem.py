@@ -15,7 +15,7 @@ from conjscreen.formats.ephemeris.records import Records, timed_lines
 from conjscreen.formats.ephemeris.sections import messages_of, metadata_of, of_kind
 from conjscreen.formats.ephemeris.timed_rows import Metadata, Rows
 from conjscreen.formats.ephemeris.xml_segments import segments_of
-from conjscreen.formats.files.text import parse_number, quoted
+from conjscreen.formats.files.text import key_name, parse_number, quoted
 from conjscreen.formats.files.units import unit_scale
 from conjscreen.formats.files.xml_events import Element
 from conjscreen.orbits.earth import EarthOrientation
@@ -66,8 +66,17 @@ def _states(lines: Lines) -> Records:
 def _block(metadata: Metadata, states: Lines, orientation: EarthOrientation | None) -> Block:
     check_keys(metadata, OEM_KEYS)
     check_centre(metadata)
+    metadata = _as_meant(metadata)
     clock = metadata.clock(orientation)
     return Block(metadata, _states(states), clock, Frame.stated(metadata, "REF_FRAME", "REF_FRAME_EPOCH", clock))
+
+
+def _as_meant(metadata: Metadata) -> Metadata:
+    """GMAT names its Earth-fixed axes TDR, though they have the polar motion that TDR lacks."""
+    if key_name(metadata.value("ORIGINATOR", "")) != "GMAT_USER":
+        return metadata
+    misnamed = [key for key in ("REF_FRAME", "COV_REF_FRAME") if metadata.value(key, "").upper() == "TDR"]
+    return metadata.with_keys({key: (metadata[key][0], "ITRF") for key in misnamed})
 
 
 def _covariances(lines: Lines, block: Block) -> Covariances:
@@ -111,7 +120,7 @@ def _covariance_frame(line: int, text: str, block: Block) -> Frame:
     if not own:
         return block.frame
     return Frame.stated(
-        block.metadata.with_keys(own), "COV_REF_FRAME", "REF_FRAME_EPOCH", block.clock, may_be_local=True
+        _as_meant(block.metadata.with_keys(own)), "COV_REF_FRAME", "REF_FRAME_EPOCH", block.clock, may_be_local=True
     )
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from conjscreen.errors import InputError
+from conjscreen.errors import InputError, one_input
 from conjscreen.formats.ephemeris import itc, ocm, oem, stk
 from conjscreen.formats.ephemeris.blocks import Block, key_of
 from conjscreen.formats.ephemeris.building import build_ephemeris
@@ -76,7 +76,7 @@ def read_ephemeris(path: PathLike, orientation: EarthOrientation | None) -> Ephe
 
 def parse_ephemeris(source: str, data: bytes, orientation: EarthOrientation | None) -> Ephemeris:
     """A file of one object."""
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), one_input():
         return build_ephemeris(source, _blocks(source, data, orientation), orientation)
 
 
@@ -101,7 +101,7 @@ def _by_name_if_at_once(blocks: list[Block]) -> list[list[Block]]:
     for block in blocks:
         by_name[name_key(block.metadata.value("OBJECT_NAME", ""))].append(block)
     if len(by_name) > 1:
-        with contextlib.suppress(InputError):
+        with contextlib.suppress(InputError), one_input():
             spans = [union(spans_of(block.span for block in some if len(block.states))) for some in by_name.values()]
             if any(intersection(first, second).size for first, second in combinations(spans, 2)):
                 return list(by_name.values())
@@ -113,7 +113,8 @@ def _blocks(source: str, data: bytes, orientation: EarthOrientation | None) -> l
         head = "".join(decode([data[:length]]))
         for start, read in FORMATS:
             if start.search(head):
-                return read(data, source, orientation)
+                with one_input():
+                    return read(data, source, orientation)
     needed = "an OEM, an OCM, an STK file, or one in the modified ITC or NASA format is needed"
     raise InputError(what_it_is(data, head, "ephemeris") or f"this is not an ephemeris: {needed}")
 
@@ -167,7 +168,8 @@ def _message_by_message(
     for start, stop in pairwise([0, *starts, len(data)]):
         text, lines = data[start:stop], data.count(b"\n", start, stop)
         try:
-            _read_kvn(text, source, orientation)
+            with one_input():
+                _read_kvn(text, source, orientation)
             sound.append(text)
         except InputError as error:
             damaged.append(DamagedMessage(_further_down(str(error), lines_above)))

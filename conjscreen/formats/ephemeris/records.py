@@ -122,7 +122,7 @@ class Records:
         if self._plain:
             return to_instants(self._plain.day, self._plain.nanoseconds, clock.system, clock.orientation)
         if clock.zero is not None and (seconds := _plain_numbers(self.timed, 1)) and (np.abs(seconds[0]) < 1e9).all():
-            return clock.zero + np.rint(seconds[0] * SECOND).astype(np.int64)
+            return clock.counted(seconds[0])
         return clock.instants(self.lines.tolist(), [self.time_text(i) for i in range(len(self))])
 
     def numbers(self, records: Ints | None = None) -> tuple[Floats, Ints]:

@@ -17,7 +17,7 @@ from conjscreen.formats.files.text import (
     quoted,
 )
 from conjscreen.orbits.earth import EarthOrientation
-from conjscreen.orbits.timescales import SECOND, TIME_SYSTEMS, to_instants
+from conjscreen.orbits.timescales import DAY, SECOND, TIME_SYSTEMS, to_instants
 
 _COMMENT = re.compile(r"(?i:COMMENT)|#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's error, such as #REF!
 
@@ -60,6 +60,18 @@ class Clock:
     orientation: EarthOrientation | None
     zero: int | None = None
     """The instant from which a bare number counts seconds."""
+    counts_tdb: bool = False
+    """Whether those seconds are TDB's, and not TAI's."""
+
+    def counted(self, seconds: Floats) -> Ints:
+        """The instants so many seconds after `zero`."""
+        assert self.zero is not None
+        instants = self.zero + np.rint(seconds * SECOND).astype(np.int64)
+        if not self.counts_tdb:
+            return instants
+        readings = np.append(self.zero, instants)
+        behind = to_instants(*np.divmod(readings, DAY), "TDB") - readings
+        return instants + behind[1:] - behind[0]
 
     def instants(self, lines: list[int], texts: list[str]) -> Ints:
         parts, relative = np.zeros((len(texts), 2), np.int64), np.zeros(len(texts), bool)
@@ -70,7 +82,7 @@ class Clock:
                     and ":" not in text
                     and abs(seconds := parse_number(text.replace(",", "."))) < 1e9
                 ):
-                    parts[i, 1], relative[i] = self.zero + round(seconds * SECOND), True
+                    parts[i, 1], relative[i] = self.counted(np.array([seconds]))[0], True
                 else:
                     parts[i] = parse_time(text)
             except ValueError as error:

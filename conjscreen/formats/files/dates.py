@@ -16,6 +16,7 @@ _STAMP = re.compile(
     r"(.+?)(?:T|,?\s+|[:_])(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d*))?)?\s*([AP]M)?\s*(?:Z|UTC|GMT)?(?:([+-]\d\d):?(\d\d)?)?",
     re.ASCII | re.IGNORECASE,
 )
+_PADDED = re.compile(r": (?=\d(?!\d))")  # as a fixed width prints 12: 4: 7.0
 _COMPACT = re.compile(r"(\d{7,8})T?(\d\d)(\d\d)(\d\d)(?:[.,](\d*))?()Z?()()", re.ASCII | re.IGNORECASE)
 
 
@@ -48,7 +49,7 @@ def parse_day(text: str) -> int:
 
 def parse_time(text: str) -> tuple[int, int]:
     """Days since 1970 and nanoseconds into the day, which run past its end in a leap second."""
-    plain = text.strip().strip("\"'")
+    plain = _PADDED.sub(":0", text.strip().strip("\"'"))
     try:
         match = _STAMP.fullmatch(plain) or _COMPACT.fullmatch(plain)
         if not match:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
+from conjscreen.errors import InputError
 from conjscreen.formats.files.text import key_name
 
 _TITLE_LINES = 50
@@ -49,7 +50,9 @@ def find_header(lines: Iterable[str], is_header: Callable[[list[str]], bool]) ->
 
 def rows(lines: Iterable[str], header: Header) -> Iterator[Row]:
     """The rows below the header. A stray quote spoils its own row alone."""
-    numbered = islice(enumerate(lines, 1), header.line, None)
+    numbered = islice(enumerate(lines, 1), header.line - 1, None)
+    if not next(numbered, (0, "\n"))[1].endswith("\n"):
+        raise InputError(f"line {header.line}: the file ends inside its header, so its rows may have been cut off")
     ahead: deque[tuple[int, str]] = deque()
     width = max(i for i, name in enumerate(header.names) if name) + 1
     while item := (ahead.popleft() if ahead else next(numbered, None)):

@@ -17,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([,. '\u2019\u00a0\u202f]\d{3}){1,2}")
 MAY_BE_CUT = "the file ends here with no line end, so the number may be cut short"
 _ABSENT = frozenset(["", "nan", "n/a", "#n/a", "null", '"null"', "none"])
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
@@ -145,6 +146,14 @@ def key_name(text: str) -> str:
 
 
 def catalogue_key(identifier: str) -> str:
-    """An object's identifier as it is compared: leading zeros, case and a spreadsheet's `.0` do not matter."""
+    """An object's identifier as it is compared: as `digest_key`, and a spreadsheet's `90,001` is 90001."""
+    text = identifier.strip()
+    if _GROUPED.fullmatch(text) and not re.fullmatch(r"\d+\.000", text):
+        text = re.sub(r"\D", "", text)
+    return digest_key(text)
+
+
+def digest_key(identifier: str) -> str:
+    """Leading zeros, case and a spreadsheet's `.0` do not matter. Digests cover this form, so it never changes."""
     text = identifier.strip().upper()
     return (number[1].lstrip("0") or "0") if (number := re.fullmatch(r"(\d+)([.,]0+)?", text)) else text

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from conjscreen.errors import ConjscreenError, InputError
+from conjscreen.errors import ConjscreenError, InputError, one_input
 from conjscreen.formats.arrow import schema_of
 from conjscreen.formats.files.paths import Found
 from conjscreen.history.events import History
@@ -38,10 +38,13 @@ def from_reports(files: Iterable[Found], use: Callable[[OpenReport], Result]) ->
 
     def attempt(found: Found) -> Result | InputError:
         try:
-            return use(open_message_report(found.path))
+            with one_input():
+                return use(open_message_report(found.path))
         except InputError as error:
+            if found.path not in str(error):
+                error = InputError(f"{found.path}: {error}")
             if found.named:
-                raise
+                raise error from None
             return error
 
     results = on_each(attempt, list(files))
