@@ -1,5 +1,7 @@
 """Messages damaged as providers print them, and how a report on them scores against the truth."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -61,3 +63,35 @@ def reference_scores(reference):
     for kind, damage in (("CARA, 3x3", position_only), ("CARA, rounded", rounded)):
         parts.append(scored(conjscreen.screen(damage(messages)), cara.cara_mc, error).assign(kind=kind))
     return pd.concat(parts).assign(rows=1).groupby("kind", sort=False).sum()
+
+
+def with_decimals(messages, decimals=3):
+    return messages.assign(**{name: messages[name].round(decimals) for _, _, name in _TERMS})
+
+
+def in_fixed_width(messages):
+    """As a spreadsheet's General format: eleven characters, of which a large or tiny number's exponent takes four."""
+
+    def cell(x):
+        if x and not 1e-4 <= abs(x) < 1e11:
+            return float(f"{x:.5e}")
+        return round(x, max(10 - len(str(int(abs(x)))), 0)) if np.isfinite(x) else x
+
+    return messages.assign(**{name: [cell(x) for x in messages[name]] for _, _, name in _TERMS})
+
+
+def with_rounded_states(messages):
+    """To the metre and the millimetre a second."""
+    positions = [name for name in messages if re.fullmatch(r"(primary|secondary)_[xyz]_m", name)]
+    velocities = [name for name in messages if re.fullmatch(r"(primary|secondary)_(v[xyz]|[xyz]_?dot)_mps", name)]
+    assert len(positions) == len(velocities) == 6
+    return messages.round(dict.fromkeys(positions, 0) | dict.fromkeys(velocities, 3))
+
+
+LOST_DIGITS = {
+    "three digits": lambda messages: rounded(messages, 3),
+    "five digits": lambda messages: rounded(messages, 5),
+    "three decimals": with_decimals,
+    "fixed width": in_fixed_width,
+    "states": with_rounded_states,
+}

@@ -33,6 +33,8 @@ def clock(epoch, seconds):
 def from_eme2000(frame, epoch, seconds):
     """6x6 matrices from EME2000 states to the frame's."""
     time = clock(epoch, seconds)
+    if frame == "EME2000":
+        return np.tile(np.eye(6), (len(seconds), 1, 1))
     if frame == "GCRF":
         return twice(np.tile(framelib.ICRS_to_J2000.T, (len(seconds), 1, 1)))
     rotation = _FRAMES[frame].rotation_at(time).transpose(2, 0, 1)

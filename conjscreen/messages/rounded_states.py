@@ -17,12 +17,12 @@ from conjscreen.rules.verdict import Doubt
 
 _FINE_ENOUGH = np.array([0.01] * 3 + [1e-5] * 3)[:, None]  # errors in metres and m/s that no verdict feels
 _TYPED_IN = 1e-3  # a vector whose last place is this share of it, or more, is an exact example and lost nothing
-_SIGMAS = 2.5
+_SIGMAS, _MATTERS = 2.5, 1.1
 _FAR_TAIL = 1e-14
 
 
 def doubt_of_rounded_states(batch: Batch, pc: Floats, method: np.ndarray, estimate: Callable[[Batch], Floats]) -> Doubt:
-    """Where the digits that the states lack could move `pc` by over the tolerance. `estimate` gives a batch's `pc`."""
+    """Where the digits that the states lack could move `pc` by over a tenth. `estimate` gives a batch's `pc`."""
     settings, errors = batch.settings, _rounding_errors(batch)
     is_open = (errors > _FINE_ENOUGH).any(axis=0) & (batch.covariances == 2) & (pc > _FAR_TAIL)
     is_straight = (method == "2d") & ~batch.extended
@@ -31,7 +31,7 @@ def doubt_of_rounded_states(batch: Batch, pc: Floats, method: np.ndarray, estima
         if rows.any():
             scatter[rows] = _scatter(batch, np.flatnonzero(rows), errors, of_batch)
     ceiling = np.minimum(pc * np.exp(_SIGMAS * scatter), 1)
-    raised = (ceiling > (1 + settings.pc_tolerance) * pc) & (ceiling >= settings.negligible_pc)
+    raised = (ceiling > _MATTERS * pc) & (ceiling >= settings.negligible_pc)
     return Doubt("state_rounded", raised, np.where(raised, ceiling, np.nan))
 
 

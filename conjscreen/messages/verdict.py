@@ -15,7 +15,7 @@ from conjscreen.rules.risk import FAR_OFF, in_higher_colour
 from conjscreen.rules.settings import Settings
 from conjscreen.rules.verdict import ANY, Doubt, Findings
 
-_COLLAPSE = 0.1  # a rate integral this far under the most likely collision's probability has missed that collision
+_COLLAPSE = 0.1  # an estimate this far under the one that it refines may have missed the collision
 _NEAR = 1.15  # how far off an imperfect covariance leaves pc where there is no usage violation
 
 
@@ -42,10 +42,10 @@ def differs(better: Floats, usual: Floats, settings: Settings) -> Bools:
     return matters & (np.abs(better - usual) > settings.pc_tolerance * usual)
 
 
-def decide(known: Estimates, extended: Bools, is_mended: Bools, settings: Settings) -> Choice:
+def decide(known: Estimates, extended: Bools, settings: Settings, is_mended: Bools | bool = False) -> Choice:
     """The table in docs/methods.md, a line for each row. A sound estimate gives way only to a higher one.
 
-    Where a position covariance `is_mended`, its thinnest direction is our guess, and cannot clear a straight pass.
+    Where a position covariance `is_mended`, its thinnest direction is our guess, and cannot make a fast pass vanish.
     """
     choice = Choice(len(extended), settings)
     rate = known.rate.value
@@ -55,20 +55,20 @@ def decide(known: Estimates, extended: Bools, is_mended: Bools, settings: Settin
     choice.adopt(known.curved, where=choice.differs_from(known.curved.value))
     choice.adopt(known.rate, where=extended | choice.is_under(rate) | (rate_may_lower & choice.differs_from(rate)))
     choice.adopt(known.sampled, where=known.sampling_needed | choice.is_under(known.sampled_low))
-    choice.adopt(known.flat, where=is_mended & ~extended & choice.is_under(known.flat.value))
+    choice.adopt(known.flat, where=is_mended & ~extended & (choice.pc < _COLLAPSE * known.flat.value))
     choice.adopt(known.shells, where=choice.is_under(known.shells_low))
     choice.adopt(known.ephemerides, where=choice.pc < known.ephemerides.value)
     return choice
 
 
 def own_estimate(batch: Batch, found: Table, raised: Mapping[str, Bools]) -> Floats:
-    return decide(Estimates.gather(batch, found, raised), batch.extended, batch.either("indefinite"), batch.settings).pc
+    return decide(Estimates.gather(batch, found, raised), batch.extended, batch.settings, batch.either("indefinite")).pc
 
 
 def findings_of(batch: Batch, found: Table, raised: Mapping[str, Bools]) -> Findings:
     """`found` has every metric's columns, NaN where not computed, and `raised` the metrics' flags."""
     settings, known = batch.settings, Estimates.gather(batch, found, raised)
-    own = decide(known, batch.extended, batch.either("indefinite"), settings)
+    own = decide(known, batch.extended, settings, batch.either("indefinite"))
     flags = data_flags(batch)
     flags["pc_2d_inaccurate"] = differs(own.pc, batch.pc_2d, settings)
     flags["extended_encounter"] = batch.extended

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 
-@pytest.mark.parametrize("folder", ["verdict", "covariance", "messages", "ephemerides", "week"])
+@pytest.mark.parametrize("folder", ["verdict", "covariance", "messages", "ephemerides", "week", "field", "imperfect2"])
 def test_cases(reference, folder):
     cases = reference.parent / "cases"
     environment = os.environ | {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}

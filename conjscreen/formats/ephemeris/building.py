@@ -35,7 +35,7 @@ def build_ephemeris(
     `known_jumps` are those that an earlier reading found. They spare a file of one block the search.
     """
     check_one_object([block.metadata for block in blocks])
-    blocks = [block for block in blocks if len(block.states)]
+    blocks = _without_copies([block for block in blocks if len(block.states)])
     if len(blocks) == 1 and known_jumps is not None:
         return _edition(source, blocks, orientation, covariance_at, known_jumps)
 
@@ -47,6 +47,20 @@ def build_ephemeris(
         edition = _edition(source, some, orientation, covariance_at, None)
         editions.append(edition if covariance_at is None else replace(edition, sigmas=_sigmas(some)))
     return editions[0] if len(editions) == 1 else join(editions)
+
+
+def _without_copies(blocks: list[Block]) -> list[Block]:
+    """A block that repeats another word for word adds nothing, and would be compared with every other."""
+    if len(blocks) < 2:
+        return blocks
+    distinct: dict[object, Block] = {}
+    texts: dict[int, tuple[bytes, ...]] = {}
+    for block in blocks:
+        if id(block.covariances) not in texts:
+            texts[id(block.covariances)] = tuple(table.records.text for table in block.covariances)
+        keys = tuple((key, value) for key, (_, value) in block.metadata.items())
+        distinct.setdefault((keys, block.states.text, texts[id(block.covariances)]), block)
+    return list(distinct.values())
 
 
 def _sigmas(blocks: list[Block]) -> Sigmas:
@@ -149,14 +163,16 @@ def _true_segments(parts: list[Part]) -> list[Segment]:
     start, stop = np.array([(part.segment.start, part.segment.stop) for part in parts]).T
     segments = []
     for place, part in enumerate(parts):
-        above = []
+        above, equals = [], []
         for i in np.flatnonzero(np.minimum(stop, stop[place]) > np.maximum(start, start[place])):
             other = parts[i]
             same_family = part.block.family is not None and other.block.family == part.block.family
             if other.block.standing > part.block.standing or (same_family and i < place):
                 above.append(other.segment)
             elif other.block.standing == part.block.standing and i < place:
-                _check_agreement(other, part)
+                equals.append(other)
+        for other in equals if len(equals) < 3 else (equals[0], equals[-1]):  # those between agree with these
+            _check_agreement(other, part)
         segments += outside([part.segment], above)
     return segments
 

@@ -105,6 +105,14 @@ class Records:
     def lines(self) -> Ints:
         return self.timed.number
 
+    @property
+    def text(self) -> bytes:
+        """The stretch of the file that holds them."""
+        parts = [lines for lines in (self.timed, self.rest) if lines is not None and len(lines)]
+        if not parts:
+            return b""
+        return self.timed.data[min(x.start[0] for x in parts) : max(x.stop[-1] for x in parts)]
+
     @cached_property
     def _plain(self) -> _PlainTimes | None:
         return _plain_times(self.timed, _COMPACT_TIME if self.compact else _PLAIN_TIME)

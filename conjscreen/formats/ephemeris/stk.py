@@ -87,7 +87,7 @@ def read_stk(text: Lines | str, source: str, orientation: EarthOrientation | Non
 
 
 def _covariances(lines: Lines, size: int, block: Block, chosen: dict[str, Any]) -> Covariances:
-    """Writers differ on the order, the unit and the turning of local axes. What a file leaves open, its numbers tell."""
+    """Writers differ on the order, the unit and the turning of local axes. The numbers settle what is open."""
     metadata, count = block.metadata, size * (size + 1) // 2
     every = _one_to_a_line(lines, count)
     records = timed_lines(_counted(every, metadata, "NUMBEROFCOVARIANCEPOINTS"), (count,), "a covariance")
@@ -146,7 +146,7 @@ def _unit_of(sample: Floats, block: Block) -> float:
 
 
 def _turns_with_axes(sample: Floats, frame: Frame, block: Block) -> bool:
-    """An error s along the track turns the inertial velocity inward by s times the rate of turn, but no relative one."""
+    """An error s along the track turns an inertial velocity, and no other, inward by s times the rate of turn."""
     if not len(block.states):
         return False
     radius = norm(block.states.numbers(np.zeros(1, int))[0][:3])[0] * block.scale

@@ -176,7 +176,7 @@ def lines_with(number, change):
         (OEM + oem(ELSEWHERE), "Nothing says which is true"),
         (ocm_of(traj(SECONDARY, "TRAJ_BASIS_ID = A"), traj(ELSEWHERE, "TRAJ_BASIS_ID = B")), "TRAJ_BASIS_ID is 'B'"),
         (OEM.replace("META_STOP", "OUTPUT_FRAME = TEME\nMETA_STOP"), "OUTPUT_FRAME .*may change what"),
-        (stk(SECONDARY, NumberOfEphemerisPoints="23"), "cut short"),
+        (stk(SECONDARY, NumberOfEphemerisPoints="many"), "whole number"),
         (stk(SECONDARY)[:-20], "ends before END Ephemeris"),
         (stk(SECONDARY).replace("EphemerisTimePosVel", "EphemerisLLATimePos"), "export EphemerisTimePosVel"),
         ("1 25544U 98067A   26073.50000000  .00016717  00000-0  10270-3 0  9001\n2 25544", "two-line element set"),

@@ -65,11 +65,14 @@ CHANGES = {
     "COORDINATESYSTEMEPOCH": "1 Apr 2026 00:00:00",
     "DISTANCEUNIT": "Kilometers",
     "TIMEFORMAT": "JDate",
-    "TIMESCALE": "TAI",
+    "TIMESCALE": "TDB",
     "NUMBEROFEPHEMERISPOINTS": "5",
     "NUMBEROFCOVARIANCEPOINTS": "5",
     "COVARIANCEFORMAT": "UpperTriangular",
     "COVARIANCECOORDINATESYSTEM": "Fixed",
+    "COVARIANCECOORDINATESYSTEMEPOCH": "1 Apr 2026 00:00:00",
+    "COVARIANCEPROJREFCOORDINATESYSTEM": "Fixed",
+    "COVARIANCEINCLUDEANGLEVELINVELCOVXFM": "Yes",
 }
 
 
@@ -82,6 +85,13 @@ def ocm_for(key):
     if key == "TRAJ_UNITS":
         return ocm(replace(OF_DATE, states=TABLE.states * 1e3)).partition("COV_START")[0]
     return ocm(OF_DATE, relative=True)
+
+
+def stk_for(key):
+    keys = {"CoordinateSystem": "TrueOfEpoch", "CoordinateSystemEpoch": "1 Mar 2026 00:00:00"}
+    if "PROJREF" in key or "ANGLEVEL" in key:
+        return stk(TABLE.in_rtn(), CovarianceCoordinateSystem="RIC", **keys)
+    return stk(TABLE, CovarianceCoordinateSystem="TrueOfEpoch", **keys)
 
 
 def aem_for(key):
@@ -116,7 +126,7 @@ FORMATS = {
     "oem": (OEM_KEYS, lambda _: oem(OF_DATE)),
     "ocm": (OCM_KEYS, ocm_for),
     "aem": (AEM_KEYS, aem_for),
-    "stk": (STK_KEYS, lambda _: stk(TABLE, CoordinateSystem="TrueOfDate")),
+    "stk": (STK_KEYS, stk_for),
 }
 
 
