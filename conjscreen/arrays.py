@@ -80,7 +80,11 @@ def stable_order(numbers: Ints) -> Ints:
     bits = len(numbers).bit_length()
     if int(numbers.max(initial=0)).bit_length() + bits > 63:
         return np.argsort(numbers, kind="stable")
-    return np.sort(numbers << bits | np.arange(len(numbers))) & ((1 << bits) - 1)
+    packed = np.left_shift(numbers, bits, dtype=np.int64)
+    packed |= np.arange(len(numbers))
+    packed.sort()
+    packed &= (1 << bits) - 1
+    return packed
 
 
 def ranks(values: np.ndarray) -> Ints:

@@ -51,8 +51,11 @@ def group(keys: Keys, settings: Settings) -> Grouping:
 
 def _distinct(keys: Keys, wanted: Bools) -> Ints:
     rows = np.flatnonzero(wanted)
-    ordered = np.sort(keys.fingerprint[rows])
+    ordered = keys.fingerprint[rows]
+    ordered.sort()
     repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if not len(repeated):
+        return rows
     twins = rows[is_among(keys.fingerprint[rows], repeated)]
     twins = twins[np.lexsort((keys.report[twins], keys.fingerprint[twins]))]
     outdated = twins[:-1][keys.fingerprint[twins[1:]] == keys.fingerprint[twins[:-1]]]
@@ -83,9 +86,11 @@ def _with_lost_identity(rejected: Keys, keys: Keys, sound: Ints) -> Keys:
 
 def _pair_numbers(objects: Ints) -> Ints:
     """In either order. A pair with an unnamed object matches no other."""
-    low, high = np.minimum(*objects).astype(np.int64), np.maximum(*objects).astype(np.int64)
-    count = high.max(initial=0) + 1
-    return np.where(low == UNNAMED, count * count + np.arange(len(low)), low * count + high)
+    low, high = np.minimum(*objects), np.maximum(*objects)
+    count, unnamed = np.int64(high.max(initial=0)) + 1, np.flatnonzero(low == UNNAMED)
+    pair = low * count + high
+    pair[unnamed] = count * count + unnamed
+    return pair
 
 
 def _event_numbers(keys: Keys, message: Ints, pair: Ints, tca: Ints, settings: Settings) -> Ints:
@@ -103,13 +108,27 @@ def _event_numbers(keys: Keys, message: Ints, pair: Ints, tca: Ints, settings: S
 
 def _passes(pair: Ints, tca: Ints, gap: float) -> tuple[Ints, Ints]:
     """Each message's event, and each event's earliest TCA. A pair's event ends where no TCA follows within `gap`."""
-    by_time = np.argsort(tca)
-    order = by_time[stable_order(pair[by_time])]
-    ordered_tca = tca[order]
-    opens_event = (np.diff(pair[order], prepend=-1) != 0) | (np.diff(ordered_tca, prepend=0) > gap)
+    order, opens_pair, ordered_tca = _by_group_and_time(pair, tca)
+    opens_event = opens_pair | (np.diff(ordered_tca, prepend=0) > gap)
     event = np.empty(len(order), int)
     event[order] = np.cumsum(opens_event) - 1
     return event, ordered_tca[opens_event]
+
+
+def _by_group_and_time(group: Ints, time: Ints) -> tuple[Ints, Bools, Ints]:
+    """That order; and in it, which entries open a group, and the times.
+
+    A history is filed nearly in order of time, which leaves the second sort little to do.
+    """
+    order = stable_order(group)
+    ordered_group, ordered_time = group[order], time[order]
+    opens = np.ones(len(order), bool)
+    opens[1:] = ordered_group[1:] != ordered_group[:-1]
+    if ((ordered_time[1:] < ordered_time[:-1]) & ~opens[1:]).any():
+        # Complex numbers sort by their real parts and then their imaginary ones, and a merge sort gains by the order.
+        mended = np.argsort(ordered_group + 1j * ordered_time, kind="stable")
+        order, ordered_time = order[mended], ordered_time[mended]
+    return order, opens, ordered_time
 
 
 def _intervals(pair: Ints, interval: Ints, tca: Ints, gap: float) -> tuple[Ints, Ints]:
@@ -129,11 +148,10 @@ def _in_order_of_creation(keys: Keys, message: Ints, event: Ints) -> Ints:
     created, rejected, report = keys.created[message], keys.rejected[message], keys.report[message]
     for i in np.flatnonzero(rejected & (created == NO_TIME)):  # it is newer than all that was filed with or before it
         created[i] = created[(event == event[i]) & (report <= report[i]) & ~rejected].max(initial=NO_TIME) + 1
-    by_creation = np.argsort(created)
-    order = by_creation[stable_order(event[by_creation])]
+    order, opens_event, created = _by_group_and_time(event, created)
 
-    same_as_last = (np.diff(event[order], prepend=-1) == 0) & (np.diff(created[order], prepend=0) == 0)
+    same_as_last = ~opens_event & (np.diff(created, prepend=0) == 0)
     tied = np.flatnonzero(same_as_last | np.append(same_as_last[1:], False))
     worst_last = np.where(rejected[order[tied]], -1.0, np.nan_to_num(keys.pc[message[order[tied]]], nan=2.0))
-    order[tied] = order[tied][np.lexsort((order[tied], worst_last, np.cumsum(~same_as_last)[tied]))]
+    order[tied] = order[tied][np.lexsort((order[tied], worst_last, np.cumsum(~same_as_last[tied])))]
     return order

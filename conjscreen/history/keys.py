@@ -8,25 +8,27 @@ from typing import Self
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from conjscreen.arrays import Bools, Floats, Ints, Stacked
-from conjscreen.formats.arrow import Kind, Table, from_array, from_arrow, to_array, to_arrow
+from conjscreen.formats.arrow import Kind, Table, from_array, from_arrow, to_array, to_arrow, values_of
 from conjscreen.formats.cdm.fields import OBJECTS
 from conjscreen.formats.cdm.writing import ORIGINATOR
 from conjscreen.formats.files.identity import designator_key, object_key
 from conjscreen.formats.files.text import key_name
 from conjscreen.formats.fingerprints import fingerprints
 from conjscreen.formats.sizes import SizesTable
-from conjscreen.history.reports import Filed, coded, is_equal
+from conjscreen.history.reports import Filed, coded, encoded, is_equal
 from conjscreen.rules.objects import Links, Object, linked_in
 from conjscreen.rules.providers import EPHEMERIS_OF
 from conjscreen.rules.settings import Settings
 
 NO_TIME = np.iinfo(np.int64).min
-UNNAMED = -1
+UNNAMED, _UNSEEN = -1, -2
 OWN, NO_PROVIDER = 0, 1
 """The numbers of our own screening, and of a message that does not say who made it."""
 NOT_STATED = -1
+_DIGITS = 6
 _LOCK = threading.Lock()  # reports are read on several threads
 
 
@@ -37,6 +39,7 @@ class Names:
         self.links = Links(linked)
         self._objects: dict[str, int] = {}
         self._objects_by_text: dict[tuple[str | None, str | None], int] = {}
+        self._by_number = np.full(10**_DIGITS, _UNSEEN, np.int32)
         self._providers = {key_name(ORIGINATOR): OWN, "": NO_PROVIDER}
 
     def objects(self, identifiers: Iterable[str | None], names: Iterable[str | None]) -> Ints:
@@ -44,6 +47,17 @@ class Names:
         with _LOCK:
             numbers = [known[x] if x in known else self._new_object(x) for x in zip(identifiers, names, strict=False)]
         return np.array(numbers, np.int32)
+
+    def identified(self, column: pa.ChunkedArray) -> Ints:
+        """The objects of a column of identifiers. Catalogue numbers that have been seen cost no step of Python."""
+        codes, texts = encoded(column)
+        are_numbers = not texts.null_count and pc.all(pc.ascii_is_decimal(texts)).as_py()
+        if not are_numbers or pc.max(pc.binary_length(texts)).as_py() > _DIGITS:
+            return self.objects([*texts.to_pylist(), None], repeat(None))[codes]
+        numbers = values_of(texts.cast(pa.int32()), np.int32)
+        unseen = numbers[self._by_number[numbers] == _UNSEEN]
+        self._by_number[unseen] = self.objects(map(str, unseen.tolist()), repeat(None))
+        return np.append(self._by_number[numbers], np.int32(UNNAMED))[codes]
 
     def _new_object(self, text: tuple[str | None, str | None]) -> int:
         key = object_key(*text)
@@ -58,7 +72,7 @@ class Names:
     @property
     def has_designators(self) -> bool:
         """Whether some object goes by its international designator, so that a link could matter."""
-        return any(map(designator_key, self._objects))
+        return any(designator_key(key) for key in self._objects if not key.isdigit())
 
     def learn(self, identifiers: Iterable[str | None], designators: Iterable[str | None]) -> None:
         with _LOCK:
@@ -162,8 +176,7 @@ class Keys(Stacked):
 
 def _objects(report: Filed, table: pa.Table, role: str, names: Names) -> Ints:
     """By their identifiers. Designators and names are read only where that is not enough."""
-    codes, identifiers = coded(table[f"{role}_id"])
-    objects = names.objects(identifiers, repeat(None))[codes]
+    objects = names.identified(table[f"{role}_id"])
     if len(unnamed := np.flatnonzero(objects == UNNAMED)):
         more = report.read([f"{role}_designator", f"{role}_name"]).take(to_array(unnamed, "int"))
         objects[unnamed] = names.objects(*(from_array(column, "text").tolist() for column in more.columns))

@@ -44,6 +44,12 @@ def is_equal(column: pa.ChunkedArray, text: str) -> Bools:
 
 def coded(column: pa.ChunkedArray) -> tuple[Ints, list[str | None]]:
     """Each row's place in the list of distinct texts, which ends with None."""
+    codes, texts = encoded(column)
+    return codes, [*texts.to_pylist(), None]
+
+
+def encoded(column: pa.ChunkedArray) -> tuple[Ints, pa.Array]:
+    """Each row's place among the distinct texts, or -1 where it is null."""
     array = column.combine_chunks()
     array = array if pa.types.is_dictionary(array.type) else array.dictionary_encode()
-    return np.where(validity(array), values_of(array.indices, np.int32), -1), [*array.dictionary.to_pylist(), None]
+    return np.where(validity(array), values_of(array.indices, np.int32), -1), array.dictionary

@@ -19,8 +19,8 @@ def standing_columns(events: Events, event: Ints) -> Table:
     `total_risk` is the colour of a pair's total, on its riskiest event, where that is higher than any event's own.
     """
     pair, adds = events.grouping.pair, events.is_coming & events.is_current
-    _, pair_number = np.unique(pair, return_inverse=True)
-    passes = np.where(adds[event], np.bincount(pair_number, adds)[pair_number[event]], 1)
+    adding = np.sort(pair[adds])
+    passes = np.where(adds[event], adding.searchsorted(pair[event], "right") - adding.searchsorted(pair[event]), 1)
     lead_pc = np.where(events.speaks_for_total[event], events.pair_pc[event], events.pc[event])
     present = np.int64(NO_TIME if events.now is None else events.now).view("datetime64[us]")
     return {

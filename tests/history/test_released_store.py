@@ -44,7 +44,7 @@ def test_the_documented_lines_read_every_row_and_column_of_three_releases(store,
     files = [conjscreen.read_report(path) for path in store.glob("*.parquet")]
     assert len({len(each.columns) for each in files}) == 3
 
-    (block,) = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs" / "nightly.md").read_text())
+    (block,) = re.findall(r"(?s)```py\n(.*?)```", (ROOT / "docs" / "nightly.md").read_text())
     imports, _, *lines = block.splitlines()
     assert len(lines) == 3
     for line in lines:
