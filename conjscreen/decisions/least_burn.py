@@ -24,12 +24,13 @@ class LeastBurns(NamedTuple):
 
 def least_burns(response: Response, target: float, largest: float, overshoot: float) -> LeastBurns:
     """`overshoot` is the margin, as a share of the burn. Events on which the effect is unknown are left out."""
+    # A search is one burn time and one sign.
     count = response.ahead.shape[1]
     time, sign = np.tile(np.arange(count), 2), np.repeat([1.0, -1.0], count)
 
-    def margin(sizes: Floats, search: Ints) -> Floats:
+    def headroom(sizes: Floats, search: Ints) -> Floats:
         """Negative where the burn is not shown to be enough."""
-        return _margin(response, response.trials(time[search], sign[search] * sizes).pc, time[search], target)
+        return _headroom(response, response.trials(time[search], sign[search] * sizes).pc, time[search], target)
 
     step = _SLOW_STEP if response.threats.by_rate.any() else _STEP
     steps = max(int(np.ceil(np.log(largest / _SMALLEST) / np.log(step))), 1)
@@ -37,12 +38,12 @@ def least_burns(response: Response, target: float, largest: float, overshoot: fl
     scan = np.append(0, largest * step ** np.arange(-steps, steps_beyond + 1))
     search, sizes = np.repeat(np.arange(2 * count), len(scan)), np.tile(scan, 2 * count)
     scanned = response.trials(time[search], sign[search] * sizes)
-    margins = _margin(response, scanned.pc, time[search], target)
+    headrooms = _headroom(response, scanned.pc, time[search], target)
 
     distances = np.sqrt(np.abs(scanned.mahalanobis2)).reshape(-1, 2 * count, len(scan))
     peak_search, peak_sizes = _peaks(response, distances, scan, time, sign)
     search, sizes = np.append(search, peak_search), np.append(sizes, peak_sizes)
-    is_unsafe = np.append(margins, margin(peak_sizes, peak_search)) < 0
+    is_unsafe = np.append(headrooms, headroom(peak_sizes, peak_search)) < 0
 
     # Each band of unsafe burns ends between its last unsafe trial and the next trial.
     order = np.lexsort((sizes, search))
@@ -51,7 +52,7 @@ def least_burns(response: Response, target: float, largest: float, overshoot: fl
     band, ends = search[last], sizes[last]
     if len(last):
         high = sizes[last + 1]
-        ends = find_root(lambda trial, i: margin(trial, band[i]), sizes[last], high, _PRECISION * high).point
+        ends = find_root(lambda trial, i: headroom(trial, band[i]), sizes[last], high, _PRECISION * high).point
     safe_unburned = np.flatnonzero((sizes == 0) & ~is_unsafe & (np.diff(search, prepend=-1) != 0))
     last, band = np.append(last, safe_unburned), np.append(band, search[safe_unburned])
     ends = np.append(ends, np.zeros(len(safe_unburned)))
@@ -66,10 +67,10 @@ def least_burns(response: Response, target: float, largest: float, overshoot: fl
         np.fmin.at(smallest, band[is_enough], ends[is_enough])
         return smallest.reshape(2, count)
 
-    return LeastBurns(least(next_unsafe > largest), least((next_unsafe > reach) & (margin(reach, band) >= 0)))
+    return LeastBurns(least(next_unsafe > largest), least((next_unsafe > reach) & (headroom(reach, band) >= 0)))
 
 
-def _margin(response: Response, pc: Floats, time: Ints, target: float) -> Floats:
+def _headroom(response: Response, pc: Floats, time: Ints, target: float) -> Floats:
     combined = Trials(np.where(response.unknown[:, time], 0, pc), pc).combined
     return np.log(target * (1 - 1e-6) / np.nan_to_num(combined, nan=1.0).clip(1e-300))
 

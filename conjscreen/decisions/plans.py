@@ -19,6 +19,7 @@ from conjscreen.rules.plan_columns import PLAN_FLAGS
 _HOUR = 3600.0
 _LOWEST_PERIGEE = 100e3
 _LARGE_SHIFT = 100e3
+_DRIFT = 3  # a burn of dv along the track drifts it by 3 dv t
 _WORSE = 1.1
 _GRID, _SLOW_GRID = 200, 24
 
@@ -123,7 +124,7 @@ def _plan(request: Request, satellite: Satellite) -> Plan:
         "event_unplanned": is_partial & (in_time | np.isnan(pc_before)) | (outcome.is_answered & np.isnan(pc_after)),
         "event_slow": np.full(count, threats.by_rate.any()),
         "event_doubtful": np.full(count, threats.doubtful.any()),
-        "shift_large": 3 * np.where(none_enough, request.max_burn, np.abs(burn)) * flight > _LARGE_SHIFT,
+        "shift_large": _DRIFT * np.where(none_enough, request.max_burn, np.abs(burn)) * flight > _LARGE_SHIFT,
         "burn_before_message": (times < threats.created[:, None]).any(axis=0) & ~outcome.needs_none,
         "no_time_left": ~in_time,
     }
@@ -184,7 +185,7 @@ def _outcome(
         "pc_after": pc_after,
         "meets_target": pc_after < request.target,
         "partial_burn_mps": np.where(is_partial & (wanted != 0) & (request.burn is None), wanted, np.nan),
-        "shift_m": 3 * np.abs(burn) * flight,
+        "shift_m": _DRIFT * np.abs(burn) * flight,
         "sizing_event": np.where(is_answered & ~needs_none, riskiest, np.array(None)),
         "worsened_events": np.fromiter((tuple(names[marks]) for marks in worsened.T), object, count),
     }

@@ -76,13 +76,15 @@ def gather(tables: Iterable[Table], context: Context, now: np.datetime64 | None)
 
     # A rejected message that has no TCA is in no event, and may still name a satellite.
     untimed = np.setdiff1d(np.flatnonzero(keys.rejected & np.isnat(rows["tca"])), events.grouping.message)
-    standing, named_by = (np.append(message[events.counts], untimed) for message in (events.message, events.named_by))
+    standing, named_by = (
+        np.append(message[events.is_counted], untimed) for message in (events.message, events.named_by)
+    )
     objects, named = keys.objects[:, named_by].astype(int), select(rows, named_by)
-    named["stop"] = np.append(events.interval[1, events.counts].view("datetime64[us]"), rows["tca"][untimed])
+    named["stop"] = np.append(events.interval[1, events.is_counted].view("datetime64[us]"), rows["tca"][untimed])
     named["due"] = named["tca"] if now is None else np.where(named["tca"] < now, named["stop"], named["tca"])
     verdicts = select(rows, standing)
     verdicts["doubtful"] = verdicts["doubtful"].astype(bool) | np.append(
-        events.outdated_source_higher[events.counts], np.zeros(len(untimed), bool)
+        events.outdated_source_higher[events.is_counted], np.zeros(len(untimed), bool)
     )
     sides = _threats(select(messages, standing), verdicts, named, context)
 
@@ -107,7 +109,7 @@ def gather(tables: Iterable[Table], context: Context, now: np.datetime64 | None)
         select(rows, keys.rejected),
         int((is_nameless & keys.rejected[standing]).sum()),
         int((~events.is_coming).sum()),
-        int((events.is_coming & ~events.counts).sum()),
+        int((events.is_coming & ~events.is_counted).sum()),
     )
 
 

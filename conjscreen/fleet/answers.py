@@ -15,7 +15,7 @@ from conjscreen.fleet.files import Rejected
 from conjscreen.fleet.messages import mixed_in, stamps
 from conjscreen.fleet.roster import Tracked, by_identity
 from conjscreen.fleet.search.approaches import Approaches
-from conjscreen.fleet.watches import Watches, Watchlist, Word
+from conjscreen.fleet.watches import EarlierWord, Watches, Watchlist
 from conjscreen.formats.arrow import Table
 from conjscreen.formats.cdm.fields import COVARIANCE, OBJECTS, STATE
 from conjscreen.formats.cdm.table import blank_table, finish
@@ -79,7 +79,7 @@ def _of_one_event(watches: Watches, encounters: Encounters, event_gap: int) -> t
 def dated(messages: Table, encounters: Encounters, watches: Watches, watchlist: Watchlist, now: int | None) -> Table:
     """The messages, each dated after the words that it replaces. One that repeats the newest word keeps its date."""
     dates = messages["creation_date"].copy()
-    earlier: dict[int, list[Word]] = {}
+    earlier: dict[int, list[EarlierWord]] = {}
     for watch, row in zip(*_of_one_event(watches, encounters, watchlist.event_gap), strict=True):
         earlier.setdefault(row, []).append(watchlist.words[watches.word[watch]])
     for row, words in earlier.items():
@@ -92,7 +92,9 @@ def dated(messages: Table, encounters: Encounters, watches: Watches, watchlist: 
     return _redated(messages, dates)
 
 
-def _date_after(words: Sequence[Word], message_id: str, own_date: np.datetime64, now: int | None) -> np.datetime64:
+def _date_after(
+    words: Sequence[EarlierWord], message_id: str, own_date: np.datetime64, now: int | None
+) -> np.datetime64:
     newest = max(word.created for word in words)
     if any(word.created == newest and _REDATED.sub("", word.message_id) == message_id for word in words):
         return newest
@@ -124,12 +126,13 @@ def lost_events(
     lost = {identity for each in rejected for identity in each.object.identities} - present.keys()
     lost_sources = {each.source for each in rejected}
 
-    def is_lost(word: Word) -> bool:
+    def is_lost(word: EarlierWord) -> bool:
         is_present = [not known.isdisjoint(present) for known in word.identities]
         was_rejected = [not known.isdisjoint(lost) for known in word.identities]
-        was_rejected[1] |= word.source in lost_sources
+        was_rejected[1] |= word.source in lost_sources  # a row's source is its second object's file
         is_within = word.start <= limits[1] and word.stop >= limits[0]
-        return is_within and not all(is_present) and all(map(max, is_present, was_rejected))
+        is_accounted_for = [here or rejected for here, rejected in zip(is_present, was_rejected, strict=True)]
+        return is_within and not all(is_present) and all(is_accounted_for)
 
     newest = {(word.identities, word.tca): word for word in sorted(filter(is_lost, watchlist.words), key=_newest_last)}
     words = list(newest.values())
@@ -138,11 +141,11 @@ def lost_events(
     return _redated(messages, np.array(dates, "datetime64[us]"))
 
 
-def _newest_last(word: Word) -> tuple[np.datetime64, bool]:
+def _newest_last(word: EarlierWord) -> tuple[np.datetime64, bool]:
     return word.created, word.states is not None
 
 
-def _without_covariance(words: Sequence[Word]) -> Table:
+def _without_covariance(words: Sequence[EarlierWord]) -> Table:
     """The words as messages again, undated, with their objects and times, and their states where those are at hand."""
     table, every = blank_table(len(words)), np.ones(len(words), bool)
     states = np.array([np.full((2, 6), np.nan) if x.states is None else x.states for x in words]).reshape(-1, 2, 6)

@@ -11,7 +11,7 @@ from conjscreen.arrays import Bools, Floats, Ints, Stacked, ragged_range
 from conjscreen.rules.objects import Object
 
 
-class Word(NamedTuple):
+class EarlierWord(NamedTuple):
     """What an earlier screening said of an event, and still stands. Times are instants."""
 
     objects: tuple[Object, Object]
@@ -60,7 +60,7 @@ class Watches(Stacked):
 class Watchlist:
     """`event_gap` is how far, in nanoseconds, a TCA may move and still be of one event."""
 
-    def __init__(self, words: Sequence[Word] = (), event_gap: int = 0, now: int | None = None) -> None:
+    def __init__(self, words: Sequence[EarlierWord] = (), event_gap: int = 0, now: int | None = None) -> None:
         self.words, self.event_gap, self._now = words, event_gap, now
         self._by_identity: dict[str, list[int]] = defaultdict(list)
         for place, word in enumerate(words):
@@ -80,7 +80,7 @@ class Watchlist:
         is_slow = np.array([self.words[place].stop > self.words[place].start for place in table[0]], bool)
         return Watches(table[0], table[1:3], table[3], table[4:6], is_slow)
 
-    def _window(self, word: Word) -> tuple[int, int]:
+    def _window(self, word: EarlierWord) -> tuple[int, int]:
         """What is left of a slow pair's time. For a pass, so little each side that it cannot reach another event."""
         if word.stop > word.start:
             return word.start if self._now is None else max(word.start, self._now), word.stop

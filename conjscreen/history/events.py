@@ -147,7 +147,7 @@ class History:
 
         _, unknown, combined = self._by_object
         primary = keys.objects[0, standing.named_by[event]]
-        has_combined = standing.counts[event] & (primary != UNNAMED) & (unknown[primary] == 0)
+        has_combined = standing.is_counted[event] & (primary != UNNAMED) & (unknown[primary] == 0)
         of_these_pairs = np.flatnonzero(np.isin(pair, pair[event]))
         so_far = _pair_totals(pair[of_these_pairs], standing.pc[of_these_pairs])
         return select(so_far, of_these_pairs.searchsorted(event)) | {
@@ -163,7 +163,7 @@ class History:
     @cached_property
     def _by_object(self) -> tuple[Ints, Ints, Floats]:
         """For each object in either role: its events that count, those with no pc, and the others' combined pc."""
-        event = np.flatnonzero(self.standing.counts)
+        event = np.flatnonzero(self.standing.is_counted)
         objects = self.keys.objects[:, self.standing.named_by[event]].ravel()
         pc = np.tile(self.standing.pc[event], 2)[objects != UNNAMED]
         objects, size = objects[objects != UNNAMED], self.keys.objects.max(initial=0) + 1
@@ -172,7 +172,7 @@ class History:
 
     def satellites(self) -> list[Satellite]:
         """Ours that have events which count, the riskiest first."""
-        message = self.standing.named_by[self.standing.counts]
+        message = self.standing.named_by[self.standing.is_counted]
         rows = self.table(message, NEEDED_COLUMNS)
         ours = our_satellites(self.keys, message, rows, self.settings.ours, self.names)
         counts, unknown, pc = self._by_object

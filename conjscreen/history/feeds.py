@@ -13,7 +13,7 @@ from conjscreen.messages.drop import newest_of_each
 
 
 class Stopped(NamedTuple):
-    """A feed that seems to have."""
+    """A feed that seems to have stopped."""
 
     provider: str | None
     """None for all of them together."""
@@ -22,11 +22,11 @@ class Stopped(NamedTuple):
 
 
 class Feeds:
-    """A drop's. Our own messages are no proof of a provider's feed, and nor are those of another drop."""
+    """A drop's. Our own messages are no proof of a provider's feed, and nor are another provider's in another drop."""
 
     def __init__(self, most_hours: float, now: np.datetime64, paths: Sequence[str]) -> None:
         self._now, self._limit = now, now - np.timedelta64(round(most_hours * 3.6e9), "us")
-        self._paths = tuple(os.path.normpath(path) for path in paths)
+        self._paths = tuple(os.path.normpath(path) + end for path in paths for end in (os.sep, "!", "#"))
         self._made: dict[str, np.datetime64] = {}
         self._with_coming_events: set[str] = set()
 
@@ -36,16 +36,18 @@ class Feeds:
         self._made = self._newest(dates, self._made)
 
     def _newest(self, dates: Table, so_far: dict[str, np.datetime64]) -> dict[str, np.datetime64]:
-        """A date far in the future is a slip, and counts only if there is no other."""
-        newest, slip = dict(so_far), self._now + np.timedelta64(1, "D")
+        newest = dict(so_far)
         for provider, made in zip(dates["originator"].tolist(), dates["creation_date"], strict=True):
-            candidates = [made, newest.get(provider, made)]
-            newest[provider] = max(candidates, key=lambda date: (date < slip, date))
+            newest[provider] = max(made, newest.get(provider, made), key=self._belief)
         return newest
+
+    def _belief(self, date: np.datetime64) -> tuple[bool, np.datetime64]:
+        """A date far in the future is a slip, and counts only if there is no other."""
+        return bool(date < self._now + np.timedelta64(1, "D")), date
 
     def stopped(self, store: Store | None) -> list[Stopped]:
         """All together, if none has a fresh message; else each provider that has none, though it has coming events."""
-        made = {name: date for name, date in self._made.items() if name != ORIGINATOR} or dict(self._made)
+        made = {name: date for name, date in self._made.items() if name != ORIGINATOR}
         held = [each for each in (store.held if store else []) if each.report.about.get("report", "cdm") == "cdm"]
         if made:
             for each in reversed(held):
@@ -54,31 +56,32 @@ class Feeds:
                 dates = newest_of_each(_dates_in(each))
                 made = self._newest(select(dates, np.isin(dates["originator"], list(made))), made)
         else:
-            made = self._last_filed(held)
-        newest = self._newest({"originator": np.full(len(made), ""), "creation_date": np.array([*made.values()])}, {})
-        if not newest or newest[""] < self._limit:
-            return [Stopped(None, newest.get(""))]
+            from_here, from_anywhere = self._last_filed(held)
+            made = from_here or self._made or from_anywhere
+        newest = max(made.values(), key=self._belief, default=None)
+        if newest is None or newest < self._limit:
+            return [Stopped(None, newest)]
         return [
             Stopped(name, made[name])
             for name in sorted(self._with_coming_events & made.keys())
             if made[name] < self._limit
         ]
 
-    def _last_filed(self, held: Sequence[Held]) -> dict[str, np.datetime64]:
-        """For an empty drop: the dates of what was filed from its paths; or if nothing was, of any provider's."""
+    def _last_filed(self, held: Sequence[Held]) -> tuple[dict[str, np.datetime64], dict[str, np.datetime64]]:
+        """For a drop with no provider's message: the dates of those that were filed from its paths, and from any."""
         from_here: dict[str, np.datetime64] = {}
         from_anywhere: dict[str, np.datetime64] = {}
         for each in reversed(held):
             rows = _dates_in(each)
             rows = select(rows, rows["originator"] != ORIGINATOR)
             is_from_here = np.array(
-                [os.path.normpath(x).startswith(self._paths) for x in rows["source"].tolist()], bool
+                [(os.path.normpath(x) + os.sep).startswith(self._paths) for x in rows["source"].tolist()], bool
             )
             from_here = self._newest(newest_of_each(select(rows, is_from_here)), from_here)
             from_anywhere = self._newest(newest_of_each(rows), from_anywhere)
             if from_here and max(from_here.values()) >= self._limit:
                 break
-        return from_here or from_anywhere
+        return from_here, from_anywhere
 
 
 def _dates_in(held: Held) -> Table:

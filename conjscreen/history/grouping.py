@@ -38,7 +38,10 @@ def group(keys: Keys, settings: Settings) -> Grouping:
     sound, rejected = _distinct(keys, ~keys.rejected & (keys.tca != NO_TIME)), np.flatnonzero(keys.rejected)
     placed = _with_lost_identity(keys.take(rejected), keys, sound)
     has_time = placed.tca != NO_TIME
-    _, first_told = np.unique(np.vstack([placed.objects, placed.tca, placed.created]), axis=1, return_index=True)
+    when_told = np.where(placed.created == NO_TIME, placed.report, placed.created)
+    _, first_told = np.unique(
+        np.vstack([placed.objects, placed.tca, placed.provider, when_told]), axis=1, return_index=True
+    )
     kept = np.sort(first_told[has_time[first_told]])
 
     message = np.concatenate([sound, rejected[kept]])
@@ -143,15 +146,36 @@ def _intervals(pair: Ints, interval: Ints, tca: Ints, gap: float) -> tuple[Ints,
     return event, np.minimum.reduceat(tca[order], np.flatnonzero(opens_event))
 
 
+def _dates_to_order_by(keys: Keys, message: Ints, event: Ints) -> Ints:
+    """A message with no date, or a slip in it, is as new as the newest that was filed with it or before it.
+
+    So a later update replaces it, and it can raise its event's colour but not lower it. If rejected, it is just newer.
+    """
+    created, rejected = keys.created[message], keys.rejected[message]
+    is_undated = np.where(rejected, created == NO_TIME, ~keys.is_dated[message])
+    if not is_undated.any():
+        return created
+    # Where all of an event's sound messages have such a date, as in a reissued archive, those dates still order them.
+    has_dated = np.bincount(event, ~is_undated & ~rejected) > 0
+    is_undated &= rejected | has_dated[event]
+    places = np.flatnonzero((np.bincount(event, is_undated) > 0)[event])
+    places = places[np.argsort(event[places], kind="stable")]
+    for own in np.split(places, np.flatnonzero(np.diff(event[places])) + 1):
+        dated, report = own[~is_undated[own] & ~rejected[own]], keys.report
+        for i in own[is_undated[own]]:
+            filed_by_then = dated[report[message[dated]] <= report[message[i]]]
+            created[i] = created[filed_by_then].max(initial=NO_TIME) + rejected[i]
+    return created
+
+
 def _in_order_of_creation(keys: Keys, message: Ints, event: Ints) -> Ints:
     """Of messages made at one time the worst is last, but a sound copy mends a rejected one."""
-    created, rejected, report = keys.created[message], keys.rejected[message], keys.report[message]
-    for i in np.flatnonzero(rejected & (created == NO_TIME)):  # it is newer than all that was filed with or before it
-        created[i] = created[(event == event[i]) & (report <= report[i]) & ~rejected].max(initial=NO_TIME) + 1
+    created, rejected = _dates_to_order_by(keys, message, event), keys.rejected[message]
     order, opens_event, created = _by_group_and_time(event, created)
 
     same_as_last = ~opens_event & (np.diff(created, prepend=0) == 0)
     tied = np.flatnonzero(same_as_last | np.append(same_as_last[1:], False))
+    # Among these: the rejected, then by probability, and last those that have none.
     worst_last = np.where(rejected[order[tied]], -1.0, np.nan_to_num(keys.pc[message[order[tied]]], nan=2.0))
     order[tied] = order[tied][np.lexsort((order[tied], worst_last, np.cumsum(~same_as_last[tied])))]
     return order

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import repeat
 from typing import Self
 
@@ -29,6 +30,7 @@ OWN, NO_PROVIDER = 0, 1
 """The numbers of our own screening, and of a message that does not say who made it."""
 NOT_STATED = -1
 _DIGITS = 6
+_LATEST_AFTER_TCA = 86_400_000_000
 _LOCK = threading.Lock()  # reports are read on several threads
 
 
@@ -165,6 +167,12 @@ class Keys(Stacked):
 
     def linked(self, names: Names) -> Self:
         return replace(self, objects=names.linked(self.objects)) if names.has_designators else self
+
+    @cached_property
+    def is_dated(self) -> Bools:
+        """A provider's message that is dated long after its own TCA has a slip in its date."""
+        is_believable = (self.created < self.tca + _LATEST_AFTER_TCA) | (self.tca == NO_TIME) | (self.provider == OWN)
+        return is_believable & (self.created != NO_TIME)
 
     def is_slow(self, message: Ints) -> Bools:
         return self.lasts[0][message] != self.lasts[1][message]

@@ -7,15 +7,20 @@ import numpy as np
 
 from conjscreen.arrays import Bools, Floats, Ints
 from conjscreen.history.grouping import Grouping, group
-from conjscreen.history.keys import UNNAMED, Keys
+from conjscreen.history.keys import NO_TIME, UNNAMED, Keys
 from conjscreen.history.words import Words, last_words, no_longer_updated
 from conjscreen.rules.risk import fail_threshold, in_higher_colour, urgency_of
 from conjscreen.rules.settings import Settings
 
+_HOUR = 3_600_000_000  # microseconds
+
 
 @dataclass(frozen=True)
 class Events:
-    """Each array has an entry for each event. Times are in microseconds."""
+    """Each array has an entry for each event. Times are in microseconds.
+
+    An event has a word from each source, and each word is a message: a place in `keys`.
+    """
 
     keys: Keys
     grouping: Grouping
@@ -59,7 +64,7 @@ class Events:
         return np.ones(len(self), bool) if self.now is None else self.interval[1] >= self.now
 
     @property
-    def counts(self) -> Bools:
+    def is_counted(self) -> Bools:
         """Whether it is part of the alert and of the plan."""
         return self.is_coming & (self.is_current | (not self.settings.current_only))
 
@@ -102,18 +107,21 @@ class Events:
         return total
 
     def _stated_totals(self, event: Ints, pairs: Ints) -> Floats:
-        """For each of these pairs: the total that our last screening of its events gave, less its passes since then."""
+        """For each of these pairs: the total that our last screening gave, less those of its passes that are now over."""
         keys, pair_of = self.keys, self.grouping.pair
-        event = event[~np.isnan(keys.stated_total[self.message[event]])]
-        event = event[np.lexsort((keys.created[self.message[event]], keys.report[self.message[event]]))]
+        is_asked = np.zeros(len(self), bool)
+        is_asked[event] = True
+        words = self.words.take(is_asked[self.words.event] & ~np.isnan(keys.stated_total[self.words.message]))
+        words = words.take(np.lexsort((keys.created[words.message], keys.report[words.message])))
         total, report = np.full(len(pairs), np.nan), np.full(len(pairs), -1)
-        pair = pairs.searchsorted(pair_of[event])
-        total[pair], report[pair] = keys.stated_total[self.message[event]], keys.report[self.message[event]]
+        event, pair = words.event, pairs.searchsorted(pair_of[words.event])
+        total[pair] = keys.stated_total[words.message]  # a pair's newest is assigned last
+        report[pair] = keys.report[words.message]
         if len(event):
-            past = np.flatnonzero(~self.is_coming & np.isin(pair_of, pair_of[event]))
-            pair, message = pairs.searchsorted(pair_of[past]), self.message[past]
+            past = self.words.take((~self.is_coming & np.isin(pair_of, pair_of[event]))[self.words.event])
+            pair, message = pairs.searchsorted(pair_of[past.event]), past.message
             was_counted = (keys.report[message] == report[pair]) & ~np.isnan(keys.stated_total[message])
-            total -= np.bincount(pair, np.where(was_counted, self.pc[past], 0), len(pairs))
+            total -= np.bincount(pair, np.where(was_counted, keys.pc[message], 0), len(pairs))
         return total
 
     def _over_all_words(self, event: Ints) -> Floats:
@@ -145,13 +153,13 @@ class Events:
 def what_stands(keys: Keys, settings: Settings, now: np.datetime64 | None, ours: Ints) -> Events:
     """The events of these messages. `ours` are the numbers of the objects that the user has named, if any.
 
-    Among an event's current sources the highest colour stands. A word that is no longer updated gives way to them, and
-    stands only where there is none.
+    Among an event's current sources the highest colour stands. A word that is no longer updated gives way to them,
+    unless they are all much older than it, as when their feed has stopped.
     """
     moment = None if now is None else int(now.astype("datetime64[us]").astype(np.int64))
     grouping = group(keys, settings)
     words = last_words(keys, grouping, moment, settings)
-    is_stale = no_longer_updated(keys, words, ours_is_second(keys, words.message, ours), settings)
+    is_stale = no_longer_updated(keys, words, ours_is_second(keys, words.message, ours), moment, settings)
 
     firsts = _firsts(words)
     word, is_current = firsts.copy(), ~is_stale[firsts]
@@ -160,7 +168,12 @@ def what_stands(keys: Keys, settings: Settings, now: np.datetime64 | None, ours:
     if len(several):
         event, pc = words.event[several], keys.pc[words.message[several]]
         urgency, stale = urgency_of(pc, settings), is_stale[several]
-        order = np.lexsort((keys.created[words.message[several]], np.nan_to_num(pc), urgency, ~stale, event))
+        made, latest_current = keys.created[words.message[several]], np.full(len(firsts), NO_TIME)
+        np.maximum.at(latest_current, event[~stale], made[~stale])
+        is_outdated = stale & (latest_current[event] + int(settings.stale_h * _HOUR) >= made)
+
+        # The last of an event's stands. They go by whether outdated, then by colour, by probability and by date.
+        order = np.lexsort((made, np.nan_to_num(pc), urgency, ~is_outdated, event))
         best = order[np.diff(event[order], append=-1) != 0]
         word[event[best]] = several[best]
         is_current[event[best]] = ~stale[best]

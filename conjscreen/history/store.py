@@ -34,7 +34,7 @@ def run_number(path: str) -> int:
     return int(match[1]) if match else 0
 
 
-def standing(report: Filed) -> tuple[int, ...]:
+def precedence(report: Filed) -> tuple[int, ...]:
     """Of a message in several reports, the row that stands is that of the latest run, or else of the newest version."""
     version = re.findall(r"\d+", str(report.about.get("program_version", __version__)))
     return run_number(report.name), *map(int, version)
@@ -83,7 +83,7 @@ class Store:
         names = sorted(name for name in os.listdir(self.folder) if name not in self._listed and not is_skipped(name))
         self._listed.update(names)
         self.held += self._read([os.path.join(self.folder, name) for name in names if name.endswith(".parquet")])
-        self.held.sort(key=lambda each: standing(each.report))
+        self.held.sort(key=lambda each: precedence(each.report))
         if (changed := self._changed_settings()) and not self._new_settings:
             raise ConjscreenError(
                 f"the store {self.folder} was made with other settings ({', '.join(changed)}), which would change "
@@ -123,6 +123,7 @@ class Store:
         while True:
             self._refresh()
             current = self._current()
+            # The sound rows of the reports that `seen` knew were left out before they were screened.
             known = [each.keys[~each.sound] if id(each) in seen_before else each.keys for each in current]
             is_new &= ~np.isin(keys, np.concatenate([keys[:0], *known]))
             filed = [each.report for each in self.held]

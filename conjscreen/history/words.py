@@ -14,7 +14,9 @@ from conjscreen.history.keys import NO_PROVIDER, NO_TIME, NOT_STATED, OWN, UNNAM
 from conjscreen.rules.settings import Settings
 
 _HOUR = 3_600_000_000  # microseconds
-_WHOSE = 4  # the places in EPHEMERIS_OF
+
+# Whose own ephemeris a provider used is two bits: 1 for the first object's, and 2 for the second's. Not stated is 0.
+_WHOSE = 4
 
 
 @dataclass(frozen=True)
@@ -102,19 +104,20 @@ def _not_covered_later(keys: Keys, message: Ints, now: int | None, gap: float) -
     """Of a slow pair's messages, in order of creation, the places of those that still speak for some of its time.
 
     A later screening replaces an earlier one's word if it covers all that was left of it, and not if it was narrower.
+    A screening covers the time between its stretches too, since it found the pair apart then.
     """
     start, stop = keys.interval(message)
     created = keys.created[message]
     is_live = created == created[-1]
     for date in np.unique(created)[-2::-1]:
-        left_from = np.maximum(start, max(created[-1], NO_TIME if now is None else now))
-        is_covered = (left_from >= start[is_live].min() - gap) & (stop <= stop[is_live].max() + gap)
-        is_live |= (created == date) & ~is_covered & (stop > left_from)
+        remaining_start = np.maximum(start, max(created[-1], NO_TIME if now is None else now))
+        is_covered = (remaining_start >= start[is_live].min() - gap) & (stop <= stop[is_live].max() + gap)
+        is_live |= (created == date) & ~is_covered & (stop > remaining_start)
     is_coming = is_live & (stop >= (NO_TIME if now is None else now))
     return np.flatnonzero(is_coming if is_coming.any() else is_live)
 
 
-def no_longer_updated(keys: Keys, words: Words, is_second: Bools, settings: Settings) -> Bools:
+def no_longer_updated(keys: Keys, words: Words, is_second: Bools, now: int | None, settings: Settings) -> Bools:
     """Whether each word's source has since written of our satellite for over `stale_h`, while the event was coming.
 
     `is_second` is where the word's message puts our satellite second. Our own screening answers for its events instead.
@@ -128,8 +131,7 @@ def no_longer_updated(keys: Keys, words: Words, is_second: Bools, settings: Sett
     asked = np.where(is_second, feeds[1][words.message], feeds[0][words.message])
     distinct, which = np.unique(asked, return_inverse=True)
 
-    # A message that is dated long after its own TCA has a slip in its date.
-    dated = np.where(keys.created < keys.tca + 24 * _HOUR, keys.created, NO_TIME)
+    dated = np.where(keys.is_dated, keys.created, NO_TIME)
     last_written = np.full(len(distinct), NO_TIME)
     for feed in feeds if len(distinct) else ():
         place = distinct.searchsorted(feed).clip(max=len(distinct) - 1)
@@ -138,6 +140,8 @@ def no_longer_updated(keys: Keys, words: Words, is_second: Bools, settings: Sett
 
     message = words.message
     silent_until = np.minimum(last_written[which], keys.tca[message])
-    is_known = (keys.created[message] != NO_TIME) & (keys.objects[:, message] != UNNAMED).all(axis=0)
+    if now is not None:
+        silent_until = np.minimum(silent_until, now)
+    is_known = keys.is_dated[message] & (keys.objects[:, message] != UNNAMED).all(axis=0)
     is_silent = silent_until > keys.created[message] + int(settings.stale_h * _HOUR)
     return is_silent & is_known & (keys.provider[message] != OWN)

@@ -15,7 +15,7 @@ from conjscreen.rules.risk import in_higher_colour, risk_of
 from conjscreen.rules.settings import Settings
 
 
-class Standing(NamedTuple):
+class EventSummary(NamedTuple):
     risks: Counter[str]
     """Of events."""
     needing_attention: int
@@ -32,7 +32,7 @@ class Standing(NamedTuple):
 
 
 def outdated_and_red_totals(events: Events) -> tuple[int, int]:
-    """The last two counts of a `Standing`."""
+    """The last two counts of a `EventSummary`."""
     settings = events.settings
     is_outdated = events.is_coming & ~events.is_current & ~(events.pc < settings.yellow)
     return int(is_outdated.sum()), int((events.speaks_for_total & (events.pair_pc >= settings.red)).sum())
@@ -78,9 +78,9 @@ class LatestMessages:
         """None if there has been no row."""
         return self._events_of(Keys.join(self._keys)) if self._keys else None
 
-    def standing(self, events: Events | None, keep: int) -> Standing:
+    def standing(self, events: Events | None, keep: int) -> EventSummary:
         if events is None:
-            return Standing(Counter(), 0, 0, {}, Counter())
+            return EventSummary(Counter(), 0, 0, {}, Counter())
         risk, peak = risk_of(events.pc, self._settings), events.grouping.highest(events.keys.pc)
         doubtful = np.concatenate(self._doubtful)[events.message] | events.outdated_source_higher
         pressing = (risk != "green") | doubtful | events.speaks_for_total
@@ -96,7 +96,7 @@ class LatestMessages:
             rows["flags"][raised] = np.fromiter(((*flags, name) for flags in rows["flags"][raised]), object)
         order = by_attention(rows)
         order = order[np.argsort(~(pressing | was_worse)[event][order], kind="stable")]
-        return Standing(
+        return EventSummary(
             Counter(risk.tolist()),
             int(pressing.sum()),
             int((was_worse & ~pressing).sum()),

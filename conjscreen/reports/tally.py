@@ -14,7 +14,7 @@ from conjscreen.formats.arrow import Table, concatenate, is_present, select
 from conjscreen.history.events import Satellite
 from conjscreen.history.standing import Events
 from conjscreen.reports.attention import Entry, by_attention, entries_of, needs_attention
-from conjscreen.reports.latest import LatestMessages, Standing
+from conjscreen.reports.latest import EventSummary, LatestMessages
 from conjscreen.reports.wording import counted, moment, row_of
 from conjscreen.rules.declarations import Flag
 from conjscreen.rules.flags import FLAGS
@@ -115,12 +115,12 @@ class Tally:
         return self.latest.events() if self.latest else None
 
     @cached_property
-    def standing(self) -> Standing:
+    def standing(self) -> EventSummary:
         """The rows to show: for messages, the one that stands for each event."""
         if self.latest:
             return self.latest.standing(self.events, self.keep)
         outdated, red_totals = (self.outlook.outdated, self.outlook.red_totals) if self.outlook else (0, 0)
-        return Standing(self.risks, self.needing_attention, 0, self.top, Counter(), outdated, red_totals)
+        return EventSummary(self.risks, self.needing_attention, 0, self.top, Counter(), outdated, red_totals)
 
     @property
     def shown_flags(self) -> Counter[str]:
@@ -153,7 +153,7 @@ def outlook_sentence(outlook: Outlook) -> str:
     return sentence + f" {counted(outlook.unplaced, 'rejected input')} named no event." * bool(outlook.unplaced)
 
 
-def standing_sentences(standing: Standing, current_only: bool) -> list[str]:
+def standing_sentences(standing: EventSummary, current_only: bool) -> list[str]:
     """Of the events that are past or no longer updated, if any."""
     sentences = []
     if past := standing.past.total() - standing.past["green"]:

@@ -134,3 +134,38 @@ def test_an_event_known_only_from_a_rejected_message_draws_no_figure(tmp_path):
     store = filed(tmp_path, word(True, 0).replace("EME2000", "B1950"))
     done = run("events", store, "--now", NOW.isoformat(), "-o", tmp_path / "a.html", "--plot", tmp_path / "a.png")
     assert done.returncode == 0 and "1 unknown" in done.stdout and "<figure>" not in (tmp_path / "a.html").read_text()
+
+
+def test_a_slip_in_a_date_masks_no_update(tmp_path):
+    filed(tmp_path, word(False, 9000))
+    assert conjscreen.events(filed(tmp_path, word(True, 3)), now=NOW).risk.tolist() == ["red"]
+    assert conjscreen.events(filed(tmp_path, word(False, 4)), now=NOW).risk.tolist() == ["green"]
+
+
+def test_an_undated_red_is_not_lost_under_an_older_green(tmp_path):
+    filed(tmp_path, word(False, 1))
+    store = filed(tmp_path, re.sub(r"CREATION_DATE.*\n", "", word(True, 2)))
+    assert conjscreen.events(store, now=NOW).risk.tolist() == ["red"]
+    assert conjscreen.events(filed(tmp_path, word(False, 4)), now=NOW).risk.tolist() == ["green"]
+
+
+def test_a_message_from_the_future_makes_no_fresh_word_stale(tmp_path):
+    store = filed(tmp_path, word(True, 47), word(False, 47, "SECOND"), word(False, 95, other="78"))
+    assert exit_of(store, "--fail-on", "red", "--current-only") == 3
+
+
+def test_a_dropped_red_does_not_give_way_to_a_much_older_green(tmp_path):
+    store = filed(tmp_path, word(False, -100, "SECOND"), word(True, 0), word(False, 30, other="78"))
+    assert exit_of(store, "--fail-on", "red") == 3
+
+
+def test_our_own_messages_do_not_hide_that_a_provider_has_stopped(tmp_path):
+    def night(text):
+        drop = written(tmp_path / "drop" / "a.kvn", text).parent
+        return run("cdm", drop, "--store", tmp_path / "store", "--max-age", 12, "--now", NOW.isoformat()).returncode
+
+    assert [night(word(False, 47, "CONJSCREEN")), night(word(False, 0)), night(word(False, 47, "CONJSCREEN"))] == [
+        0,
+        3,
+        3,
+    ]

@@ -161,7 +161,7 @@ def _message_by_message(
     source: str, data: bytes, orientation: EarthOrientation | None
 ) -> dict[str, list[Block] | InputError]:
     """The sound messages' objects, and then the damaged messages. Empty if the file is one message."""
-    starts = [0, *(match.start() for match in _MESSAGE_START.finditer(data))][2:]
+    starts = [match.start() for match in _MESSAGE_START.finditer(data)][1:]  # the first keeps what is above it
     if not starts:
         return {}
     sound, damaged, lines_above = [], list[DamagedMessage](), 0

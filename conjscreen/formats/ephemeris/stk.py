@@ -137,10 +137,10 @@ def _unit_of(sample: Floats, block: Block) -> float:
     if block.scale != 1e3 or not sample.size:
         return block.scale
     sigmas = np.sqrt(np.abs(np.linalg.eigvalsh(np.moveaxis(sample, -1, 0))))
-    if sigmas.min() < _LEAST_SIGMA_IN_METRES:
-        return block.scale
-    if sigmas.max(axis=1).min() >= _LARGEST_SIGMA_IN_KILOMETRES:
-        return 1.0
+    suits_metres = sigmas.min() >= _LEAST_SIGMA_IN_METRES
+    suits_kilometres = sigmas.max(axis=1).min() < _LARGEST_SIGMA_IN_KILOMETRES
+    if suits_metres != suits_kilometres:
+        return 1.0 if suits_metres else block.scale
     why = f"the covariance's sigmas, from {sigmas.min():.3g} up, may be in that unit or in metres; export in Meters"
     raise block.metadata.refuse("DISTANCEUNIT", why)
 
@@ -151,8 +151,8 @@ def _turns_with_axes(sample: Floats, frame: Frame, block: Block) -> bool:
         return False
     radius = norm(block.states.numbers(np.zeros(1, int))[0][:3])[0] * block.scale
     along, inward = (1, -sample[3]) if frame.name == "RTN" else (0, sample[4])
-    is_turned = inward[along] > np.sqrt(MU / radius**3) * sample[along, along] / 2
-    return bool(is_turned.mean() < 0.5 and inward[along].any())
+    looks_inertial = inward[along] > np.sqrt(MU / radius**3) * sample[along, along] / 2
+    return bool(looks_inertial.mean() < 0.5 and inward[along].any())
 
 
 def _read_keys(lines: Lines) -> tuple[Metadata, dict[str, Lines]]:

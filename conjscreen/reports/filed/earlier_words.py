@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from conjscreen.arrays import Floats
-from conjscreen.fleet.watches import Word
+from conjscreen.fleet.watches import EarlierWord
 from conjscreen.formats.arrow import Table, concatenate, select, to_arrow
 from conjscreen.formats.cdm.fields import OBJECTS, STATE
 from conjscreen.formats.cdm.table import stacked
@@ -29,7 +29,9 @@ _COLUMNS = ["source", "message_id", "creation_date", "tca", "start", "stop"]
 _COLUMNS += [f"{role}_{part}" for role in OBJECTS for part in ("id", "name", "designator")]
 
 
-def earlier_words(store: Store | None, folder: str | None, setup: Setup, now: np.datetime64 | None) -> list[Word]:
+def earlier_words(
+    store: Store | None, folder: str | None, setup: Setup, now: np.datetime64 | None
+) -> list[EarlierWord]:
     """Those of our own screenings on the events that are coming. Without a present, all are."""
     earliest = -NO_END if now is None else now.astype(np.int64)
     reports: list[Filed] = []
@@ -65,7 +67,7 @@ def _own_messages(folder: str, chunk_size: int) -> Table:
     return concatenate([{name: table[name] for name in wanted} for table in own])
 
 
-def _as_words(rows: Table, names: Names, states: dict[str, Floats]) -> list[Word]:
+def _as_words(rows: Table, names: Names, states: dict[str, Floats]) -> list[EarlierWord]:
     ends: Sequence[np.ndarray] = [np.where(np.isnat(rows[name]), rows["tca"], rows[name]) for name in ("start", "stop")]
     instants = np.array([from_utc(times) for times in (rows["tca"], *ends)]).T.tolist()
     words = []
@@ -75,5 +77,5 @@ def _as_words(rows: Table, names: Names, states: dict[str, Floats]) -> list[Word
         identities = names.links.identities_of(first), names.links.identities_of(second)
         message_id = row["message_id"] or ""
         stated = row["source"], message_id, row["creation_date"]
-        words.append(Word((first, second), identities, *stated, tca, start, stop, states.get(message_id)))
+        words.append(EarlierWord((first, second), identities, *stated, tca, start, stop, states.get(message_id)))
     return words

@@ -14,7 +14,7 @@ from conjscreen.formats.files.paths import Found
 from conjscreen.history.events import History
 from conjscreen.history.keys import Keys, Names, names_for
 from conjscreen.history.reports import Result, on_each
-from conjscreen.history.store import standing
+from conjscreen.history.store import precedence
 from conjscreen.reports.reading import MESSAGE_KINDS, OpenReport, open_report
 from conjscreen.reports.text_tables import NotAReport
 from conjscreen.rules.settings import Settings
@@ -67,7 +67,7 @@ def history_in_files(files: Iterable[Found], view: View) -> tuple[History | None
     """None if no report could be read; and how many were damaged."""
     names = names_for(view.settings)
     read, damaged = from_reports(files, lambda report: (report, Keys.read(report, names)))
-    read.sort(key=lambda each: standing(each[0]))
+    read.sort(key=lambda each: precedence(each[0]))
     if not read:
         return None, damaged
     reports, keys = [report for report, _ in read], [keys for _, keys in read]
@@ -103,7 +103,7 @@ def _history(reports: list[OpenReport], keys: list[Keys], names: Names, view: Vi
 def whole_store(files: Iterable[Found]) -> tuple[pa.Table, dict[str, Any]] | None:
     """Every row of these reports, oldest first, with every column that any has; and the newest one's metadata."""
     read, _ = from_reports(files, lambda report: (report, report.table()))
-    read.sort(key=lambda each: standing(each[0]))
+    read.sort(key=lambda each: precedence(each[0]))
     if not read:
         return None
     newest = read[-1][1].slice(0, 0)

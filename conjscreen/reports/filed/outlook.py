@@ -29,7 +29,7 @@ def add_outlook(tally: Tally, history: History) -> Table:
         from_arrow(history.events(shown, judged_by), kinds) | standing_columns(events, shown) | {"event": shown}
     )
     tally.add(rows | {"time_left": rows["tca"] - now})
-    tally.failing = int((reaches_fail_level(rows, settings) & events.counts[shown]).sum()) + events.failing_totals
+    tally.failing = int((reaches_fail_level(rows, settings) & events.is_counted[shown]).sum()) + events.failing_totals
 
     # A rejected file is unknown, as a rejected message is. What a gap may hide has rows of its own.
     unscreened = [entry for entry in last_filed(history.reports) if entry.stop >= events.now]
