@@ -1,6 +1,6 @@
 """How a screening answers for the events of earlier ones, so that the later screening stands whatever the files' dates.
 
-An event is found again; or is judged where the pair now passes; or is unknown, because an object's file was rejected.
+An event is found again; or is judged where the pair now passes; or is unknown, because a file is lost or ends too soon.
 """
 
 import re
@@ -121,22 +121,30 @@ def lost_events(
     limits: tuple[int, int],
     now: int | None,
 ) -> Table:
-    """A message with no covariance for each event that is not covered because an object's only file was rejected."""
-    present = by_identity(objects)
+    """A message with no covariance for each event that this screening leaves unknown.
+
+    Either an object's only file was rejected. Or a file now ends before an event that was cleared, perhaps by a burn
+    that has since been withdrawn.
+    """
+    present, by_key = by_identity(objects), {each.key: each for each in objects}
     lost = {identity for each in rejected for identity in each.object.identities} - present.keys()
     lost_sources = {each.source for each in rejected}
 
-    def is_lost(word: EarlierWord) -> bool:
-        is_present = [not known.isdisjoint(present) for known in word.identities]
+    def cause_of(word: EarlierWord) -> str | None:
+        if word.start > limits[1] or word.stop < limits[0]:
+            return None
+        keys = [min((present[x] for x in known if x in present), default=None) for known in word.identities]
+        if keys[0] is not None and keys[1] is not None:
+            has_ended = min(by_key[keys[0]].last_covered, by_key[keys[1]].last_covered) < word.start
+            return "coverage_gap" if word.has_cleared and has_ended else None
         was_rejected = [not known.isdisjoint(lost) for known in word.identities]
         was_rejected[1] |= word.source in lost_sources  # a row's source is its second object's file
-        is_within = word.start <= limits[1] and word.stop >= limits[0]
-        is_accounted_for = [here or rejected for here, rejected in zip(is_present, was_rejected, strict=True)]
-        return is_within and not all(is_present) and all(is_accounted_for)
+        is_accounted_for = [key is not None or rejected for key, rejected in zip(keys, was_rejected, strict=True)]
+        return "update_rejected" if all(is_accounted_for) else None
 
-    newest = {(word.identities, word.tca): word for word in sorted(filter(is_lost, watchlist.words), key=_newest_last)}
+    newest = {(word.identities, word.tca): word for word in sorted(filter(cause_of, watchlist.words), key=_newest_last)}
     words = list(newest.values())
-    messages = _without_covariance(words)
+    messages = _without_covariance(words, np.array([cause_of(word) for word in words], object))
     dates = [_date_after([x], name, x.created, now) for x, name in zip(words, messages["message_id"], strict=True)]
     return _redated(messages, np.array(dates, "datetime64[us]"))
 
@@ -145,9 +153,9 @@ def _newest_last(word: EarlierWord) -> tuple[np.datetime64, bool]:
     return word.created, word.states is not None
 
 
-def _without_covariance(words: Sequence[EarlierWord]) -> Table:
+def _without_covariance(words: Sequence[EarlierWord], causes: np.ndarray) -> Table:
     """The words as messages again, undated, with their objects and times, and their states where those are at hand."""
-    table, every = blank_table(len(words)), np.ones(len(words), bool)
+    table = blank_table(len(words))
     states = np.array([np.full((2, 6), np.nan) if x.states is None else x.states for x in words]).reshape(-1, 2, 6)
     has_states: Bools = ~np.isnan(states[:, 0, 0])
     for side, role in enumerate(OBJECTS):
@@ -164,8 +172,10 @@ def _without_covariance(words: Sequence[EarlierWord]) -> Table:
     table["start"], table["stop"] = np.where(stop > start, [start, stop], np.datetime64("NaT"))
     table["source"][:] = [word.source for word in words]
     table["originator"][:] = ORIGINATOR
-    table["doubts"] = carried.as_text([Doubt("update_rejected", every, ANY, every)], len(words))
+    table["doubts"] = carried.as_text(
+        [Doubt(flag, causes == flag, ANY, True) for flag in sorted(set(causes))], len(words)
+    )
     hashes = mixed_in(*(table[name] for name in ("primary_id", "primary_name", "secondary_id", "secondary_name")))
-    table["message_id"][:] = [f"REJECTED_{when}_{x[:8].upper()}" for when, x in zip(stamps(tca), hashes, strict=True)]
+    table["message_id"][:] = [f"UNKNOWN_{when}_{x[:8].upper()}" for when, x in zip(stamps(tca), hashes, strict=True)]
     with np.errstate(all="ignore"):
         return finish(table)

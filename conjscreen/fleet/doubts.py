@@ -76,19 +76,19 @@ def _most_probability(job: Job, cases: Cases) -> Floats:
 
 
 def doubts_of_tables(
-    cases: Cases, radius: Floats, pc: Floats, usual: Floats, files: Mapping[int, File], settings: Settings
+    cases: Cases, radius: Floats, pc: Floats, stated_2d: Floats, files: Mapping[int, File], settings: Settings
 ) -> list[Doubt]:
-    """`pc` is the message's estimate, and `usual` its 2D probability. A flaw counts only where it could matter."""
+    """`pc` is the message's estimate, and `stated_2d` its 2D probability. A flaw counts only where it could matter."""
     approach, is_fast = cases.encounters.approach, ~cases.encounters.is_slow
     straight = cases.straight(radius, settings.default_variance_m2)
     least_2d, most_2d = _range_of_interpolations(cases, straight, settings.default_variance_m2)
     # Where pc is above the 2D probability, it is taken to rise with it, though by no more than FAR_OFF.
-    highest = np.fmax(most_2d, pc * np.fmin(most_2d / usual, FAR_OFF))
-    highest = np.where(np.isnan(usual), pc, highest)
+    ceiling = np.fmax(most_2d, pc * np.fmin(most_2d / stated_2d, FAR_OFF))
+    ceiling = np.where(np.isnan(stated_2d), pc, ceiling)
     # Spoilt velocity terms leave the 2D probability alone, and mislead the estimates that replace it.
-    lowest = np.where(cases.primary.contradictory | cases.secondary.contradictory, np.fmin(pc, usual), usual)
-    error = np.where(is_fast, np.fmax(most_2d / lowest, usual / least_2d) - 1, 0)
-    matters = FAR_OFF * highest >= settings.yellow
+    floor = np.where(cases.primary.contradictory | cases.secondary.contradictory, np.fmin(pc, stated_2d), stated_2d)
+    error = np.where(is_fast, np.fmax(most_2d / floor, stated_2d / least_2d) - 1, 0)
+    matters = FAR_OFF * ceiling >= settings.yellow
 
     faults = {
         flag: (cases.primary.faults[i] | cases.secondary.faults[i]) & matters for i, flag in enumerate(STEP_FAULTS)
@@ -96,8 +96,8 @@ def doubts_of_tables(
     missing, stale = _orientation_faults(cases, files)
     faults |= {"earth_orientation_missing": missing, "earth_orientation_stale": stale & matters}
     return [
-        *doubts_of_sampling(error, highest, matters, settings),
-        *doubts_of_faults(faults, highest),
+        *doubts_of_sampling(error, ceiling, matters, settings),
+        *doubts_of_faults(faults, ceiling),
         _doubt_of_jumps(straight, approach.jump, settings),
         Doubt("coverage_gap", approach.is_guessed, np.where(approach.is_guessed, ANY, np.nan), approach.is_guessed),
         Doubt("ephemeris_discontinuity", (approach.tabulated != approach.instant).any(axis=0)),

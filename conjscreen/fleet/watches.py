@@ -24,6 +24,8 @@ class EarlierWord(NamedTuple):
     start: int
     stop: int
     """Both are the TCA, but for a slow pair."""
+    has_cleared: bool
+    """Whether it is green, and an earlier word on its event was not."""
     states: Floats | None = None
     """(2, 6), if its message is at hand."""
 

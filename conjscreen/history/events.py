@@ -123,11 +123,11 @@ class History:
             columns |= {name: rows[name].take(to_array(place, "int")) for name in _IDENTITY}
 
         columns["flags"] = _with_flags(columns["flags"], {name: x[event] for name, x in standing.flags.items()})
-        if standing.outdated_source_higher[event].any():
-            doubtful = from_array(columns["doubtful"], "bool").astype(bool) | standing.outdated_source_higher[event]
-            columns["doubtful"] = to_array(doubtful, "bool")
+        doubtful = from_array(columns["doubtful"], "bool").astype(bool) | standing.outdated_source_higher[event]
         if self._recolour:
             columns["risk"] = to_array(risk_of(standing.pc[event], self.settings), "text")
+            doubtful &= ~(standing.pc[event] >= self.settings.red)
+        columns["doubtful"] = to_array(doubtful, "bool")
         for name, times in zip(("start", "stop"), standing.interval[:, event].view("datetime64[us]"), strict=True):
             # Keys have a slow pair's times to the second, and its message to the microsecond.
             stated = from_array(columns[name], "time")

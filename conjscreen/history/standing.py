@@ -7,7 +7,7 @@ import numpy as np
 
 from conjscreen.arrays import Bools, Floats, Ints
 from conjscreen.history.grouping import Grouping, group
-from conjscreen.history.keys import NO_TIME, UNNAMED, Keys
+from conjscreen.history.keys import NO_TIME, OWN, UNNAMED, Keys
 from conjscreen.history.words import Words, last_words, no_longer_updated
 from conjscreen.rules.risk import fail_threshold, in_higher_colour, urgency_of
 from conjscreen.rules.settings import Settings
@@ -107,7 +107,7 @@ class Events:
         return total
 
     def _stated_totals(self, event: Ints, pairs: Ints) -> Floats:
-        """For each of these pairs: the total that our last screening gave, less those of its passes that are now over."""
+        """For each of these pairs: the total that our last screening gave, less its passes that are now over."""
         keys, pair_of = self.keys, self.grouping.pair
         is_asked = np.zeros(len(self), bool)
         is_asked[event] = True
@@ -154,7 +154,7 @@ def what_stands(keys: Keys, settings: Settings, now: np.datetime64 | None, ours:
     """The events of these messages. `ours` are the numbers of the objects that the user has named, if any.
 
     Among an event's current sources the highest colour stands. A word that is no longer updated gives way to them,
-    unless they are all much older than it, as when their feed has stopped.
+    unless they are all older than it, as when their feed has stopped.
     """
     moment = None if now is None else int(now.astype("datetime64[us]").astype(np.int64))
     grouping = group(keys, settings)
@@ -169,8 +169,10 @@ def what_stands(keys: Keys, settings: Settings, now: np.datetime64 | None, ours:
         event, pc = words.event[several], keys.pc[words.message[several]]
         urgency, stale = urgency_of(pc, settings), is_stale[several]
         made, latest_current = keys.created[words.message[several]], np.full(len(firsts), NO_TIME)
-        np.maximum.at(latest_current, event[~stale], made[~stale])
-        is_outdated = stale & (latest_current[event] + int(settings.stale_h * _HOUR) >= made)
+        # Our own word is not filed again while it holds, so it may be as much newer than its date.
+        holds_for = np.where(keys.provider[words.message[several]] == OWN, int(settings.stale_h * _HOUR), 0)
+        np.maximum.at(latest_current, event[~stale], (made + holds_for)[~stale])
+        is_outdated = stale & (latest_current[event] >= made)
 
         # The last of an event's stands. They go by whether outdated, then by colour, by probability and by date.
         order = np.lexsort((made, np.nan_to_num(pc), urgency, ~is_outdated, event))

@@ -11,12 +11,12 @@ import numpy as np
 from conjscreen.arrays import Bools, Ints, Stacked
 from conjscreen.history.grouping import Grouping
 from conjscreen.history.keys import NO_PROVIDER, NO_TIME, NOT_STATED, OWN, UNNAMED, Keys
+from conjscreen.rules.providers import EPHEMERIS_OF
 from conjscreen.rules.settings import Settings
 
 _HOUR = 3_600_000_000  # microseconds
 
-# Whose own ephemeris a provider used is two bits: 1 for the first object's, and 2 for the second's. Not stated is 0.
-_WHOSE = 4
+_WHOSE = len(EPHEMERIS_OF)  # a message that does not say counts as the first of these
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,8 @@ def _sources(keys: Keys, grouping: Grouping) -> Ints:
 
 def _seen_from_second(whose: Ints) -> Ints:
     """The place in EPHEMERIS_OF, with the two objects exchanged."""
-    return np.array([0, 2, 1, 3], whose.dtype)[whose]
+    exchanged = [{"primary": "secondary", "secondary": "primary"}.get(name, name) for name in EPHEMERIS_OF]
+    return np.array([EPHEMERIS_OF.index(name) for name in exchanged], whose.dtype)[whose]
 
 
 def _of_each_source(grouping: Grouping, source: Ints, chosen: Bools) -> Words:

@@ -7,11 +7,13 @@ import numpy as np
 from conjscreen.arrays import Bools, Floats, Ints, diagonal, norm, total
 from conjscreen.orbits.constants import MU
 from conjscreen.orbits.kepler import sense_of, to_elements
+from conjscreen.orbits.orbit import SHORTEST_GAP
 from conjscreen.orbits.tables.coasting import UNSEEN_BURN
+from conjscreen.orbits.timescales import SECOND
 from conjscreen.orbits.trajectory import Trajectory
 from conjscreen.rates.pair import TrajectoryPair
 
-_SEAM = 0.01  # seconds between two segments that do not count as a gap
+_SHORTEST_GAP_S = SHORTEST_GAP / SECOND
 _SIGMAS = 7.5
 _HEIGHT_MARGIN = 5 * UNSEEN_BURN
 """As a share of the orbit's radius. A burn of dv raises the far side by 4 dv / v of it; the rest allows for J2."""
@@ -50,7 +52,7 @@ def find_gaps(pair: TrajectoryPair) -> Gaps:
         has_gap = has_both or _is_guessed_anywhere(pair)
         return Gaps(has_gap, has_gap)
     opens, closes = np.append(pair.start, screened.stop), np.append(screened.start, pair.stop)
-    gaps = np.flatnonzero(closes - opens > _SEAM)
+    gaps = np.flatnonzero(closes - opens > _SHORTEST_GAP_S)
     if not len(gaps):
         return Gaps(False, False)
     opens, closes, period = opens[gaps], closes[gaps], 2 * np.pi / pair.turn_rates[0]
@@ -69,7 +71,7 @@ def find_gaps(pair: TrajectoryPair) -> Gaps:
     states = np.array([each.table.at(run, time) for each, run in sides])
     leeway = np.add(*(_leeway(each, run, time) for each, run in sides))
     overlap = np.minimum.outer(closes, pieces.stop) - np.maximum.outer(opens, pieces.start)
-    lacks_states = closes - opens - overlap.clip(0).sum(axis=1) > _SEAM
+    lacks_states = closes - opens - overlap.clip(0).sum(axis=1) > _SHORTEST_GAP_S
     close = bool(could_hide(states, reach[gap], np.where(lacks_states[gap], np.inf, leeway)).any())
     return Gaps(close or bool((closes - opens >= period).any()), close)
 

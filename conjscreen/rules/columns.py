@@ -42,7 +42,10 @@ FOR_HISTORY = [
     *DESIGNATORS,
     text("primary_type", "The first object's type, as stated."),
     text("secondary_type", "The second object's."),
-    text("ephemeris_of", "Whose own ephemeris the provider used: primary, secondary, both or neither."),
+    text(
+        "ephemeris_of",
+        "Whose own ephemeris the provider used: primary, secondary, both or neither; or study, for a trial burn.",
+    ),
     *INTERVAL,
 ]
 """What tells one event, and one source, from another."""

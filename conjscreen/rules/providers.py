@@ -8,6 +8,7 @@ import numpy as np
 from conjscreen.arrays import Bools, Floats
 from conjscreen.formats.arrow import Table, is_present
 from conjscreen.formats.cdm.fields import OBJECTS
+from conjscreen.formats.ephemeris.itc import is_special
 from conjscreen.formats.files.identity import designator_key
 from conjscreen.formats.files.text import key_name
 
@@ -26,8 +27,8 @@ PROVIDERS = [
     Provider("CAESAR", area_is_size=True),
 ]
 
-EPHEMERIS_OF = ("neither", "primary", "secondary", "both")
-"""Whose own ephemeris a provider used. An entry's place has a bit for each object."""
+EPHEMERIS_OF = ("neither", "primary", "secondary", "both", "study")
+"""Whose own ephemeris a provider used. The first four's places have a bit for each object."""
 
 
 def has_quirk(messages: Table, quirk: str) -> Bools:
@@ -74,9 +75,13 @@ def _designators(messages: Table, role: str) -> np.ndarray:
 def _ephemeris_of(messages: Table) -> np.ndarray:
     """An entry of `EPHEMERIS_OF` for each message; None unless it has EPHEMERIS_NAME for both objects."""
     place, is_stated = np.zeros(len(messages["source"]), int), np.ones(len(messages["source"]), bool)
+    is_study = np.zeros_like(is_stated)
     for side, role in enumerate(OBJECTS):
         names = messages[f"{role}_ephemeris_name"].tolist()
+        studies = {name for name in set(names) if name and is_special(name)}
+        is_study |= np.array([name in studies for name in names], bool)
         is_external = {name: (name or "NONE").upper() != "NONE" for name in set(names)}
         place += np.array([is_external[name] for name in names], int) << side
         is_stated &= is_present(messages[f"{role}_ephemeris_name"])
-    return np.where(is_stated, np.array(EPHEMERIS_OF, object)[place], np.array(None))
+    place[is_study] = EPHEMERIS_OF.index("study")
+    return np.where(is_stated | is_study, np.array(EPHEMERIS_OF, object)[place], np.array(None))

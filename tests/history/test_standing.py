@@ -154,8 +154,8 @@ def test_a_message_from_the_future_makes_no_fresh_word_stale(tmp_path):
     assert exit_of(store, "--fail-on", "red", "--current-only") == 3
 
 
-def test_a_dropped_red_does_not_give_way_to_a_much_older_green(tmp_path):
-    store = filed(tmp_path, word(False, -100, "SECOND"), word(True, 0), word(False, 30, other="78"))
+def test_a_dropped_red_does_not_give_way_to_an_older_green(tmp_path):
+    store = filed(tmp_path, word(False, -1, "SECOND"), word(True, 0), word(False, 30, other="78"))
     assert exit_of(store, "--fail-on", "red") == 3
 
 
@@ -169,3 +169,28 @@ def test_our_own_messages_do_not_hide_that_a_provider_has_stopped(tmp_path):
         3,
         3,
     ]
+
+
+def test_a_screening_of_a_trial_burn_does_not_clear_the_nominal_red(tmp_path):
+    def on_ephemeris(text, kind):
+        name = f"MEME_1_SAT1_0730000_{kind}_mnvr_UNCLASSIFIED.txt"
+        text, count = re.subn(r"(EPHEMERIS_NAME\s*= )NONE", rf"\g<1>{name}", text, count=1)
+        assert count
+        return text
+
+    store = filed(tmp_path, on_ephemeris(word(True, 0), "Operational"), on_ephemeris(word(False, 1), "Special"))
+    assert conjscreen.events(store, now=NOW).risk.tolist() == ["red"]
+    store = filed(tmp_path, on_ephemeris(word(False, 2), "Operational"))
+    assert conjscreen.events(store, now=NOW).risk.tolist() == ["green"]
+
+
+def test_a_cleared_event_that_the_files_no_longer_reach_is_unknown(tmp_path):
+    ours, store, far = folder_of(tmp_path / "ours", HOST), tmp_path / "store", visitor(3000, (300, 40e3))
+    nights = [visitor(3000, (10, 20)), far, far.rows(TIMES < 2000), far.rows(TIMES < 2100), far]
+    risks = []
+    for hour, table in enumerate(nights):
+        fleet(ours, folder_of(tmp_path / "others", dated(table, hour)), store=store, write_cdm=tmp_path / "drop")
+        (risk,) = conjscreen.events(store, now=NIGHT).risk
+        assert conjscreen.events(conjscreen.screen(tmp_path / "drop"), now=NIGHT).risk.tolist() == [risk]
+        risks.append(risk)
+    assert risks == ["red", "green", "unknown", "unknown", "green"]

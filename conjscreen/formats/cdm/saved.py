@@ -43,6 +43,8 @@ def _value(cell: Any, kind: Kind, decimal_comma: bool) -> Any:
 def from_columns(columns: Mapping[str, Sequence[Any] | np.ndarray], places: Sequence[str]) -> Table:
     """From columns of any cells. `places` names each row in errors."""
     if missing := [name for name in _NEEDED if name not in columns]:
+        if "pc_method" in columns:
+            raise InputError("this is a report, which holds no states; give the messages, or see `fleet --write-cdm`")
         raise InputError(f"this is not a table of messages from read_cdms: it has no column {missing[0]}")
     table = blank_table(len(places))
     commas = any(isinstance(cell, str) and has_decimal_comma(cell) for name in _NEEDED for cell in columns[name])

@@ -78,6 +78,8 @@ def read_stk(text: Lines | str, source: str, orientation: EarthOrientation | Non
         clock = replace(clock, zero=clock.instant(metadata, "SCENARIOEPOCH", 0), counts_tdb=chosen["TIMESCALE"])
 
     lines = _counted(tables[names[0]], metadata, "NUMBEROFEPHEMERISPOINTS")
+    if len(lines) < len(tables[names[0]]):  # the time that it holds and does not count is a gap
+        metadata["STOP_TIME"] = metadata.line, timed_cells(tables[names[0]].text(-1))[0]
     states, has_segments = timed_lines(lines, (_STATES[names[0]],), "a state"), "SEGMENTS" in tables
     block = Block(metadata, states, clock, _frame(metadata, "COORDINATESYSTEM", clock), scale=chosen["DISTANCEUNIT"])
     for name in (name for name in tables if name in _COVARIANCES):

@@ -88,7 +88,8 @@ def guesses(gaps: Sequence[Gap]) -> list[Segment]:
         mismatch = 0.0
         if len(some) == 2 and some[0].end == some[1].end:
             # A burn anywhere in the gap shows in how the two sides differ at its middle.
-            apart = sides[0][2][:, -1] - sides[1][2][:, -1]
+            from_before, from_after = (states[:, -1] for _, _, states in sides)
+            apart = from_before - from_after
             half_length = (some[0].end - some[0].edge) / SECOND
             mismatch = float(np.linalg.norm(apart[:3]) + half_length * np.linalg.norm(apart[3:]))
         for each, offsets, states in sides:

@@ -51,9 +51,11 @@ def earlier_words(
     names = Names(setup.linked)
     history = History(reports, on_each(lambda report: Keys.read(report, names), reports), names, setup.settings, now)
     words, keys = history.standing.words, history.keys
-    message = words.message[history.standing.is_coming[words.event]]
-    rows = history.table(message[(keys.provider[message] == OWN) & ~keys.rejected[message]], _COLUMNS)
-    return _as_words(rows, names, states)
+    is_own = (keys.provider[words.message] == OWN) & ~keys.rejected[words.message]
+    words = words.take(is_own & history.standing.is_coming[words.event])
+    peak, yellow = history.grouping.highest(keys.pc)[words.event], setup.settings.yellow
+    has_cleared = (keys.pc[words.message] < yellow) & (peak >= yellow)
+    return _as_words(history.table(words.message, _COLUMNS) | {"has_cleared": has_cleared}, names, states)
 
 
 def _own_messages(folder: str, chunk_size: int) -> Table:
@@ -64,7 +66,7 @@ def _own_messages(folder: str, chunk_size: int) -> Table:
     tables = message_tables(find_files(paths), chunk_size, whole=False)
     wanted = [*_COLUMNS, "status", "digest", "originator", *(f"{x}_{field.column}" for x in OBJECTS for field in STATE)]
     own = (select(table, (table["originator"] == ORIGINATOR) & (table["status"] == "ok")) for table in tables)
-    return concatenate([{name: table[name] for name in wanted} for table in own])
+    return concatenate([{name: table[name] for name in wanted} | {"pc": table["pc_provider"]} for table in own])
 
 
 def _as_words(rows: Table, names: Names, states: dict[str, Floats]) -> list[EarlierWord]:
@@ -77,5 +79,9 @@ def _as_words(rows: Table, names: Names, states: dict[str, Floats]) -> list[Earl
         identities = names.links.identities_of(first), names.links.identities_of(second)
         message_id = row["message_id"] or ""
         stated = row["source"], message_id, row["creation_date"]
-        words.append(EarlierWord((first, second), identities, *stated, tca, start, stop, states.get(message_id)))
+        words.append(
+            EarlierWord(
+                (first, second), identities, *stated, tca, start, stop, bool(row["has_cleared"]), states.get(message_id)
+            )
+        )
     return words

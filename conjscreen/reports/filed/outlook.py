@@ -38,6 +38,8 @@ def add_outlook(tally: Tally, history: History) -> Table:
         tally.failing += sum(entry.error is not None for entry in unscreened)
 
     past, satellites = len(events) - len(coming), history.satellites()
+    if settings.ours and events.is_counted.any() and not satellites:
+        tally.warnings.append(f"--ours: no coming event is of {' or '.join(settings.ours)}")
     tally.outlook = Outlook(
         now, len(coming), past, satellites, history.grouping.unplaced, *outdated_and_red_totals(events)
     )

@@ -142,3 +142,9 @@ def test_an_unforeseen_failure_costs_only_its_input(tmp_path):
         for report in (pairs, fleet(ours, [broken, red]), fleet([broken, ours], red)):
             assert sorted(report.risk) == ["red", "unknown"]
             assert re.match(r"the computation failed: \w+Error", report.error.dropna().iloc[0])
+
+
+def test_points_beyond_the_stated_count_are_a_gap(tmp_path):
+    other = written(tmp_path / "other.e", stk(visitor(3000, (10, 20)), NumberOfEphemerisPoints="40"))
+    with pytest.warns(UserWarning, match="ephemeris is missing: other"):
+        assert set(fleet(written(tmp_path / "ours.oem", oem(HOST)), other).risk) == {"unknown"}
