@@ -23,13 +23,14 @@ from conjscreen.fleet.outbox import Outbox
 from conjscreen.fleet.stages import screening
 from conjscreen.fleet.watches import Watchlist
 from conjscreen.formats.files.paths import Found, PathLike, lies_under
-from conjscreen.history.unscreened import last_filed, to_file
+from conjscreen.history.unscreened import last_filed
 from conjscreen.messages.pipeline import screen_chunk
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.spans import EARLIEST, LATEST
 from conjscreen.orbits.timescales import SECOND, from_utc
 from conjscreen.reports import screening as wording
 from conjscreen.reports.filed.earlier_words import earlier_words
+from conjscreen.reports.filed.unscreened import to_file
 from conjscreen.reports.timeline import Timeline
 from conjscreen.rules.declarations import Metric
 from conjscreen.rules.settings import Settings

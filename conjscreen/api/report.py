@@ -21,12 +21,12 @@ from conjscreen.reports.writers import TableWriter
 from conjscreen.rules.declarations import Column, kinds_of
 from conjscreen.rules.risk import reaches_fail_level
 from conjscreen.rules.settings import Settings
-from conjscreen.rules.setup import Setup
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from conjscreen.reports.html import Illustration
+    from conjscreen.rules.setup import Setup
 
 
 _NOUNS = {"cdm": "message", "fleet": "conjunction"}
@@ -102,7 +102,7 @@ class Report(Output):
 @contextlib.contextmanager
 def message_report(
     kind: str,
-    context: Setup,
+    context: "Setup",
     run: Run,
     filer: Filer,
     outputs: Sequence[str],

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from conjscreen.history.ours import NEEDED_COLUMNS, named_objects, names_of, our
 from conjscreen.history.reports import Filed, on_each
 from conjscreen.history.standing import what_stands
 from conjscreen.metrics.repeats import any_of, running_bounds
-from conjscreen.rules.columns import BASE_COLUMNS, FOR_HISTORY, METRIC_COLUMNS
+from conjscreen.rules.columns import MESSAGE_REPORT_COLUMNS
 from conjscreen.rules.declarations import kinds_of
 from conjscreen.rules.risk import risk_of
 from conjscreen.rules.settings import Settings
@@ -44,7 +43,7 @@ class Histories(NamedTuple):
 
 
 _IDENTITY = ["tca", *(name for name in NEEDED_COLUMNS if not name.endswith("_type"))]
-_KINDS = kinds_of([*BASE_COLUMNS, *chain(*METRIC_COLUMNS.values()), *FOR_HISTORY, *EVENT_COLUMNS])
+_KINDS = kinds_of([*MESSAGE_REPORT_COLUMNS, *EVENT_COLUMNS])
 
 
 class Satellite(NamedTuple):

@@ -9,7 +9,7 @@ import hashlib
 import os
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -21,8 +21,10 @@ from conjscreen.formats.files.paths import is_skipped
 from conjscreen.formats.fingerprints import fingerprints
 from conjscreen.history.reports import Filed
 from conjscreen.history.unscreened import last_filed
-from conjscreen.rules.setup import Setup
 from conjscreen.version import __version__
+
+if TYPE_CHECKING:
+    from conjscreen.rules.setup import Setup
 
 _RUN = re.compile(r"run-(\d+)\.parquet")
 _FAULT_COLUMNS = ["source", "error", "message_id", "creation_date", "tca"]
@@ -66,7 +68,7 @@ class Store:
     """
 
     def __init__(
-        self, folder: str, command: str, setup: Setup, new_settings: bool, read: Callable[[list[str]], list[Held]]
+        self, folder: str, command: str, setup: "Setup", new_settings: bool, read: Callable[[list[str]], list[Held]]
     ) -> None:
         self.folder, self._command, self._setup = folder, command, setup
         self._new_settings, self._read = new_settings, read

@@ -4,17 +4,10 @@ Each run of `fleet` files the whole list as it then stands, in its report's meta
 that `events` needs.
 """
 
-import os
-import re
-from collections.abc import Collection, Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import numpy as np
-
-from conjscreen.fleet.roster import Tracked, by_identity
-from conjscreen.fleet.screening import Screening
 from conjscreen.history.reports import Filed
-from conjscreen.orbits.timescales import to_utc
 
 NO_END = 2**62
 
@@ -37,46 +30,3 @@ def last_filed(reports: Sequence[Filed]) -> list[Unscreened]:
     """The list of the last of these reports that has one."""
     lists = [report.about["unscreened"] for report in reports if "unscreened" in report.about]
     return [Unscreened(*entry) for entry in (lists[-1] if lists else ())]
-
-
-def to_file(
-    screening: Screening, earlier: Iterable[Unscreened], paths: Collection[str], now: np.datetime64
-) -> dict[str, Any]:
-    """A screening's entries in its report's metadata. `paths` are its inputs.
-
-    An earlier entry stays while it is still to come, unless this screening has looked at its object or its file again.
-    """
-    objects = [*screening.protected, *screening.others, *screening.idle]
-    present, inputs = by_identity(objects), set(map(os.path.abspath, paths))
-
-    def stays(entry: Unscreened) -> bool:
-        is_gone = entry.path is not None and not os.path.exists(entry.path)
-        is_answered = entry.path in inputs or any(identity in present for identity in entry.identities)
-        return entry.stop >= int(now.astype(np.int64)) and not is_gone and not is_answered
-
-    entries = [*filter(stays, earlier), *_rejected_files(screening, objects)]
-    for each, (start, stop) in screening.gaps:
-        entries.append(Unscreened(each.label, sorted(each.identities), _microseconds(start), _microseconds(stop)))
-    until = max((each.searched.max(initial=0) for each in screening.protected), default=0)
-    return {"unscreened": [list(entry) for entry in entries], "until": _microseconds(until) if until else NO_END}
-
-
-def _rejected_files(screening: Screening, objects: Sequence[Tracked]) -> list[Unscreened]:
-    """Less the studies, and those that a sound file of their object has outdated: these could have changed nothing."""
-    made = {identity: each.newest.made for each in objects for identity in each.identities}
-    entries = []
-    for file in screening.rejected:
-        claim, identities = file.claim, sorted(file.object.identities)
-        sound_dates = [made[identity] for identity in identities if identity in made]
-        if claim.is_study or (claim.created is not None and any(date >= claim.created for date in sound_dates)):
-            continue
-        start = -NO_END if claim.start is None else _microseconds(claim.start)
-        stop = NO_END if claim.stop is None else _microseconds(claim.stop)
-        containers = [file.source[: mark.start()] for mark in re.finditer("[!#]", file.source)]
-        path = next(filter(os.path.exists, [file.source, *containers]), file.source)
-        entries.append(Unscreened(file.source, identities, start, stop, file.error, os.path.abspath(path)))
-    return entries
-
-
-def _microseconds(instant: int) -> int:
-    return int(to_utc(np.array([instant])).view(np.int64)[0])

@@ -13,15 +13,15 @@ from conjscreen.errors import InputError
 from conjscreen.formats.arrow import ARROW_TYPES
 from conjscreen.formats.files.paths import Listing, PathLike, find_files, open_file
 from conjscreen.formats.files.text import decode, lines_of
-from conjscreen.reports.catalogue import all_tables
 from conjscreen.reports.text_tables import NotAReport, from_csv, from_json_lines, is_report_header
 from conjscreen.reports.writers import FORMAT_VERSION, LATE_METADATA_KEY, METADATA_KEY, TABLE_SUFFIXES, suffix_of
+from conjscreen.rules.columns import MESSAGE_REPORT_COLUMNS
 from conjscreen.rules.declarations import kinds_of
 
 __getattr__ = forwarding(__name__)
 
 PAGE_MARK = b'<meta name="generator" content="conjscreen'
-MESSAGE_KINDS = kinds_of(all_tables()["cdm"])
+MESSAGE_KINDS = kinds_of(MESSAGE_REPORT_COLUMNS)
 _REPEATING = [
     "status",
     "risk",

@@ -8,12 +8,10 @@ import numpy as np
 from conjscreen.arrays import Ints
 from conjscreen.fleet.roster import Tracked
 from conjscreen.fleet.screening import Screening
-from conjscreen.history.unscreened import Unscreened
 from conjscreen.orbits.spans import EARLIEST, LATEST, intersection
 from conjscreen.orbits.timescales import DAY, from_utc, to_utc
-from conjscreen.reports.wording import counted, duration, moment, quantity
+from conjscreen.reports.wording import NAMED, counted, duration, first_few, listed, moment, quantity
 
-_NAMED = 10
 _SMALL_PART = 0.25
 
 
@@ -22,20 +20,8 @@ def between(span: Ints) -> str:
     return f"{moment(start, 'm')} to {moment(stop, 'm')} UTC"
 
 
-def _some(texts: Sequence[str], joint: str = ", ") -> str:
-    """The first few, and how many more there are."""
-    if len(texts) <= _NAMED:
-        return joint.join(texts)
-    return f"{joint.join(texts[:_NAMED])} and {len(texts) - _NAMED:,} more"
-
-
 def _names(objects: Sequence[Tracked]) -> str:
-    return _some([each.label for each in objects])
-
-
-def _listed(lead: str, texts: Sequence[str]) -> list[str]:
-    """One sentence, or none if there is nothing to list."""
-    return [f"{lead}: {_some(texts, '; ')}."] if texts else []
+    return first_few([each.label for each in objects])
 
 
 def _of_what_was_screened(screening: Screening) -> list[str]:
@@ -72,14 +58,14 @@ def _of_studies(screening: Screening) -> list[str]:
     left_out = [file.source for each in objects for file in each.files if file.is_study and not each.newest.is_study]
     serving = [each.label for each in objects if each.newest.is_study]
     return [
-        *_listed("Left out, as studies of an object that has a path to fly", left_out),
-        *_listed("Screened on a study, for want of a path to fly", serving),
+        *listed("Left out, as studies of an object that has a path to fly", left_out),
+        *listed("Screened on a study, for want of a path to fly", serving),
     ]
 
 
 def _of_twins(screening: Screening) -> list[str]:
     sentences = []
-    for first, second, are_one in screening.twins[:_NAMED]:
+    for first, second, are_one in screening.twins[:NAMED]:
         outcome = "are taken as one object, and no pair" if are_one else "were screened as two objects"
         sentences.append(f"{first.newest.source} and {second.newest.source} fly as one, and {outcome}.")
     if sentences:
@@ -93,11 +79,11 @@ def _of_twins(screening: Screening) -> list[str]:
 def _of_namesakes(objects: Sequence[Tracked]) -> list[str]:
     by_name = [each for each in objects if len(each.files) > 1 and not each.newest.object.is_catalogued]
     return [
-        *_listed(
+        *listed(
             "Screened as objects of their own, though they share an identifier or a name",
             [x.newest.source for x in objects if x.alias],
         ),
-        *_listed("Joined from several files that have no catalogue number to confirm it", [x.label for x in by_name]),
+        *listed("Joined from several files that have no catalogue number to confirm it", [x.label for x in by_name]),
     ]
 
 
@@ -117,7 +103,7 @@ def _stretches(named: Sequence[tuple[str, Any]]) -> list[str]:
 
 def missing_sentence(named: Sequence[tuple[str, Any]]) -> list[str]:
     """Of the stretches for which objects have no orbit, each with the object's name. Empty if there is none."""
-    return _listed("Not screened, as its ephemeris is missing", _stretches(named))
+    return listed("Not screened, as its ephemeris is missing", _stretches(named))
 
 
 class Account(NamedTuple):
@@ -144,13 +130,13 @@ def account_of(screening: Screening, now: np.datetime64, past_is_over: bool, max
     missing, alone = screening.missing, screening.alone
     noted = [(each.label, stretch) for each, stretch in [*missing, *alone] if not is_pressing(each, stretch)]
     notes = _of_what_was_screened(screening)
-    notes += _listed("Not screened, and past by now", _stretches([x for x in noted if x[1][1] <= earliest]))
-    notes += _listed("Not screened yet, as some files end sooner", _stretches([x for x in noted if x[1][1] > earliest]))
+    notes += listed("Not screened, and past by now", _stretches([x for x in noted if x[1][1] <= earliest]))
+    notes += listed("Not screened yet, as some files end sooner", _stretches([x for x in noted if x[1][1] > earliest]))
     warnings = missing_sentence(pressing(missing))
-    warnings += _listed("Not screened, as no other object has an ephemeris then", _stretches(pressing(alone)))
+    warnings += listed("Not screened, as no other object has an ephemeris then", _stretches(pressing(alone)))
     if screening.idle and screening.span is not None:
         warnings.append(f"Not screened, as they share no time with a protected object: {_names(screening.idle)}.")
-    warnings += [text for each in [*screening.protected, *screening.others] for text in each.warnings][:_NAMED]
+    warnings += [text for each in [*screening.protected, *screening.others] for text in each.warnings][:NAMED]
 
     # Our own satellites are no proof that the others' feeds are live. A --stop in the past asks for old data.
     ours = _run_out("A protected ephemeris has run out", screening.protected, now)
@@ -169,7 +155,7 @@ def _is_far_off(tail: Ints, now: int) -> bool:
 
 def _run_out(lead: str, objects: Sequence[Tracked], now: np.datetime64) -> list[str]:
     ends = to_utc(np.array([each.last_covered for each in objects], np.int64))
-    return _listed(
+    return listed(
         lead, [f"{x.label}, {duration(now - end)} ago" for x, end in zip(objects, ends, strict=True) if end < now]
     )
 
@@ -177,22 +163,7 @@ def _run_out(lead: str, objects: Sequence[Tracked], now: np.datetime64) -> list[
 def _too_old(objects: Sequence[Tracked], hours: float, now: np.datetime64) -> list[str]:
     ages = [(each, now - to_utc(np.array([each.newest.made]))[0]) for each in objects]
     texts = [f"{each.label}, {duration(age)}" for each, age in ages if age / np.timedelta64(1, "h") > hours]
-    return _listed(f"--max-age {hours:g}: a protected ephemeris is older", texts)
-
-
-def of_filed(entries: Sequence[Unscreened]) -> list[str]:
-    """Warnings of what the screenings in a store could not see."""
-
-    def stretch(entry: Unscreened) -> str:
-        start, stop = np.array([entry.start, entry.stop]).view("datetime64[us]")
-        return f"{entry.name} from {moment(start, 'm')} to {moment(stop, 'm')} UTC"
-
-    rejected = [f"{entry.name} ({entry.error})" for entry in entries if entry.error]
-    gaps = [stretch(entry) for entry in entries if not entry.error]
-    return [
-        *_listed("The last screening rejected a file, so what it holds is unknown", rejected),
-        *_listed("The last screening had no ephemeris", gaps),
-    ]
+    return listed(f"--max-age {hours:g}: a protected ephemeris is older", texts)
 
 
 def why_nothing(screening: Screening) -> str:

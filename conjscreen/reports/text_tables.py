@@ -12,8 +12,8 @@ from conjscreen.formats.arrow import ARROW_TYPES, Kind
 from conjscreen.formats.files.dates import parse_timestamp
 from conjscreen.formats.files.delimited import find_header, rows
 from conjscreen.formats.files.text import has_decimal_comma, is_absent, parse_number
-from conjscreen.reports.catalogue import all_tables
 from conjscreen.reports.writers import FORMULA
+from conjscreen.rules.columns import MESSAGE_REPORT_COLUMNS
 
 _SIGNATURES = (
     {"V_BOUNDARY", "FLAGGED_SHARE"},
@@ -47,13 +47,13 @@ def from_json_lines(lines: Iterable[str], wanted: Sequence[str] | None) -> pa.Ta
         columns = columns or {name: [] for name in row if wanted is None or name in wanted or name == "primary_id"}
         for name, values in columns.items():
             values.append(row.get(name))
-    return _typed(columns or {column.name: [] for column in all_tables()["cdm"]})
+    return _typed(columns or {column.name: [] for column in MESSAGE_REPORT_COLUMNS})
 
 
 def from_csv(lines: Iterable[str], head: str, wanted: Sequence[str] | None) -> pa.Table:
     header = find_header(head.split("\n"), is_report_header)
     if header is None:
-        if "," in head and ",".join(column.name for column in all_tables()["cdm"]).startswith(head.replace('"', "")):
+        if "," in head and ",".join(column.name for column in MESSAGE_REPORT_COLUMNS).startswith(head.replace('"', "")):
             raise InputError("line 1: the report ends inside its header")
         raise NotAReport("this is not a conjscreen report")
     places = {
@@ -70,6 +70,8 @@ def from_csv(lines: Iterable[str], head: str, wanted: Sequence[str] | None) -> p
 
 
 def _typed(columns: dict[str, list[Any]]) -> pa.Table:
+    from conjscreen.reports.catalogue import all_tables  # it imports every metric, which a store does not need
+
     kinds: dict[str, Kind] = {column.name: column.type for table in all_tables().values() for column in table}
     commas = any(
         isinstance(cell, str) and has_decimal_comma(cell) for values in columns.values() for cell in values[:200]

@@ -1,6 +1,6 @@
 """Values as people read them, the same in the terminal, the figures and the page."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,8 @@ from conjscreen.formats.arrow import Table
 from conjscreen.formats.files.text import printable
 
 NOTHING = "-"
+NAMED = 10
+"""How many of a list a sentence names."""
 IN_DOUBT = " It is doubtful, and could belong in a higher colour: see the flags."
 
 
@@ -167,3 +169,15 @@ def stopped_sentence(most_hours: float, provider: str | None, newest: np.datetim
     whose = "" if provider is None else f" from {words(provider)}"
     age = f"{duration(now - newest)} ago, at {moment(newest)} UTC"
     return f"--max-age {most_hours:g}: the newest message{whose} was made {age}, so the feed may have stopped"
+
+
+def first_few(texts: Sequence[str], joint: str = ", ") -> str:
+    """The first few, and how many more there are."""
+    if len(texts) <= NAMED:
+        return joint.join(texts)
+    return f"{joint.join(texts[:NAMED])} and {len(texts) - NAMED:,} more"
+
+
+def listed(lead: str, texts: Sequence[str]) -> list[str]:
+    """One sentence, or none if there is nothing to list."""
+    return [f"{lead}: {first_few(texts, '; ')}."] if texts else []

@@ -1,5 +1,7 @@
 """The columns of the message report."""
 
+from itertools import chain
+
 import numpy as np
 
 from conjscreen.formats.arrow import Table
@@ -195,3 +197,9 @@ DECISION_COLUMNS = {
         number("secondary_mass_sigma_kg", "Its sigma.", "kg"),
     ],
 }
+
+
+MESSAGE_REPORT_COLUMNS = list(
+    chain(BASE_COLUMNS, *METRIC_COLUMNS.values(), FLEET_COLUMNS, *DECISION_COLUMNS.values(), FOR_HISTORY)
+)
+"""All that the built-in metrics give."""

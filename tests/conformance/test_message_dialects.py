@@ -74,7 +74,9 @@ def test_values(folder, name, hbr, values, tolerance, flags):
 def test_the_standards_example_in_both_forms(folder):
     """The two files differ in their identifiers, and only one states a probability and object types."""
     rows = [conjscreen.screen(folder / f"CDMExample1.{end}", hbr=10) for end in ("txt", "xml")]
-    assert_same_rows(*rows, ignoring=["source", "message_id", "digest", "pc_provider", "flags"])
+    assert_same_rows(
+        *rows, ignoring=["source", "message_id", "digest", "pc_provider", "flags", "primary_type", "secondary_type"]
+    )
 
 
 def test_version_2_keys(folder):

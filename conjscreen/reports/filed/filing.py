@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,10 +16,12 @@ from conjscreen.history.store import Held, Store
 from conjscreen.reports.attention import RISKS
 from conjscreen.reports.filed.message_reports import from_reports, open_message_report
 from conjscreen.reports.filed.replacing import Replaced
-from conjscreen.rules.setup import Setup
+
+if TYPE_CHECKING:
+    from conjscreen.rules.setup import Setup
 
 
-def open_store(folder: str, command: str, setup: Setup, new_settings: bool) -> Store:
+def open_store(folder: str, command: str, setup: "Setup", new_settings: bool) -> Store:
     def held_in(paths: list[str]) -> list[Held]:
         return from_reports([Found(path, 0, False) for path in paths], Held.by)[0]
 
@@ -39,7 +42,7 @@ class _StoreFile(PendingFile):
 class Filer:
     """One run's filing. `earlier` are the reports whose messages are to be left out, besides the store's."""
 
-    def __init__(self, setup: Setup, store: Store | None, earlier: Iterable[Found], replaced: Sequence[str]) -> None:
+    def __init__(self, setup: "Setup", store: Store | None, earlier: Iterable[Found], replaced: Sequence[str]) -> None:
         self.store, self.replaced = store, Replaced(replaced)
         reports, _ = from_reports(earlier, Held.by)
         seen = [store.seen() if store else np.empty(0, np.uint64)]

@@ -1,15 +1,17 @@
 """What a history says of the present, for its summary and its alert."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from conjscreen.formats.arrow import Table, from_arrow
 from conjscreen.history.columns import EVENT_COLUMNS
 from conjscreen.history.events import History
-from conjscreen.history.unscreened import last_filed
+from conjscreen.history.unscreened import Unscreened, last_filed
 from conjscreen.reports.attention import standing_columns
 from conjscreen.reports.latest import outdated_and_red_totals
-from conjscreen.reports.screening import of_filed
 from conjscreen.reports.tally import Outlook, Tally
+from conjscreen.reports.wording import listed, moment
 from conjscreen.rules.declarations import kinds_of, number
 from conjscreen.rules.risk import reaches_fail_level
 
@@ -33,7 +35,7 @@ def add_outlook(tally: Tally, history: History) -> Table:
 
     # A rejected file is unknown, as a rejected message is. What a gap may hide has rows of its own.
     unscreened = [entry for entry in last_filed(history.reports) if entry.stop >= events.now]
-    tally.warnings += of_filed(unscreened)
+    tally.warnings += _warnings_of(unscreened)
     if settings.fail_on:
         tally.failing += sum(entry.error is not None for entry in unscreened)
 
@@ -44,3 +46,18 @@ def add_outlook(tally: Tally, history: History) -> Table:
         now, len(coming), past, satellites, history.grouping.unplaced, *outdated_and_red_totals(events)
     )
     return rows
+
+
+def _warnings_of(entries: Sequence[Unscreened]) -> list[str]:
+    """Warnings of what the screenings in a store could not see."""
+
+    def stretch(entry: Unscreened) -> str:
+        start, stop = np.array([entry.start, entry.stop]).view("datetime64[us]")
+        return f"{entry.name} from {moment(start, 'm')} to {moment(stop, 'm')} UTC"
+
+    rejected = [f"{entry.name} ({entry.error})" for entry in entries if entry.error]
+    gaps = [stretch(entry) for entry in entries if not entry.error]
+    return [
+        *listed("The last screening rejected a file, so what it holds is unknown", rejected),
+        *listed("The last screening had no ephemeris", gaps),
+    ]
