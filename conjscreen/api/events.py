@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-_EVENTS_AT_ONCE = 700_000
+_EVENTS_AT_ONCE = 200_000
 
 
 def events(
