@@ -148,6 +148,7 @@ def run_avoid(messages: "pd.DataFrame | Paths", settings: Settings, run: Run, re
         if not (found.satellites or found.past or found.outdated or faults):
             raise ConjscreenError("there is no message to plan for")
 
+        left_out = left_out_sentences(found)
         report, plans = Output("avoid", PLAN_COLUMNS, settings, files, run.reports, run.keep), []
         for each in run_tasks(plan, request, found.satellites, run.jobs):
             if found.nameless:
@@ -157,9 +158,9 @@ def run_avoid(messages: "pd.DataFrame | Paths", settings: Settings, run: Run, re
             run.progress(len(plans), len(found.satellites), len(plans))
         report.close()
         if run.figure or pages_among(outputs):
-            _draw(files, run, request, by_urgency(plans), faults, left_out_sentences(found))
+            _draw(files, run, request, by_urgency(plans), faults, left_out)
     failing = sum(_alerts(each, settings.fail_on) for each in plans) + found.nameless * bool(settings.fail_on)
-    return Planned(report, plans, faults, left_out_sentences(found), failing)
+    return Planned(report, plans, faults, left_out, failing)
 
 
 def _alerts(found: Plan, level: str | None) -> bool:

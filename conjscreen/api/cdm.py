@@ -106,11 +106,10 @@ def run_cdm(
     messages: "pd.DataFrame | Paths", settings: Settings, run: Run, filing: Filing, extra_metrics: Sequence[Metric] = ()
 ) -> Report:
     outputs = checked_outputs((run.reports, REPORT_SUFFIXES))
-    messages = messages if is_frame(messages) else path_list("messages", messages, needed=True)
-    inputs, count = message_inputs(messages, settings, run, outputs, filing.store)
+    paths = [] if is_frame(messages) else path_list("messages", messages, needed=True)
+    inputs, count = message_inputs(paths or messages, settings, run, outputs, filing.store)
     context = load_context(settings, extra_metrics)
     filer = filing.filer("cdm", context, outputs)
-    paths = [] if is_frame(messages) else path_list("messages", messages)
     feeds = Feeds(filing.max_age or 0, present(filing.now), paths)
     with message_report(
         "cdm", context, run, filer, outputs, filing.present, partial(illustrations, settings=settings)

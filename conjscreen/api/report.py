@@ -13,7 +13,7 @@ from conjscreen.api.tables import frame_from
 from conjscreen.arrays import Bools
 from conjscreen.formats.arrow import Table
 from conjscreen.formats.files.pending import STDOUT, PendingFile, pending_files
-from conjscreen.history.keys import names_for
+from conjscreen.history.keys import Names
 from conjscreen.reports.filed.filing import Filer
 from conjscreen.reports.latest import LatestMessages
 from conjscreen.reports.tally import Tally
@@ -114,7 +114,7 @@ def message_report(
         about = {"verdict_terms": context.verdict_terms}
         report = Report(kind, context.columns, context.settings, files, run, filer.store_file(files), about)
         report.now, report.tally.known = now, context.flags
-        report.tally.latest = LatestMessages(context.settings, names_for(context.settings), now)
+        report.tally.latest = LatestMessages(context.settings, Names(context.linked), now)
         yield report
         if context.settings.fail_on and report.tally.events:
             report.tally.failing += report.tally.events.failing_totals

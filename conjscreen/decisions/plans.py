@@ -114,9 +114,9 @@ def _plan(request: Request, satellite: Satellite) -> Plan:
     wanted, advised = (_smaller(sizes) if request.burn is None else np.full(count, request.burn) for sizes in least)
 
     flight = np.where(response.unknown | ~in_time, 0, response.ahead.clip(0)).max(axis=0)
-    outcome, advice = (
-        _outcome(request, response, burn, before, pc_before, in_time, flight) for burn in (wanted, advised)
-    )
+    outcome = advice = _outcome(request, response, wanted, before, pc_before, in_time, flight)
+    if not np.array_equal(advised, wanted, equal_nan=True):
+        advice = _outcome(request, response, advised, before, pc_before, in_time, flight)
     is_partial, none_enough = outcome.unplanned.any(axis=0), np.isnan(wanted) & in_time
     burn, pc_after = outcome.columns["burn_mps"], outcome.columns["pc_after"]
     raised = {

@@ -10,7 +10,7 @@ from conjscreen.arrays import Bools, Floats, Ints, Stacked, spread
 from conjscreen.errors import ConjscreenError
 from conjscreen.formats.arrow import Table, concatenate, is_present, select
 from conjscreen.formats.cdm.fields import OBJECTS
-from conjscreen.history.keys import UNNAMED, Keys, names_for
+from conjscreen.history.keys import UNNAMED, Keys, Names
 from conjscreen.history.ours import named_objects, names_of, our_satellites
 from conjscreen.history.standing import what_stands
 from conjscreen.messages.context import Context
@@ -70,7 +70,7 @@ def gather(tables: Iterable[Table], context: Context, now: np.datetime64 | None)
     size = context.settings.chunk_size
     chunks = (select(messages, slice(start, start + size)) for start in range(0, len(messages["source"]) or 1, size))
     rows = concatenate([screen_chunk(chunk, context) for chunk in chunks])
-    settings, names = context.settings, names_for(context.settings)
+    settings, names = context.settings, Names(context.linked)
     keys = Keys.of(rows, names).linked(names)
     events = what_stands(keys, settings, now, named_objects(settings.ours, names))
 

@@ -133,7 +133,7 @@ def lost_events(
     def cause_of(word: EarlierWord) -> str | None:
         if word.start > limits[1] or word.stop < limits[0]:
             return None
-        keys = [min((present[x] for x in known if x in present), default=None) for known in word.identities]
+        keys = word.keys_among(present)
         if keys[0] is not None and keys[1] is not None:
             has_ended = min(by_key[keys[0]].last_covered, by_key[keys[1]].last_covered) < word.start
             return "coverage_gap" if word.has_cleared and has_ended else None

@@ -1,7 +1,7 @@
 """The events that earlier screenings reported. This one answers for each that it covers, wherever the pair now is."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -28,6 +28,10 @@ class EarlierWord(NamedTuple):
     """Whether it is green, and an earlier word on its event was not."""
     states: Floats | None = None
     """(2, 6), if its message is at hand."""
+
+    def keys_among(self, objects: Mapping[str, int]) -> list[int | None]:
+        """Its two objects' keys, given each object's under all that it goes by. None for one that is not there."""
+        return [min((objects[x] for x in known if x in objects), default=None) for known in self.identities]
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,7 @@ class Watchlist:
         rows = []
         for place in sorted({place for identity in identities for place in self._by_identity.get(identity, ())}):
             word = self.words[place]
-            keys = [min((objects[x] for x in known if x in objects), default=None) for known in word.identities]
+            keys = word.keys_among(objects)
             if keys[0] is not None and keys[1] is not None and keys[0] != keys[1]:
                 rows.append((place, min(keys[0], keys[1]), max(keys[0], keys[1]), word.tca, *self._window(word)))
         table = np.array(rows, np.int64).reshape(-1, 6).T

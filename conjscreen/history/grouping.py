@@ -25,10 +25,6 @@ class Grouping(NamedTuple):
     unplaced: int
     """Rejected messages that say too little to belong to any event."""
 
-    @property
-    def latest(self) -> Ints:
-        return self.message[self.bounds[1:] - 1]
-
     def highest(self, values: Floats) -> Floats:
         """Of each event's messages; NaN where none has a value."""
         return np.fmax.reduceat(values[self.message], self.bounds[:-1]) if len(self.message) else values[:0]

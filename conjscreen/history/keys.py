@@ -12,17 +12,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from conjscreen.arrays import Bools, Floats, Ints, Stacked
-from conjscreen.formats.arrow import Kind, Table, from_array, from_arrow, to_array, to_arrow, values_of
+from conjscreen.formats.arrow import Table, from_array, from_arrow, to_array, to_arrow, values_of
 from conjscreen.formats.cdm.fields import OBJECTS
 from conjscreen.formats.cdm.writing import ORIGINATOR
 from conjscreen.formats.files.identity import designator_key, object_key
 from conjscreen.formats.files.text import key_name
 from conjscreen.formats.fingerprints import fingerprints
-from conjscreen.formats.sizes import SizesTable
 from conjscreen.history.reports import Filed, coded, encoded, is_equal
-from conjscreen.rules.objects import Links, Object, linked_in
+from conjscreen.rules.columns import MESSAGE_REPORT_COLUMNS
+from conjscreen.rules.declarations import kinds_of
+from conjscreen.rules.objects import Links, Object
 from conjscreen.rules.providers import EPHEMERIS_OF
-from conjscreen.rules.settings import Settings
 
 NO_TIME = np.iinfo(np.int64).min
 UNNAMED, _UNSEEN = -1, -2
@@ -30,7 +30,9 @@ OWN, NO_PROVIDER = 0, 1
 """The numbers of our own screening, and of a message that does not say who made it."""
 NOT_STATED = -1
 _DIGITS = 6
-_LATEST_AFTER_TCA = 86_400_000_000
+HOUR = 3_600_000_000  # microseconds
+_LATEST_AFTER_TCA = 24 * HOUR
+_KINDS = kinds_of(MESSAGE_REPORT_COLUMNS)
 _LOCK = threading.Lock()  # reports are read on several threads
 
 
@@ -94,11 +96,6 @@ class Names:
         record = Object(identifier)
         keys = {record.number, self.links.number_of(record), self.links.designator_of(record)}
         return self.linked(np.array([self._objects[key] for key in keys if key in self._objects], np.int32))
-
-
-def names_for(settings: Settings) -> Names:
-    """With the links of the table of sizes."""
-    return Names(linked_in(SizesTable(settings.sizes)) if settings.sizes else ())
 
 
 @dataclass(frozen=True)
@@ -200,12 +197,6 @@ def learn_links(report: Filed, names: Names) -> None:
         names.learn((identifiers[i] for i in first[rows]), (designators[i] for i in second[rows]))
 
 
-_KINDS: dict[str, Kind] = {
-    **dict.fromkeys(["tca", "creation_date", "start", "stop"], "time"),
-    **dict.fromkeys(["pc", "pair_pc"], "float"),
-}
-
-
 @dataclass(frozen=True)
 class _Rows:
     """Some rows in memory, as a report."""
@@ -218,4 +209,4 @@ class _Rows:
         return {}
 
     def read(self, columns: Sequence[str]) -> pa.Table:
-        return to_arrow(self.rows, {name: _KINDS.get(name, "text") for name in columns})
+        return to_arrow(self.rows, {name: _KINDS[name] for name in columns})

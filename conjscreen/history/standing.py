@@ -7,12 +7,10 @@ import numpy as np
 
 from conjscreen.arrays import Bools, Floats, Ints
 from conjscreen.history.grouping import Grouping, group
-from conjscreen.history.keys import NO_TIME, OWN, UNNAMED, Keys
+from conjscreen.history.keys import HOUR, NO_TIME, OWN, UNNAMED, Keys
 from conjscreen.history.words import Words, last_words, no_longer_updated
 from conjscreen.rules.risk import fail_threshold, in_higher_colour, urgency_of
 from conjscreen.rules.settings import Settings
-
-_HOUR = 3_600_000_000  # microseconds
 
 
 @dataclass(frozen=True)
@@ -170,7 +168,7 @@ def what_stands(keys: Keys, settings: Settings, now: np.datetime64 | None, ours:
         urgency, stale = urgency_of(pc, settings), is_stale[several]
         made, latest_current = keys.created[words.message[several]], np.full(len(firsts), NO_TIME)
         # Our own word is not filed again while it holds, so it may be as much newer than its date.
-        holds_for = np.where(keys.provider[words.message[several]] == OWN, int(settings.stale_h * _HOUR), 0)
+        holds_for = np.where(keys.provider[words.message[several]] == OWN, int(settings.stale_h * HOUR), 0)
         np.maximum.at(latest_current, event[~stale], (made + holds_for)[~stale])
         is_outdated = stale & (latest_current[event] >= made)
 

@@ -10,11 +10,9 @@ import numpy as np
 
 from conjscreen.arrays import Bools, Ints, Stacked
 from conjscreen.history.grouping import Grouping
-from conjscreen.history.keys import NO_PROVIDER, NO_TIME, NOT_STATED, OWN, UNNAMED, Keys
+from conjscreen.history.keys import HOUR, NO_PROVIDER, NO_TIME, NOT_STATED, OWN, UNNAMED, Keys
 from conjscreen.rules.providers import EPHEMERIS_OF
 from conjscreen.rules.settings import Settings
-
-_HOUR = 3_600_000_000  # microseconds
 
 _WHOSE = len(EPHEMERIS_OF)  # a message that does not say counts as the first of these
 
@@ -144,5 +142,5 @@ def no_longer_updated(keys: Keys, words: Words, is_second: Bools, now: int | Non
     if now is not None:
         silent_until = np.minimum(silent_until, now)
     is_known = keys.is_dated[message] & (keys.objects[:, message] != UNNAMED).all(axis=0)
-    is_silent = silent_until > keys.created[message] + int(settings.stale_h * _HOUR)
+    is_silent = silent_until > keys.created[message] + int(settings.stale_h * HOUR)
     return is_silent & is_known & (keys.provider[message] != OWN)

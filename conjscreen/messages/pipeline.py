@@ -14,10 +14,10 @@ from conjscreen.formats.sizes import LARGEST_RADIUS
 from conjscreen.messages import carried
 from conjscreen.messages.batch import Batch
 from conjscreen.messages.context import Context
-from conjscreen.messages.findings import FINDINGS
+from conjscreen.messages.findings import FINDINGS, Estimates
 from conjscreen.messages.registry import CURVED, NEEDED_SAMPLING
 from conjscreen.messages.rounded_states import doubt_of_rounded_states
-from conjscreen.messages.verdict import findings_of, own_estimate
+from conjscreen.messages.verdict import findings_of, own_choice
 from conjscreen.rules.columns import BASE_COLUMNS, FLEET_COLUMNS, FOR_HISTORY
 from conjscreen.rules.declarations import Metric
 from conjscreen.rules.flags import flag_columns
@@ -91,13 +91,9 @@ def measure_chunk(messages: Table, context: Context) -> Measured:
 
 def _plain_pc(batch: Batch) -> Floats:
     """Our own estimate, by the metrics that need no sampling."""
-    metrics = [
-        metric
-        for metric in batch.context.metrics
-        if metric.name in ("pc", *CHECKING_METRICS) and metric.name not in ("mc", "wpc")
-    ]
+    metrics = [metric for metric in batch.context.metrics if metric.name in ("pc", "vmetric", "nc")]
     plain = Batch(batch.messages, batch.hard_body, replace(batch.context, metrics=metrics))
-    return own_estimate(plain, *_run_metrics(plain))
+    return own_choice(plain, Estimates.gather(plain, *_run_metrics(plain))).pc
 
 
 def report_of(messages: Table, measured: Measured) -> Table:

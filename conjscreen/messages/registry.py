@@ -9,7 +9,13 @@ from itertools import chain
 from conjscreen.errors import ConjscreenError, suggestion
 from conjscreen.formats.arrow import ARROW_TYPES
 from conjscreen.messages import measures, sampling, shapes
-from conjscreen.rules.columns import BASE_COLUMNS, DECISION_COLUMNS, FLEET_COLUMNS, FOR_HISTORY, METRIC_COLUMNS
+from conjscreen.rules.columns import (
+    DECISION_COLUMNS,
+    FLEET_COLUMNS,
+    FOR_HISTORY,
+    MESSAGE_REPORT_COLUMNS,
+    METRIC_COLUMNS,
+)
 from conjscreen.rules.declarations import Column, Flag, Metric
 from conjscreen.rules.flags import FLAGS
 from conjscreen.rules.settings import DECIDING_METRIC, DEFAULT_METRICS, Settings
@@ -77,10 +83,11 @@ def chosen_metrics(settings: Settings, extra: Sequence[Metric] = (), offered: Se
 def report_columns(metrics: Sequence[Metric] = ()) -> list[Column]:
     """Every built-in column, computed or not, so that all reports have one schema; then those of other metrics."""
     own = [*BUILT_IN, SHAPE]
-    columns, flags = [*BASE_COLUMNS, *(x for metric in own for x in metric.columns)], dict(FLAGS)
     others = [metric for metric in metrics if metric not in own and metric.columns not in DECISION_COLUMNS.values()]
-    taken = {column.name for metric in others for column in metric.columns}  # these may give way to another package's
-    columns += [x for x in chain(FLEET_COLUMNS, *DECISION_COLUMNS.values(), FOR_HISTORY) if x.name not in taken]
+    taken = {column.name for metric in others for column in metric.columns}
+    # These may give way to another package's.
+    giving_way = {x for x in chain(FLEET_COLUMNS, *DECISION_COLUMNS.values(), FOR_HISTORY) if x.name in taken}
+    columns, flags = [x for x in MESSAGE_REPORT_COLUMNS if x not in giving_way], dict(FLAGS)
     for metric in others:
         for name, flag in metric.flags.items():
             if not (isinstance(flag, Flag) and re.fullmatch(r"[a-z][a-z0-9_]*", str(name))):

@@ -61,14 +61,14 @@ def decide(known: Estimates, extended: Bools, settings: Settings, is_mended: Boo
     return choice
 
 
-def own_estimate(batch: Batch, found: Table, raised: Mapping[str, Bools]) -> Floats:
-    return decide(Estimates.gather(batch, found, raised), batch.extended, batch.settings, batch.either("indefinite")).pc
+def own_choice(batch: Batch, known: Estimates) -> Choice:
+    return decide(known, batch.extended, batch.settings, batch.either("indefinite"))
 
 
 def findings_of(batch: Batch, found: Table, raised: Mapping[str, Bools]) -> Findings:
     """`found` has every metric's columns, NaN where not computed, and `raised` the metrics' flags."""
     settings, known = batch.settings, Estimates.gather(batch, found, raised)
-    own = decide(known, batch.extended, settings, batch.either("indefinite"))
+    own = own_choice(batch, known)
     flags = data_flags(batch)
     flags["pc_2d_inaccurate"] = differs(own.pc, batch.pc_2d, settings)
     flags["extended_encounter"] = batch.extended

@@ -21,13 +21,13 @@ def standing_columns(events: Events, event: Ints) -> Table:
     pair, adds = events.grouping.pair, events.is_coming & events.is_current
     adding = np.sort(pair[adds])
     passes = np.where(adds[event], adding.searchsorted(pair[event], "right") - adding.searchsorted(pair[event]), 1)
-    lead_pc = np.where(events.speaks_for_total[event], events.pair_pc[event], events.pc[event])
+    total = events.pair_pc[event]
     present = np.int64(NO_TIME if events.now is None else events.now).view("datetime64[us]")
     return {
         "pair": np.where(adds[event], pair[event], -1 - event),
         "pair_passes": passes,
-        "pair_pc": events.pair_pc[event],
-        "total_risk": np.where(events.speaks_for_total[event], risk_of(lead_pc, events.settings), np.array(None)),
+        "pair_pc": total,
+        "total_risk": np.where(events.speaks_for_total[event], risk_of(total, events.settings), np.array(None)),
         "is_coming": events.is_coming[event],
         "is_current": events.is_current[event],
         "age": present - events.keys.created[events.message[event]].view("datetime64[us]"),

@@ -32,7 +32,7 @@ class EventSummary(NamedTuple):
 
 
 def outdated_and_red_totals(events: Events) -> tuple[int, int]:
-    """The last two counts of a `EventSummary`."""
+    """The last two counts of an `EventSummary`."""
     settings = events.settings
     is_outdated = events.is_coming & ~events.is_current & ~(events.pc < settings.yellow)
     return int(is_outdated.sum()), int((events.speaks_for_total & (events.pair_pc >= settings.red)).sum())

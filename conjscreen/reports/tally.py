@@ -139,7 +139,8 @@ class Tally:
 
     def leading(self, count: int, among: int) -> list[dict[str, Any]]:
         """Up to `count` of the first `among` rows. Earlier messages on the same event are counted in `repeats`."""
-        rows = self.standing.rows
+        if rows := self.standing.rows:
+            rows = rows | {"needs_attention": needs_attention(rows)}
         return [
             {"repeats": 0, "pc_earlier": np.nan} | row_of(rows, i)
             for i in range(min(count, among, len(rows.get("pc", ()))))

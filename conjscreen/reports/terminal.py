@@ -209,7 +209,7 @@ def _print_entry(printer: Printer, entry: Entry, fields: Sequence[Field], flags:
         printer.paragraph(", ".join(_notes(row, flags)), 9, "dim")
     if entry.has_total and (more := int(lead["pair_passes"]) - len(shown)) > 0:
         printer.paragraph(f"and {more:,} more of this pair", 9, "dim")
-    return sum(row["risk"] != "green" or bool(row["doubtful"] or row.get("total_risk")) for row in entry.passes)
+    return sum(row["needs_attention"] for row in entry.passes)
 
 
 def _leading_rows(printer: Printer, tally: Tally, noun: str) -> None:

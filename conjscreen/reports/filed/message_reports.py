@@ -11,12 +11,14 @@ import pyarrow as pa
 from conjscreen.errors import ConjscreenError, InputError, one_input
 from conjscreen.formats.arrow import schema_of
 from conjscreen.formats.files.paths import Found
+from conjscreen.formats.sizes import SizesTable
 from conjscreen.history.events import History
-from conjscreen.history.keys import Keys, Names, names_for
+from conjscreen.history.keys import Keys, Names
 from conjscreen.history.reports import Result, on_each
 from conjscreen.history.store import precedence
 from conjscreen.reports.reading import MESSAGE_KINDS, OpenReport, open_report
 from conjscreen.reports.text_tables import NotAReport
+from conjscreen.rules.objects import linked_in
 from conjscreen.rules.settings import Settings
 
 _TELLING_COLUMNS = {"pc_method", "digest"}
@@ -65,7 +67,7 @@ class View(NamedTuple):
 
 def history_in_files(files: Iterable[Found], view: View) -> tuple[History | None, int]:
     """None if no report could be read; and how many were damaged."""
-    names = names_for(view.settings)
+    names = _names_for(view.settings)
     read, damaged = from_reports(files, lambda report: (report, Keys.read(report, names)))
     read.sort(key=lambda each: precedence(each[0]))
     if not read:
@@ -88,8 +90,13 @@ def history_in_frame(frame: Any, view: View) -> History:
 
 
 def history_in_table(table: pa.Table, view: View) -> History:
-    report, names = OpenReport("", table), names_for(view.settings)
+    report, names = OpenReport("", table), _names_for(view.settings)
     return _history([report], [Keys.read(report, names)], names, view)
+
+
+def _names_for(settings: Settings) -> Names:
+    """With the links of the table of sizes."""
+    return Names(linked_in(SizesTable(settings.sizes)) if settings.sizes else ())
 
 
 def _history(reports: list[OpenReport], keys: list[Keys], names: Names, view: View) -> History:
