@@ -16,3 +16,5 @@ EXPANSION_RATIO = 500
 ARCHIVE_DEPTH = 4
 """Layers of gzip, zip and tar; a .tar.gz is two."""
 XML_DEPTH = 32
+ELEMENT_SETS = 1_000_000
+"""In one file. The public catalogue has some 30,000."""

@@ -13,7 +13,7 @@ NO_DTD = "XML with a DTD (<!DOCTYPE>) is refused"
 class Element(NamedTuple):
     line: int
     name: str
-    """In capitals, without its namespace prefix."""
+    """In capitals, without its namespace prefix. A user's parameter is named as in KVN."""
     text: str | None
     """None where the element opens; its text where it closes without children."""
     unit: str
@@ -42,7 +42,10 @@ def elements(text: str, first_line: int = 1) -> list[Element]:
             else ""
         )
         stack.append(len(found))
-        found.append(Element(parser.CurrentLineNumber + first_line - 1, name.rpartition(":")[2].upper(), None, unit))
+        name = name.rpartition(":")[2].upper()
+        if name == "USER_DEFINED" and "parameter" in attributes:
+            name += f"_{attributes['parameter'].upper()}"
+        found.append(Element(parser.CurrentLineNumber + first_line - 1, name, None, unit))
         parts.clear()
         if len(stack) > limits.XML_DEPTH:
             raise InputError(f"line {found[-1].line}: XML is nested over the limit of {limits.XML_DEPTH} deep")

@@ -1,0 +1,88 @@
+"""Reading element sets: recognise a file's format by its content, and gather its sets."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from conjscreen.arrays import Ints
+from conjscreen.errors import InputError, one_input
+from conjscreen.formats.elements import omm_forms, tle
+from conjscreen.formats.elements.records import BadSet, Record
+from conjscreen.formats.files import limits
+from conjscreen.formats.files.identity import designator_key
+from conjscreen.formats.files.object_types import stated_type, type_by_name
+from conjscreen.formats.files.text import decode
+from conjscreen.orbits.elements.sets import ELEMENTS, UNDATED, ElementSets
+from conjscreen.orbits.timescales import to_instants
+
+Reader = Callable[[str], Iterator[Record | BadSet]]
+
+FORMATS: list[tuple[re.Pattern[str], Reader]] = [
+    (omm_forms.XML_START, omm_forms.read_xml),
+    (omm_forms.JSON_START, omm_forms.read_json),
+    (omm_forms.KVN_START, omm_forms.read_kvn),
+    (omm_forms.CSV_START, omm_forms.read_csv),
+    (tle.START, tle.read_tle),
+]
+"""How each format starts, and its reader. The first whose start is found reads the file."""
+
+_SEGMENT_NAME = re.compile(r"\s*\[Segment \d+\]", re.IGNORECASE)
+_SUPPLEMENTAL = "C"  # the classification of the sets that CelesTrak fits to operators' ephemerides
+
+
+class SetsRead(NamedTuple):
+    """A file's sets."""
+
+    sets: ElementSets
+    bad: list[tuple[str, BadSet]]
+    """Each with its source."""
+
+
+def reader_for(head: str) -> Reader | None:
+    """For the file that starts with this text, if it holds element sets."""
+    return next((read for start, read in FORMATS if start.search(head)), None)
+
+
+def read_sets(source: str, data: bytes, read: Reader) -> SetsRead:
+    """In a file of several, a set's source has #n for its place."""
+    found: list[Record | BadSet] = []
+    with one_input():
+        for each in read("".join(decode([data]))):
+            found.append(each)
+            if len(found) > limits.ELEMENT_SETS:
+                raise InputError(f"over the limit of {limits.ELEMENT_SETS:,} element sets in one file")
+    if not found:
+        raise InputError("the file holds no element set; fetch it again")
+    sources = [f"{source}#{place}" for place in range(1, len(found) + 1)] if len(found) > 1 else [source]
+    sound = [(own, each) for own, each in zip(sources, found, strict=True) if isinstance(each, Record)]
+    bad = [(own, each) for own, each in zip(sources, found, strict=True) if isinstance(each, BadSet)]
+    return SetsRead(_gathered([own for own, _ in sound], [record for _, record in sound]), bad)
+
+
+def _gathered(sources: Sequence[str], records: Sequence[Record]) -> ElementSets:
+    def texts(values: Sequence[str | None]) -> np.ndarray:
+        return np.fromiter(values, object, len(records))
+
+    names = [_SEGMENT_NAME.sub("", each.name) if each.name and "[" in each.name else each.name for each in records]
+    is_segment = [
+        name != each.name or each.classification == _SUPPLEMENTAL for name, each in zip(names, records, strict=True)
+    ]
+    is_dated = np.array([each.created is not None for each in records], bool)
+    return ElementSets(
+        elements=np.array([each.elements for each in records]).reshape(-1, len(ELEMENTS)).T.copy(),
+        epoch=_instants([each.epoch for each in records]),
+        created=np.where(is_dated, _instants([each.created or each.epoch for each in records]), UNDATED),
+        source=texts(sources),
+        identifier=texts([each.identifier for each in records]),
+        name=texts(names),
+        designator=texts([designator_key(each.designator) or None for each in records]),
+        object_type=texts([stated_type(each.object_type) or type_by_name(each.name) for each in records]),
+        is_segment=np.array(is_segment, bool),
+    )
+
+
+def _instants(times: Sequence[tuple[int, int]]) -> Ints:
+    day, nanoseconds = np.array(times, np.int64).reshape(-1, 2).T
+    return to_instants(day, nanoseconds, "UTC")

@@ -1,0 +1,184 @@
+"""Two-line element sets, each with or without a line above it for its name."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+from functools import cache
+from typing import NamedTuple
+
+from conjscreen.errors import InputError
+from conjscreen.formats.elements.records import BadSet, Record, check_elements, check_ephemeris_type
+from conjscreen.formats.files.text import quoted
+
+START = re.compile(r"^[ \t\"]*1\s+[0-9A-Z]{1,5}[A-Z]?\s.*\d{3}\.\d{8}.*\n\s*\"?2\s", re.MULTILINE)
+
+_LENGTH = 69
+_LONGEST_NAME = 48  # the format has 24 columns, and CelesTrak's supplemental names run over
+_ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # for the ten thousands from 100,000, without I and O
+_FIRST_YEAR = 57
+_CHECKSUM_VALUES = bytes(int(chr(x)) if chr(x) in "0123456789" else chr(x) == "-" for x in range(256))
+_PADDING = ' \t",;'  # a spreadsheet quotes a line, and pads it with empty cells
+
+
+class _Field(NamedTuple):
+    name: str
+    first: int
+    last: int
+    """Its columns, counted from 1 as the format's description does."""
+    pattern: str
+
+
+_NUMBER = _Field("catalogue number", 3, 7, r"[ \dA-HJ-NP-Z][ \d]{3}\d")
+_EXPONENTIAL = r"[ +-][ \d]{5}[ +-]\d|[ +-]\d{4}[+-]\d\d| {8}"
+_ANGLE = r"[ \d]{3}\.\d{4}"
+_FIELDS = {
+    "1": [
+        _NUMBER,
+        _Field("classification", 8, 8, "[A-Z ]"),
+        _Field("international designator", 10, 17, ".{8}"),
+        _Field("epoch", 19, 32, r"[ \d]\d[ \d]{2}\d\.\d{8}"),
+        _Field("drag term", 54, 61, _EXPONENTIAL),
+        _Field("ephemeris type", 63, 63, r"[ \d]"),
+    ],
+    "2": [
+        _NUMBER,
+        _Field("inclination", 9, 16, _ANGLE),
+        _Field("node", 18, 25, _ANGLE),
+        _Field("eccentricity", 27, 33, r"[ \d]{6}\d"),
+        _Field("argument of perigee", 35, 42, _ANGLE),
+        _Field("mean anomaly", 44, 51, _ANGLE),
+        _Field("mean motion", 53, 63, r"[ \d]\d\.\d{8}"),
+    ],
+}
+"""By line, the fields that are used. SGP4 takes no derivative of the mean motion."""
+
+
+def _whole_line(fields: list[_Field]) -> re.Pattern[str]:
+    pattern, column = "", 0
+    for field in fields:
+        pattern += f".{{{field.first - 1 - column}}}({field.pattern})"
+        column = field.last
+    return re.compile(pattern, re.ASCII)
+
+
+_PATTERNS = {kind: _whole_line(fields) for kind, fields in _FIELDS.items()}
+
+
+class _Line(NamedTuple):
+    number: int
+    text: str
+    kind: str
+    """1 or 2; or `name` for a short line of any other text, and `damaged` for a long one."""
+
+
+def read_tle(text: str) -> Iterator[Record | BadSet]:
+    """Lines that belong to no whole set are a bad set. Text above the first set is a title."""
+    lines = [*_lines_of(text), *[_Line(0, "", "end")] * 2]
+    place, has_begun = 0, False
+    while (line := lines[place]).kind != "end":
+        name = None
+        if line.kind == "name" and lines[place + 1].kind not in ("name", "end"):
+            name = line.text.removeprefix("0 ").strip()
+            place += 1
+        first, second = lines[place : place + 2]
+        kinds = first.kind, second.kind
+        if kinds == ("1", "2"):
+            yield _record(name, first, second)
+        elif has_begun or first.kind in ("1", "2") or second.kind == "2":
+            yield _incomplete(name, first, second)
+        has_begun |= first.kind in ("1", "2")
+        place += 2 if kinds in (("1", "2"), ("1", "damaged"), ("damaged", "2")) else 1
+
+
+def _lines_of(text: str) -> Iterator[_Line]:
+    for number, line in enumerate(text.replace("\u00a0", " ").split("\n"), 1):
+        line = line.strip(_PADDING)
+        if not line or line[0] == "#":
+            continue
+        if line[:2] in ("1 ", "2 ") and line[2:7].strip()[1:2].isdigit() or len(line) == _LENGTH and line[0] in "12":
+            yield _Line(number, line, line[0])
+        else:
+            yield _Line(number, line, "name" if len(line) <= _LONGEST_NAME else "damaged")
+
+
+def _incomplete(name: str | None, first: _Line, second: _Line) -> BadSet:
+    causes = {
+        "1": "the first line of a set has no second line below it",
+        "2": "the second line of a set has no first line above it",
+        "name": f"{quoted(first.text)} has no element set below it",
+        "damaged": f"{quoted(first.text)} is no line of an element set",
+    }
+    whole_line = second if (first.kind, second.kind) == ("damaged", "2") else first
+    return BadSet(f"line {first.number}: {causes[first.kind]}", _claimed_number(whole_line), name)
+
+
+def _claimed_number(line: _Line) -> str | None:
+    stated = line.text[2:7]
+    return catalogue_number(stated) if line.kind in _FIELDS and re.fullmatch(_NUMBER.pattern, stated) else None
+
+
+def catalogue_number(stated: str) -> str:
+    """In digits, from the five columns of a set. From 100,000 the first is a letter (Alpha-5)."""
+    if stated[0] in _ALPHA_5:
+        return str(_ALPHA_5.index(stated[0]) + 10) + stated[1:].replace(" ", "0")
+    return str(int(stated.replace(" ", "0")))
+
+
+def _record(name: str | None, first: _Line, second: _Line) -> Record | BadSet:
+    line = first
+    try:
+        number, classification, designator, epoch, drag, ephemeris_type = _fields_of(first)
+        check_ephemeris_type(ephemeris_type.strip())
+        day_and_time = _epoch(epoch)
+
+        line = second
+        again, inclination, node, eccentricity, perigee, anomaly, mean_motion = _fields_of(second)
+        identifier = catalogue_number(number)
+        if again != number and catalogue_number(again) != identifier:
+            raise InputError(f"this line is of object {again.strip()}, and the one above it of {number.strip()}")
+        texts = mean_motion, f".{eccentricity}", inclination, node, perigee, anomaly, _exponential(drag)
+        elements = tuple([float(text.replace(" ", "0")) for text in texts])
+        check_elements(elements)
+    except InputError as error:
+        return BadSet(f"line {line.number}: {error}", _claimed_number(first), name)
+    return Record(elements, day_and_time, identifier, name, designator.replace(" ", ""), classification)
+
+
+def _fields_of(line: _Line) -> tuple[str, ...]:
+    text = line.text
+    if len(text) != _LENGTH:
+        raise InputError(f"a line of an element set has {_LENGTH} characters, blanks too, and this has {len(text)}")
+    match = _PATTERNS[line.kind].match(text)
+    if not match:
+        for field in _FIELDS[line.kind]:
+            if not re.fullmatch(field.pattern, value := text[field.first - 1 : field.last], re.ASCII):
+                raise InputError(f"the {field.name}, in columns {field.first} to {field.last}, is {quoted(value)}")
+    assert match
+    checksum = sum(text[:-1].encode().translate(_CHECKSUM_VALUES)) % 10
+    if text[-1] != str(checksum):
+        raise InputError(f"the checksum is {quoted(text[-1])} and should be {checksum}, so the line has been changed")
+    return match.groups()
+
+
+def _epoch(text: str) -> tuple[int, int]:
+    """From YYDDD.DDDDDDDD, of which the last digit counts 864 microseconds."""
+    digits = text.replace(" ", "0")
+    new_year, days_in_year = _year(int(digits[:2]))
+    day = int(digits[2:5])
+    if day > days_in_year + 1:  # a set made at New Year may still count from the old one
+        raise InputError(f"the epoch {quoted(text)} is on day {day} of its year")
+    return new_year + day - 1, int(digits[6:]) * 864_000
+
+
+@cache
+def _year(two_digits: int) -> tuple[int, int]:
+    """Its first day, counted from 1970, and how many it has."""
+    year = two_digits + (1900 if two_digits >= _FIRST_YEAR else 2000)
+    new_year = date(year, 1, 1)
+    return (new_year - date(1970, 1, 1)).days, (date(year + 1, 1, 1) - new_year).days
+
+
+def _exponential(text: str) -> str:
+    """The format's ` 12345-4` as `0.12345e-4`. An exponent of two digits takes the place of the fifth."""
+    cut = 5 if text[5] in "+-" else 6
+    return f"{text[0]}.{text[1:cut]}e{text[cut:]}"
