@@ -72,7 +72,7 @@ ALIASES = {
     "screening.columns": "rules.columns messages.registry",
     "screening.context": "messages.context",
     "screening.curvature": "messages.curvature",
-    "screening.curves": "messages.curves rules.columns",
+    "screening.curves": "messages.analysis.curves rules.columns",
     "screening.declarations": "rules.declarations",
     "screening.drop": "messages.drop",
     "screening.events": "history.events history.columns retired",

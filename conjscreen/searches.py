@@ -21,13 +21,21 @@ class Result(NamedTuple):
     converged: Bools
 
 
-def find_root(function: Function, low: Floats, high: Floats, tolerance: Floats | float) -> Result:
+def find_root(
+    function: Function,
+    low: Floats,
+    high: Floats,
+    tolerance: Floats | float,
+    at_ends: tuple[Floats, Floats] | None = None,
+) -> Result:
     """A root between `low`, where the function is negative, and `high`, where it is not: the Illinois method.
 
-    The point given is one where the function is not negative, within `tolerance` of the root.
+    The point given is one where the function is not negative, within `tolerance` of the root. `at_ends` are the
+    function's values at `low` and `high`, if the caller has them.
     """
     every = np.arange(len(low))
-    ends, values = np.array([low, high], float), np.array([function(low, every), function(high, every)])
+    ends = np.array([low, high], float)
+    values = np.array(at_ends or (function(low, every), function(high, every)))
     margin, last_moved = np.broadcast_to(tolerance, every.shape) / 2, np.full(len(low), -1)
     for _ in range(_MOST_ROUNDS):
         i = np.flatnonzero(np.abs(ends[1] - ends[0]) > 2 * margin)

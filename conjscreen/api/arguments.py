@@ -19,8 +19,8 @@ from conjscreen.rules.settings import Settings
 
 Paths = PathLike | Iterable[PathLike]
 Time = str | datetime | None
-Progress = Callable[[int, int, int], None]
-"""Told the files done, the files in all, and the rows so far."""
+Progress = Callable[..., None]
+"""Told how much is done, how much there is in all, and the rows so far; and the unit of the first two, unless files."""
 
 _SHORT_NAMES = {"hbr": "hbr_m", "window": "window_s", "primary_mass": "primary_mass_kg"}
 

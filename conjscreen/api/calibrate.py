@@ -95,7 +95,7 @@ def run_calibrate(
     outputs = checked_outputs(([*run.reports, *boundary_files], TABLE_SUFFIXES), ([run.figure], FIGURE_SUFFIXES))
     with pending_files(outputs) as files, np.errstate(all="ignore"):
         history, damaged = read_history(reports, View(settings), run, outputs)
-        messages = history.table(history.grouping.message, [*calibration.NEEDED_COLUMNS, *NEEDED_COLUMNS])
+        messages = history.table(history.grouping.message, list({*calibration.NEEDED_COLUMNS, *NEEDED_COLUMNS}))
         histories = Histories({}, messages, history.grouping.bounds)
         result = calibration.calibrate(calibration.last_planes(histories), settings, missed_rate, shrink, trials)
         result = replace(result, boundaries=boundary_table(histories, settings))

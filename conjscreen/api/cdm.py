@@ -149,5 +149,5 @@ def illustrations(tally: Tally, settings: Settings) -> "list[Illustration]":
     from conjscreen.reports.figures.message import plot_plane
     from conjscreen.reports.html import Illustration
 
-    rows = [row for row in tally.leading(4 * FIGURES_IN_PAGE, tally.keep) if row["sigma_minor_m"] > 0]
+    rows = [row for row in tally.leading(4 * FIGURES_IN_PAGE, tally.keep) if row["pc_2d"] >= 0]
     return [Illustration(row, partial(plot_plane, row=row, settings=settings)) for row in rows[:FIGURES_IN_PAGE]]

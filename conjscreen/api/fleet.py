@@ -1,14 +1,24 @@
-"""Screening a fleet's ephemerides."""
+"""Screening a fleet's ephemerides and element sets."""
 
 import contextlib
 from collections.abc import Sequence
 from functools import partial
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from conjscreen.api.arguments import Paths, Run, Time, instant_of, listed, one_path, present, settings_with
+from conjscreen.api.arguments import (
+    Paths,
+    Run,
+    Time,
+    instant_of,
+    listed,
+    number_within,
+    one_path,
+    present,
+    settings_with,
+)
 from conjscreen.api.cdm import illustrations
 from conjscreen.api.context import load_context
 from conjscreen.api.eph import Secondaries, ephemeris_inputs, pass_on_warnings
@@ -27,7 +37,7 @@ from conjscreen.history.unscreened import last_filed
 from conjscreen.messages.pipeline import screen_chunk
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.spans import EARLIEST, LATEST
-from conjscreen.orbits.timescales import SECOND, from_utc
+from conjscreen.orbits.timescales import DAY, SECOND, from_utc
 from conjscreen.reports import screening as wording
 from conjscreen.reports.filed.earlier_words import earlier_words
 from conjscreen.reports.filed.unscreened import to_file
@@ -40,6 +50,27 @@ if TYPE_CHECKING:
 
 Within = float | str | Sequence[float]
 _FARTHEST = 1e6  # metres
+_LONGEST_DAYS = 366
+
+
+class Span(NamedTuple):
+    """The time to screen, as it was asked for."""
+
+    start: Time = None
+    stop: Time = None
+    days: float | None = None
+
+    def limits(self, clock: int) -> tuple[int, int]:
+        """Its first and last instants, given the present one."""
+        start, stop = instant_of("start", self.start), instant_of("stop", self.stop)
+        if self.days is not None:
+            if stop is not None:
+                raise ConjscreenError("give --days or --stop, not both")
+            start = clock if start is None else start
+            stop = start + round(number_within("--days", self.days, 1e-4, _LONGEST_DAYS) * DAY)
+        if start is not None and stop is not None and start >= stop:
+            raise ConjscreenError("--start must be before --stop")
+        return EARLIEST if start is None else start, LATEST if stop is None else stop
 
 
 def screen_fleet(
@@ -50,6 +81,7 @@ def screen_fleet(
     within: Within = 5000.0,
     start: Time = None,
     stop: Time = None,
+    days: float | None = None,
     extra_metrics: Sequence[Metric] = (),
     output: Paths | None = None,
     write_cdm: PathLike | None = None,
@@ -62,7 +94,9 @@ def screen_fleet(
     scheduler: str | None = None,
     **changes: Any,
 ) -> "pd.DataFrame":
-    """Find every conjunction among ephemerides, as `conjscreen fleet` does. What was not screened is warned of.
+    """Find every conjunction among ephemerides and element sets, as `conjscreen fleet` does.
+
+    What was not screened is warned of.
 
     Args:
         protected: Files, directories, globs, archives or ephemerides. Each object is screened against every other.
@@ -71,17 +105,18 @@ def screen_fleet(
         within: A distance in metres, or an ellipsoid's semi-axes R, T, N. A yellow or red approach outside it is kept.
         start: Screen only from this time, UTC.
         stop: And up to this one.
+        days: Or for so many days from `start`, or else from the present. Where element sets meet, the default is 7.
         extra_metrics: Metrics of your own to compute as well.
         output: Reports to write: `.parquet`, `.csv`, `.jsonl` or `.html`.
         write_cdm: A directory in which to write a CCSDS message for each row.
         store: A history's directory. Its conjunctions are left out, and the new rows are added to it.
         new_settings: Whether these settings are to be the store's from now on.
         skip_seen: Reports, or directories of them, whose conjunctions are left out.
-        max_age: Warn if a protected ephemeris is older than this many hours, or if any has run out.
+        max_age: Warn if a protected ephemeris or the catalogue is older than this many hours, or if a file has run out.
         now: The present, UTC. By default the clock's.
         jobs: Processes to use.
         scheduler: The address of a dask.distributed scheduler to use instead.
-        **changes: Settings by name, as in `hbr_m=10`.
+        **changes: Settings by name, as in `hbr_m=10`. With `ours=["39634"]`, only those objects are protected.
 
     Returns:
         The report: a row for each conjunction, by pair and time, with the columns of `screen`.
@@ -100,7 +135,7 @@ def screen_fleet(
         run,
         filing,
         within,
-        (start, stop),
+        Span(start, stop, days),
         write_cdm,
         extra_metrics,
     )
@@ -115,14 +150,13 @@ def run_fleet(
     run: Run,
     filing: Filing,
     within: Within,
-    times: tuple[Time, Time] = (None, None),
+    span: Span,
     write_cdm: PathLike | None = None,
     extra_metrics: Sequence[Metric] = (),
 ) -> Report:
     outputs = checked_outputs((run.reports, REPORT_SUFFIXES))
-    start, stop = instant_of("start", times[0]), instant_of("stop", times[1])
-    if start is not None and stop is not None and start >= stop:
-        raise ConjscreenError("--start must be before --stop")
+    clock = int(from_utc(np.array([present(filing.now)]))[0])
+    limits = span.limits(clock)
     context, semi_axes = load_context(settings, extra_metrics), _semi_axes(within)
     folder = None if write_cdm is None else one_path("write_cdm", write_cdm)
     ours, others = (
@@ -130,16 +164,17 @@ def run_fleet(
         for name, given in (("protected", protected), ("against", listed(against)))
     )
     filer, now = filing.filer("fleet", context, outputs), filing.present
-    instant = None if now is None else int(from_utc(np.array([now]))[0])
+    instant = None if now is None else clock
     watchlist = Watchlist(earlier_words(filer.store, folder, context, now), int(settings.event_gap_s * SECOND), instant)
-    limits = EARLIEST if start is None else start, LATEST if stop is None else stop
-    job = Job(context, semi_axes, limits, instant, watchlist)
+    job = Job(context, semi_axes, limits, clock, instant, watchlist)
     with message_report(
         "fleet", context, run, filer, outputs, now, partial(illustrations, settings=settings)
     ) as report:
         outbox = None if folder is None else Outbox(folder)
         tally, inputs = report.tally, [*ours, *others]
-        workers = Workers(inputs, run.jobs, run.scheduler, lambda done, files: run.progress(done, files, tally.total))
+        workers = Workers(
+            inputs, run.jobs, run.scheduler, lambda done, of, unit: run.progress(done, of, tally.total, unit)
+        )
         with screening(job, workers, range(len(ours)), range(len(ours), len(inputs))) as (account, assessed):
             if account.is_empty:
                 raise ConjscreenError(wording.why_nothing(account))
@@ -156,7 +191,8 @@ def run_fleet(
         filed = last_filed([each.report for each in filer.store.held] if filer.store else [])
         paths = [item.path for item in inputs if isinstance(item, Found)]
         report.writer.add_about(to_file(account, filed, paths, present(filing.now)))
-        said = wording.account_of(account, present(filing.now), now is not None, filing.max_age)
+        said = wording.account_of(account, present(filing.now), now is not None, filing.max_age, settings)
+        tally.screened_sets = account.sets is not None
         tally.notes += said.notes
         tally.warnings += said.warnings
         tally.alarms += said.alarms

@@ -13,11 +13,11 @@ from conjscreen.errors import ConjscreenError
 from conjscreen.formats.arrow import Table, concatenate, select
 from conjscreen.formats.files.paths import PathLike, find_files
 from conjscreen.formats.files.pending import pending_files
+from conjscreen.messages.analysis.curves import message_curves
+from conjscreen.messages.analysis.sensitivity import Closer, look_closer
 from conjscreen.messages.context import Context
-from conjscreen.messages.curves import message_curves
 from conjscreen.messages.drop import message_tables
 from conjscreen.messages.pipeline import screen_chunk
-from conjscreen.messages.sensitivity import Closer, look_closer
 from conjscreen.reports.attention import by_attention
 from conjscreen.reports.wording import row_of
 from conjscreen.rules.declarations import kinds_of

@@ -15,10 +15,18 @@ def fleet(
         list[str] | None,
         Option(metavar="PATH", help="Other objects, to screen against the protected ones only. Repeatable."),
     ] = None,
+    ours: Annotated[
+        list[str] | None,
+        Option(metavar="ID,ID", help="Protect only these, by number, designator or name, against all the rest."),
+    ] = None,
+    days: Annotated[
+        float | None,
+        Option(metavar="N", help="Screen so many days from --start, or from now. Where element sets meet, 7."),
+    ] = None,
     within: Annotated[
         str,
         Option(
-            metavar="M|R,T,N", help="A distance or an ellipsoid's semi-axes in metres. Yellow and red are kept anyway."
+            metavar="M|R,T,N", help="A distance or an ellipsoid's semi-axes in metres. Riskier passes are kept anyway."
         ),
     ] = "5000",
     output: options.Output = None,
@@ -42,7 +50,11 @@ def fleet(
     new_settings: options.NewSettings = False,
     skip_seen: options.SkipSeen = None,
     max_age: Annotated[
-        float | None, Option(metavar="HOURS", help="Exit with 3 when a protected ephemeris is older, or has run out.")
+        float | None,
+        Option(
+            metavar="HOURS",
+            help="Exit with 3 when a protected ephemeris or the catalogue is older, or a file has run out.",
+        ),
     ] = None,
     now: options.Now = None,
     exclude: options.Exclude = None,
@@ -53,12 +65,12 @@ def fleet(
     seed: options.Seed = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Find every conjunction in a folder of ephemerides.
+    """Find every conjunction among ephemerides and element sets.
 
     Each is judged as a message would be. Objects that fly together get one row, with Eph-Pc.
     """
     from conjscreen.api.filing import Filing
-    from conjscreen.api.fleet import run_fleet
+    from conjscreen.api.fleet import Span, run_fleet
     from conjscreen.cli import running
 
     settings = options.settings_from(
@@ -73,6 +85,7 @@ def fleet(
         eop=eop,
         exclude=exclude,
         seed=seed,
+        ours=ours,
         primary_sigma_m=primary_sigma,
         secondary_sigma_m=secondary_sigma,
         primary_shape=primary_shape,
@@ -82,5 +95,5 @@ def fleet(
     )
     filing = Filing(store, new_settings, skip_seen, max_age, now)
     with running.on_workers("conjunction", quiet, jobs, output=output, scheduler=scheduler, config=config) as run:
-        report = run_fleet(paths, against, settings, run, filing, within, (start, stop), write_cdm)
+        report = run_fleet(paths, against, settings, run, filing, within, Span(start, stop, days), write_cdm)
     running.conclude(report.tally, "conjunction", report.paths, quiet, settings)

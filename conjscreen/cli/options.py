@@ -35,7 +35,9 @@ Escalate = Annotated[
     Option(metavar="WHEN", help="Which messages get the costly nc integral: auto (the default), always or never."),
 ]
 Hbr = Annotated[float | None, Option(metavar="M", help="Combined hard-body radius in metres.")]
-Sizes = Annotated[str | None, Option(metavar="TABLE", help="CSV of radii by catalogue number: id,radius_m.")]
+Sizes = Annotated[
+    str | None, Option(metavar="TABLE", help="CSV of radii by catalogue number: id,radius_m. Or a SATCAT, for types.")
+]
 PrimaryMass = Annotated[float | None, Option(metavar="KG", help="The first object's mass, for --metrics +consequence.")]
 Window = Annotated[
     float | None, Option(metavar="S", help="Half-width in seconds for nc, mc and wpc, instead of the automatic one.")

@@ -29,7 +29,7 @@ def progress(files: int, noun: str, quiet: bool) -> Iterator[Callable[..., None]
 
     columns = (
         BarColumn(),
-        TextColumn("{task.completed:,}/{task.total:,} files  {task.description}"),
+        TextColumn("{task.completed:,}/{task.total:,} {task.description}"),
         TimeElapsedColumn(),
     )
     # No refresh thread: workers are forked while the bar is up.
@@ -37,8 +37,8 @@ def progress(files: int, noun: str, quiet: bool) -> Iterator[Callable[..., None]
         *columns, console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False
     ) as bar:
         task = bar.add_task("", total=files)
-        yield lambda done, rows, files=files: bar.update(
-            task, total=files, completed=min(done, files), description=f"{rows:,} {noun}s", refresh=True
+        yield lambda done, rows, files=files, unit="files": bar.update(
+            task, total=files, completed=min(done, files), description=f"{unit}  {rows:,} {noun}s", refresh=True
         )
 
 
@@ -47,7 +47,9 @@ def on_workers(noun: str, quiet: bool, jobs: int | None, **options: Any) -> Iter
     """A run on all cores unless told otherwise, with a progress bar."""
     with progress(0, noun, quiet) as advance:
         yield Run(
-            jobs=jobs or available_cores(), progress=lambda done, files, rows: advance(done, rows, files), **options
+            jobs=jobs or available_cores(),
+            progress=lambda done, total, rows, *unit: advance(done, rows, total, *unit),
+            **options,
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from conjscreen.arrays import Bools, Floats, Ints
 from conjscreen.formats.arrow import Table
 from conjscreen.formats.cdm.fields import OBJECTS
-from conjscreen.formats.files.text import key_name
+from conjscreen.formats.files.object_types import PAYLOAD, ROCKET_BODY, stated_type, type_by_name
 from conjscreen.messages.batch import Batch
 from conjscreen.messages.track import Track
 from conjscreen.orbits.constants import MU
@@ -28,7 +28,6 @@ FINDINGS = {
 }
 
 _PAYLOAD, _ROCKET_BODY, _DEBRIS = range(3)
-_WORDS = {_DEBRIS: "DEB|COOLANT|NEEDLES|UNKNOWN|TBA", _ROCKET_BODY: "R/B|AKM|PKM"}
 _HIGHEST_RMS = np.array([1.5, 2, 5])
 _HIGHEST_COEFFICIENT = np.array([0.1, 0.2, 1])
 _ECCENTRIC = 0.25
@@ -91,11 +90,11 @@ def _each(texts: np.ndarray, meaning: Callable[[str], float]) -> Floats:
 
 
 def _kinds(types: np.ndarray, names: np.ndarray) -> Ints:
-    def of_name(name: str) -> int:
-        return next((kind for kind, words in _WORDS.items() if re.search(rf"\b({words})\b", name)), _PAYLOAD)
-
-    stated = _each(types, lambda text: {"PAYLOAD": _PAYLOAD, "ROCKET_BODY": _ROCKET_BODY}.get(key_name(text), _DEBRIS))
-    return np.nan_to_num(np.where(np.isnan(stated), _each(names, of_name), stated), nan=_DEBRIS).astype(int)
+    """By the stated type, or else by the name. An object of no known type counts as debris."""
+    places = {PAYLOAD: _PAYLOAD, ROCKET_BODY: _ROCKET_BODY}
+    stated = _each(types, lambda text: places.get(stated_type(text) or "", _DEBRIS))
+    by_name = _each(names, lambda name: places.get(type_by_name(name) or "", _DEBRIS))
+    return np.nan_to_num(np.where(np.isnan(stated), by_name, stated), nan=_DEBRIS).astype(int)
 
 
 def _is_unlikely(coefficient: Floats, highest: Floats) -> Bools:

@@ -12,7 +12,7 @@ import numpy as np
 from conjscreen.arrays import Bools, Ints, group_max, norm
 from conjscreen.fleet.encounters import Encounters, Role
 from conjscreen.fleet.files import Rejected
-from conjscreen.fleet.messages import mixed_in, stamps
+from conjscreen.fleet.messages import NO_EPHEMERIS, OWN_EPHEMERIS, mixed_in, stamps
 from conjscreen.fleet.roster import Tracked, by_identity
 from conjscreen.fleet.search.approaches import Approaches
 from conjscreen.fleet.watches import EarlierWord, Watches, Watchlist
@@ -126,23 +126,32 @@ def lost_events(
     Either an object's only file was rejected. Or a file now ends before an event that was cleared, perhaps by a burn
     that has since been withdrawn.
     """
+    objects = objects if watchlist.words else []
     present, by_key = by_identity(objects), {each.key: each for each in objects}
-    lost = {identity for each in rejected for identity in each.object.identities} - present.keys()
+    with_ephemeris = {identity: key for identity, key in present.items() if not by_key[key].is_element_set}
+    lost = {identity for each in rejected for identity in each.object.identities}
     lost_sources = {each.source for each in rejected}
+
+    def last_covered(key: int, word: EarlierWord) -> int:
+        """An object's set answers for a word on sets, where its ephemeris has ended."""
+        tracked = by_key[key]
+        return max(tracked.last_covered, tracked.spans.max(initial=0) if word.is_of_sets else 0)
 
     def cause_of(word: EarlierWord) -> str | None:
         if word.start > limits[1] or word.stop < limits[0]:
             return None
-        keys = word.keys_among(present)
+        keys = [word.key_among(side, present if word.is_of_sets else with_ephemeris) for side in (0, 1)]
         if keys[0] is not None and keys[1] is not None:
-            has_ended = min(by_key[keys[0]].last_covered, by_key[keys[1]].last_covered) < word.start
+            has_ended = min(last_covered(keys[0], word), last_covered(keys[1], word)) < word.start
             return "coverage_gap" if word.has_cleared and has_ended else None
         was_rejected = [not known.isdisjoint(lost) for known in word.identities]
-        was_rejected[1] |= word.source in lost_sources  # a row's source is its second object's file
+        # A row's source is its second object's file, and for an element set its place in that file too.
+        was_rejected[1] |= not lost_sources.isdisjoint({word.source, word.source.rpartition("#")[0]})
         is_accounted_for = [key is not None or rejected for key, rejected in zip(keys, was_rejected, strict=True)]
         return "update_rejected" if all(is_accounted_for) else None
 
-    newest = {(word.identities, word.tca): word for word in sorted(filter(cause_of, watchlist.words), key=_newest_last)}
+    in_order = sorted(filter(cause_of, watchlist.words), key=_newest_last)
+    newest = {(word.identities, word.tca, word.is_of_sets): word for word in in_order}
     words = list(newest.values())
     messages = _without_covariance(words, np.array([cause_of(word) for word in words], object))
     dates = [_date_after([x], name, x.created, now) for x, name in zip(words, messages["message_id"], strict=True)]
@@ -163,6 +172,7 @@ def _without_covariance(words: Sequence[EarlierWord], causes: np.ndarray) -> Tab
         table[f"{role}_name"][:] = [word.objects[side].name for word in words]
         table[f"{role}_designator"][:] = [word.objects[side].stated_designator for word in words]
         table[f"{role}_frame"][has_states] = "GCRF"
+        table[f"{role}_ephemeris_name"][:] = [NO_EPHEMERIS if word.is_of_sets else OWN_EPHEMERIS for word in words]
         table |= {f"{role}_{field.column}": x for field, x in zip(STATE, states[:, side].T, strict=True)}
         table |= {f"{role}_{field.column}": np.where(has_states, 0.0, np.nan) for field in COVARIANCE}
     tca, start, stop = to_utc(

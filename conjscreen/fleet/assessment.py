@@ -19,7 +19,7 @@ from conjscreen.fleet.watches import Watches
 from conjscreen.formats.arrow import Table, absent, select
 from conjscreen.messages import carried
 from conjscreen.messages.pipeline import measure_chunk, report_of
-from conjscreen.rules.hard_body import HardBody, hard_body
+from conjscreen.rules.hard_body import HardBody, hard_body, with_listed_types
 from conjscreen.rules.risk import in_higher_colour
 from conjscreen.rules.settings import Settings
 from conjscreen.rules.verdict import Doubt, Findings
@@ -44,6 +44,7 @@ class Known(NamedTuple):
     def messages_of(self, cases: Cases) -> tuple[Table, HardBody]:
         messages = messages_of(cases.encounters, (cases.primary, cases.secondary), self.objects, self.files)
         context = self.job.context
+        messages = with_listed_types(messages, context.types)
         return messages, hard_body(messages, context.settings, context.sizes, context.settings.hbr_m)
 
 
@@ -52,11 +53,11 @@ class Chunk(NamedTuple):
 
     cases: Cases
     eph_pc: dict[int, EphPc]
-    """By row, for the slow ones."""
+    """By row, for those that need it."""
 
 
 def chunks_of(known: Known, cases: Cases, eph_pc: Iterator[EphPc]) -> Iterator[Chunk]:
-    """The cases that may matter. `eph_pc` gives that of each slow one in turn."""
+    """The cases that may matter. `eph_pc` gives that of each which needs it, in turn."""
     job = known.job
     with np.errstate(all="ignore"):
         marks = [may_matter(job, cases.take(block), known.files) for block in blocks(len(cases), 4)]
@@ -68,7 +69,7 @@ def chunks_of(known: Known, cases: Cases, eph_pc: Iterator[EphPc]) -> Iterator[C
     firsts = np.searchsorted(pair, pair[::size])
     for start, stop in pairwise(np.unique([*firsts, len(pair)]).tolist()):
         some = cases.take(slice(start, stop))
-        yield Chunk(some, {row: next(eph_pc) for row in np.flatnonzero(some.encounters.is_slow).tolist()})
+        yield Chunk(some, {row: next(eph_pc) for row in np.flatnonzero(some.encounters.needs_eph_pc).tolist()})
 
 
 def assess(known: Known, chunk: Chunk) -> Assessed:
@@ -88,9 +89,10 @@ def assess(known: Known, chunk: Chunk) -> Assessed:
         doubts = doubts_of_tables(cases, body.radius[sound], findings.highest[0], pc_2d, known.files, settings)
         doubts += _doubts_of_eph_pc(eph_pc)
         pc, _ = findings.with_doubts(doubts).standing(settings)
-        totals = _totals(encounters, pc, eph_pc)
+        adds_up = ~encounters.approach.has_element_set | (encounters.passes_in_volume > 0) | (pc >= settings.red)
+        totals = _totals(encounters, np.where(adds_up, pc, np.nan), eph_pc)
         doubts.append(_doubt_of_total(encounters, pc, totals["pair_pc"], settings))
-    is_notable = _is_notable(cases, pc, Findings(findings.estimates, doubts), settings.yellow)
+    is_notable = _is_notable(cases, pc, Findings(findings.estimates, doubts), settings)
     doubts.append(Doubt("flying_together", encounters.is_slow & (encounters.passes > 1)))
     doubts.append(Doubt("left_volume", encounters.is_watched & ~is_notable))
 
@@ -115,11 +117,15 @@ def assess(known: Known, chunk: Chunk) -> Assessed:
     return Assessed(rows, messages)
 
 
-def _is_notable(cases: Cases, pc: Floats, of_tables: Findings, yellow: float) -> Bools:
-    """A row in the volume always is. One outside it is if it is yellow or worse, or if the tables allow that."""
+def _is_notable(cases: Cases, pc: Floats, of_tables: Findings, settings: Settings) -> Bools:
+    """A row in the volume always is. One outside it is if it is yellow or worse, or if the tables allow that.
+
+    With an element set it must be red, or dozens more would come each week.
+    """
     has_covariance = (cases.primary.covariance[0, 0] > 0) | (cases.secondary.covariance[0, 0] > 0)
     is_unknown = np.isnan(pc) & has_covariance
-    return (cases.encounters.passes_in_volume > 0) | (pc >= yellow) | is_unknown | (of_tables.ceiling >= yellow)
+    least = np.where(cases.encounters.approach.has_element_set, settings.red, settings.yellow)
+    return (cases.encounters.passes_in_volume > 0) | (pc >= least) | is_unknown | (of_tables.ceiling >= least)
 
 
 def _doubt_of_total(encounters: Encounters, pc: Floats, total: Floats, settings: Settings) -> Doubt:

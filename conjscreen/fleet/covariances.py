@@ -24,10 +24,11 @@ from conjscreen.fleet.files import (
     Wanted,
     keys_in,
     opened,
-    place_of,
     read_covariances,
 )
 from conjscreen.fleet.job import Job, Workers
+from conjscreen.fleet.keys import place_of
+from conjscreen.fleet.search.sky import NO_EPOCH
 from conjscreen.fleet.search.stage import Search
 from conjscreen.fleet.spool import Spool
 from conjscreen.orbits.ephemeris import Ephemeris
@@ -50,10 +51,9 @@ class _Questions(Stacked):
 
     @classmethod
     def of(cls, slice_number: int, encounters: Encounters) -> Self:
-        """A guessed path has no covariance, so nothing is asked of it."""
+        """A guessed path has no covariance, and an element set no file to read, so nothing is asked of these."""
         approach = encounters.approach
-        row = np.tile(np.flatnonzero(~approach.is_guessed), 2)
-        side = np.repeat([0, 1], len(row) // 2)
+        side, row = np.nonzero((approach.epochs == NO_EPOCH) & ~approach.is_guessed)
         return cls(
             np.full(len(row), slice_number),
             2 * row + side,
@@ -95,7 +95,8 @@ class Covariances:
         self._job, self._workers, self._search = job, workers, search
         self._questions = Spool(_Questions.of(0, Encounters.none()))
         self._answers = Spool(_Answers(np.empty(0, np.int64), Uncertainty.unknown(0)))
-        self._files = {file.key: (file, tracked) for tracked in search.objects.values() for file in tracked.files}
+        self._files = {file.key: (file, tracked) for tracked in search.with_ephemeris for file in tracked.files}
+        self._objects = {tracked.key: tracked for tracked in search.with_ephemeris}
         self._asked: set[int] = set()
         self._whole: set[int] = set()
         self.tables: dict[int, Ephemeris] = {}
@@ -107,8 +108,8 @@ class Covariances:
         questions = _Questions.of(slice_number, encounters)
         self._questions.add(questions, self._shelf_of(place_of(questions.file)))
         self._asked.update(np.unique(questions.file).tolist())
-        for key in np.unique(encounters.approach.objects[:, encounters.is_slow]).tolist():
-            self._whole.update(file.key for file in self._search.objects[key].files)
+        for key in np.unique(encounters.approach.objects[:, encounters.needs_eph_pc]).tolist():
+            self._whole.update(file.key for file in self._objects[key].files)
 
     def _shelf_of(self, place: Ints) -> Ints:
         return place * _SHELVES // len(self._workers.inputs)
@@ -134,7 +135,7 @@ class Covariances:
         keys = np.array(sorted(wanted.keys), np.int64)
         shelf_in_hand, questions = -1, self._questions.read([])
         for task in self._workers.reading(wanted.places, wanted):
-            shelf = int(self._shelf_of(place_of(np.array(task.first_key))))
+            shelf = int(self._shelf_of(np.array(place_of(task.first_key))))
             if shelf != shelf_in_hand:
                 shelf_in_hand, questions = shelf, self._questions.read([shelf])
                 questions = questions.take(np.argsort(questions.file, kind="stable"))
@@ -147,13 +148,16 @@ class Covariances:
                 )
             yield task, requests
 
-    def for_slice(self, slice_number: int, size: int) -> tuple[Uncertainty, Uncertainty]:
-        """The primaries' and the secondaries', for a slice of so many encounters."""
-        answers = self._answers.read([slice_number])
-        both = Uncertainty.unknown(size), Uncertainty.unknown(size)
+    def for_slice(self, slice_number: int, encounters: Encounters) -> tuple[Uncertainty, Uncertainty]:
+        """The primaries' and the secondaries', for the encounters of one slice."""
+        answers, approach, catalogue = self._answers.read([slice_number]), encounters.approach, self._search.catalogue
+        both = Uncertainty.unknown(len(encounters)), Uncertainty.unknown(len(encounters))
         for side, uncertainty in enumerate(both):
             own = answers.take(answers.seat % 2 == side)
             uncertainty.put(own.seat // 2, own.uncertainty)
+            if catalogue:
+                on_set = np.flatnonzero((approach.epochs[side] != NO_EPOCH) & ~approach.is_guessed)
+                uncertainty.put(on_set, catalogue.uncertainty(approach.files[side, on_set], approach.instant[on_set]))
         return both
 
     def close(self) -> None:

@@ -9,6 +9,7 @@ from conjscreen.arrays import Bools, Floats, Stacked, congruence, diagonal, iden
 from conjscreen.fleet.encounters import Encounters
 from conjscreen.fleet.files import File
 from conjscreen.fleet.job import Job
+from conjscreen.metrics.element_sets import pc_heavy_tailed
 from conjscreen.metrics.pc import pc_2d
 from conjscreen.metrics.plane import Encounter
 from conjscreen.orbits.local import rtn_axes
@@ -49,12 +50,23 @@ class Cases(Stacked):
 
 
 def may_matter(job: Job, cases: Cases, files: Mapping[int, File]) -> Bools:
-    """Whether each must be assessed: all are but the plain fast passes outside the volume that are a trifle at most."""
+    """Whether each must be assessed: all are but the plain fast passes outside the volume that are a trifle at most.
+
+    With an element set, all under red is a trifle there.
+    """
     encounters = cases.encounters
     is_plain = ~encounters.is_slow & ~encounters.approach.is_guessed & ~encounters.is_watched
     is_sure = ~cases.has_alternates & ~_orientation_faults(cases, files)[0]
     is_trifle = _most_probability(job, cases) < _TRIFLE * job.context.settings.yellow
+    if len(with_set := np.flatnonzero(encounters.approach.has_element_set)):
+        is_trifle[with_set] = _most_with_a_set(job, cases.take(with_set)) < job.context.settings.red
     return ~(is_plain & is_sure & is_trifle & (encounters.passes_in_volume == 0))
+
+
+def _most_with_a_set(job: Job, cases: Cases) -> Floats:
+    """The estimate of element sets, for the largest hard body."""
+    radius = np.full(len(cases), job.reach.radius)
+    return pc_heavy_tailed(cases.straight(radius, job.context.settings.default_variance_m2).plane)
 
 
 def _most_probability(job: Job, cases: Cases) -> Floats:

@@ -11,7 +11,7 @@ from conjscreen.arrays import Bools, Floats, Ints, Stacked, dot, group_max, grou
 from conjscreen.fleet.job import Job
 from conjscreen.fleet.roster import Tracked
 from conjscreen.fleet.search.approaches import Approaches
-from conjscreen.fleet.search.sieve import STEP
+from conjscreen.fleet.search.sky import STEP
 from conjscreen.orbits.kepler import sense_of, to_elements
 from conjscreen.orbits.local import rtn_axes
 from conjscreen.orbits.spans import first_and_last, intersection
@@ -25,6 +25,7 @@ _SLOW_PASS_LASTS = 0.75  # of an orbit each side, which joins the passes of a pa
 _STRAIGHT_TURN = 0.25  # radians of the orbit each side of an approach for which its path is taken as straight
 _AS_ONE = 1e3  # metres within which two objects that nothing tells apart fly as one
 _AS_ONE_IN_THE_CATALOGUE = 10.0  # the same, where each has a catalogue number of its own
+_AS_ONE_WITH_A_SET = 20e3  # the same, for an element set and an ephemeris that has no number or designator
 
 
 class Role(IntEnum):
@@ -72,6 +73,11 @@ class Encounters(Stacked):
         return len(self.passes)
 
     @property
+    def needs_eph_pc(self) -> Bools:
+        """A slow pair does, unless it has an element set, whose errors are too little known for that."""
+        return self.is_slow & ~self.approach.has_element_set
+
+    @property
     def pair(self) -> Ints:
         """The pairs, numbered from 0."""
         return _pair_numbers(self.approach)
@@ -105,12 +111,20 @@ def without_twins(found: Approaches, objects: Mapping[int, Tracked], links: Link
     for row in slow[np.unique(pair[slow], return_index=True)[1]]:
         first, second = (objects[key] for key in found.objects[:, row])
         records = first.newest.object, second.newest.object
-        both_numbered = all(links.number_of(record).isdigit() for record in records)
-        if farthest[pair[row]] < (_AS_ONE_IN_THE_CATALOGUE if both_numbered else _AS_ONE):
+        if farthest[pair[row]] < _as_one_within(first, second, links):
             same = links.are_one(*records)
             is_one_object[pair[row]] = first.newest.checksum == second.newest.checksum if same is None else same
             twins.append(Twins(first, second, bool(is_one_object[pair[row]])))
     return found.take(~is_one_object[pair]), twins
+
+
+def _as_one_within(first: Tracked, second: Tracked, links: Links) -> float:
+    records = first.newest.object, second.newest.object
+    if all(links.number_of(record).isdigit() for record in records):
+        return _AS_ONE_IN_THE_CATALOGUE
+    if first.is_element_set != second.is_element_set and not all(record.is_catalogued for record in records):
+        return _AS_ONE_WITH_A_SET
+    return _AS_ONE
 
 
 def _is_slow(found: Approaches, pair: Ints) -> Bools:
@@ -125,7 +139,8 @@ def encounters_of(found: Approaches, objects: Mapping[int, Tracked], job: Job) -
     screened = found.take(~found.is_guessed)
     pair = _pair_numbers(screened)
     is_slow = _is_slow(screened, pair)
-    opens = (np.diff(pair, prepend=-1) != 0) | ~_follows_on(screened, is_slow)
+    follows_on = _follows_on(screened, is_slow) | (is_slow & screened.has_element_set)
+    opens = (np.diff(pair, prepend=-1) != 0) | ~follows_on
     whole = _grouped(screened, opens, is_slow, job.within)
     whole = replace(whole, interval=_intervals(screened, opens, whole, objects, job.now))
     parts = [whole, _in_gaps(found.take(found.is_guessed))]

@@ -1,38 +1,38 @@
 """A fleet's files, which are read twice: first the states of all, and then the covariances beside the approaches.
 
-A file here is one object's part of one document, and a document is an input or a member of an archive. A file's key
-packs the three places into one number, so every reading and every worker gives it the same one.
+A file here is one object's part of one document, and a document is an input or a member of an archive. `keys.py` says
+how each is numbered. Element sets are read once, a whole document at a time.
 """
 
 import os
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from conjscreen.arrays import Ints
+from conjscreen.arrays import Floats, Ints
 from conjscreen.errors import InputError, one_input
+from conjscreen.fleet.keys import KEYS_IN_DOCUMENT, KEYS_IN_INPUT, document_of, place_of
+from conjscreen.formats.elements.reading import SetsRead, read_sets, reader_for
 from conjscreen.formats.ephemeris.blocks import Block
 from conjscreen.formats.ephemeris.building import add_covariances, build_ephemeris
 from conjscreen.formats.ephemeris.claims import Claim, claim_of
 from conjscreen.formats.ephemeris.reading import DamagedMessage, Sent, contents, objects_of
 from conjscreen.formats.files.paths import Found
 from conjscreen.orbits.earth import EarthOrientation
+from conjscreen.orbits.elements.sets import ElementSets
 from conjscreen.orbits.ephemeris import Ephemeris
+from conjscreen.orbits.spans import EARLIEST, LATEST, spans_of
 from conjscreen.rules.objects import Object
 from conjscreen.rules.setup import Setup
 
 Input = Found | Sent | Ephemeris
 _LARGE = 32 << 20  # bytes from which an input may be an archive of many, and is shared out among the workers
-_KEYS_IN_DOCUMENT = 1 << 20
-_KEYS_IN_INPUT = 1 << 40
-
-
-def place_of(key: Ints) -> Ints:
-    """Which input holds the files of these keys."""
-    return key // _KEYS_IN_INPUT
+_TEME = frozenset({"TEME"})
+_NO_JUMPS = spans_of([])
 
 
 class Task(NamedTuple):
@@ -55,7 +55,7 @@ def rereadable(inputs: Iterable[Found | Ephemeris]) -> list[Input]:
 
 def tasks_of(item: Input, place: int, is_remote: bool) -> Iterator[Task]:
     """Local workers read small inputs themselves."""
-    whole = Task(place * _KEYS_IN_INPUT, item)
+    whole = Task(place * KEYS_IN_INPUT, item)
     if isinstance(item, Found) and (is_remote or item.size > _LARGE):
         return _documents(whole)
     return iter([whole])
@@ -64,7 +64,7 @@ def tasks_of(item: Input, place: int, is_remote: bool) -> Iterator[Task]:
 def _documents(task: Task) -> Iterator[Task]:
     if not isinstance(task.content, Found):
         return iter([task])
-    return (Task(task.first_key + i * _KEYS_IN_DOCUMENT, sent) for i, sent in enumerate(contents(task.content)))
+    return (Task(task.first_key + i * KEYS_IN_DOCUMENT, sent) for i, sent in enumerate(contents(task.content)))
 
 
 class Wanted:
@@ -72,16 +72,16 @@ class Wanted:
 
     def __init__(self, keys: Iterable[int]) -> None:
         self.keys = set(keys)
-        self.places = sorted({key // _KEYS_IN_INPUT for key in self.keys})
-        self._documents = {key // _KEYS_IN_DOCUMENT for key in self.keys}
+        self.places = sorted(set(map(place_of, self.keys)))
+        self._documents = set(map(document_of, self.keys))
 
     def may_be_in(self, task: Task) -> bool:
-        return isinstance(task.content, Found) or task.first_key // _KEYS_IN_DOCUMENT in self._documents
+        return isinstance(task.content, Found) or document_of(task.first_key) in self._documents
 
 
 def keys_in(task: Task) -> tuple[int, int]:
     """Its files' keys lie from the first of these up to the second."""
-    count = _KEYS_IN_INPUT if isinstance(task.content, Found) else _KEYS_IN_DOCUMENT
+    count = KEYS_IN_INPUT if isinstance(task.content, Found) else KEYS_IN_DOCUMENT
     return task.first_key, task.first_key + count
 
 
@@ -105,6 +105,9 @@ class File:
     checksum: int
     """Of its states."""
     sigmas_checksum: int
+    first_instant: int = 0
+    first_state: Floats | None = None
+    """None for an element set."""
 
     @classmethod
     def of(cls, key: int, ephemeris: Ephemeris) -> Self:
@@ -123,7 +126,20 @@ class File:
             ephemeris.jumps,
             _checksum(ephemeris),
             zlib.crc32(ephemeris.position_sigmas.values.tobytes()),
+            int(ephemeris.segments[0].instants[0]),
+            ephemeris.segments[0].states[:, 0].copy(),
         )
+
+    @classmethod
+    def of_set(cls, key: int, source: str, record: Object, kind: str | None, made: int, checksum: int) -> Self:
+        """An element set has no end, and no fault of a table."""
+        return cls(
+            key, source, record, kind, made, EARLIEST, LATEST, False, _TEME, False, False, _NO_JUMPS, checksum, 0
+        )
+
+    @property
+    def is_element_set(self) -> bool:
+        return self.first_state is None
 
     @property
     def content(self) -> tuple[int, ...]:
@@ -155,12 +171,27 @@ class Rejected(NamedTuple):
         return Object(self.claim.identifier, self.claim.name, self.claim.designator)
 
 
+class SetFile(NamedTuple):
+    """A document of element sets, which have the keys from `first_key` on."""
+
+    first_key: int
+    sets: ElementSets
+
+
+class Read(NamedTuple):
+    """What a first reading gives."""
+
+    loaded: list[Loaded]
+    rejected: list[Rejected]
+    set_files: list[SetFile]
+
+
 class Opened(NamedTuple):
     """A file whose layout has been read, but not yet its numbers."""
 
     key: int
     source: str
-    content: list[Block] | Ephemeris | InputError
+    content: list[Block] | Ephemeris | SetsRead | InputError
     text: bytes = b""
     """Of its document where it is the only file there, or of its own message where that is damaged."""
 
@@ -171,22 +202,41 @@ def opened(task: Task, orientation: EarthOrientation | None, wanted: Wanted | No
         if isinstance(document.content, Ephemeris):
             yield Opened(document.first_key, document.content.source, document.content)
         elif isinstance(document.content, Sent) and (wanted is None or wanted.may_be_in(document)):
-            files, data = objects_of(document.content, orientation), document.content.data
-            text = data if isinstance(data, bytes) and len(files) == 1 else document.content.head
-            for key, (source, content) in enumerate(files.items(), document.first_key):
-                if wanted is None or key in wanted.keys:
-                    yield Opened(key, source, content, content.text if isinstance(content, DamagedMessage) else text)
+            yield from _opened_document(document.first_key, document.content, orientation, wanted)
 
 
-def read_states(task: Task, setup: Setup, wanted: Wanted | None = None) -> Iterator[Loaded | Rejected]:
-    """The first reading."""
-    for key, source, content, text in opened(task, setup.orientation, wanted):
+def _opened_document(
+    first_key: int, sent: Sent, orientation: EarthOrientation | None, wanted: Wanted | None
+) -> Iterator[Opened]:
+    if isinstance(sent.data, bytes) and (read := reader_for(sent.data)):
         try:
-            with one_input():
-                read: Loaded | Rejected = _loaded(key, source, content, setup.orientation)
+            yield Opened(first_key, sent.source, read_sets(sent.source, sent.data, read))
         except InputError as error:
-            read = Rejected(source, str(error), claim_of(source, text or _first_keys(content)))
-        yield read
+            yield Opened(first_key, sent.source, error)
+        return
+    files = objects_of(sent, orientation)
+    text = sent.data if isinstance(sent.data, bytes) and len(files) == 1 else sent.head
+    for key, (source, content) in enumerate(files.items(), first_key):
+        if wanted is None or key in wanted.keys:
+            yield Opened(key, source, content, content.text if isinstance(content, DamagedMessage) else text)
+
+
+def read_tasks(setup: Setup, tasks: Iterable[Task], wanted: Wanted | None = None) -> Read:
+    """The first reading."""
+    read = Read([], [], [])
+    with np.errstate(all="ignore"):
+        for key, source, content, text in chain.from_iterable(opened(x, setup.orientation, wanted) for x in tasks):
+            if isinstance(content, SetsRead):
+                read.rejected.extend(Rejected(own, x.error, Claim(x.identifier, x.name)) for own, x in content.bad)
+                if len(content.sets):
+                    read.set_files.append(SetFile(key, content.sets))
+                continue
+            try:
+                with one_input():
+                    read.loaded.append(_loaded(key, source, content, setup.orientation))
+            except InputError as error:
+                read.rejected.append(Rejected(source, str(error), claim_of(source, text or _first_keys(content))))
+    return read
 
 
 def _loaded(
@@ -225,6 +275,8 @@ def read_covariances(
         raise content
     if isinstance(content, Ephemeris):
         return content
+    if isinstance(content, SetsRead):
+        raise InputError(CHANGED)
     if instants is not None and held and held.ends and held.ends == _ends(content):
         return add_covariances(held.ephemeris, content[0], orientation, instants)
     ephemeris = build_ephemeris(file.source, content, orientation, instants, file.jumps)

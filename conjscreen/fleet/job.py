@@ -7,12 +7,15 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from conjscreen.fleet.files import Input, Task, Wanted, tasks_of
-from conjscreen.fleet.search.sieve import Reach
+from conjscreen.fleet.search.reach import Reach
 from conjscreen.fleet.watches import Watchlist
+from conjscreen.formats.files.object_types import stated_type
 from conjscreen.messages.context import Context
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.orbit import Orbit
 from conjscreen.orbits.tables.orbit import TableOrbit
+from conjscreen.rules.hard_body import default_radius
+from conjscreen.rules.objects import Object
 from conjscreen.workers.tasks import run_tasks
 
 Item = TypeVar("Item")
@@ -25,8 +28,10 @@ class Job:
     """The screening ellipsoid's semi-axes, in RTN."""
     limits: tuple[int, int]
     """The instants from which and up to which to screen."""
+    present: int
+    """The one that was given, or else the clock's."""
     now: int | None = None
-    """The present, if time before it is to raise no alarm."""
+    """The same, if time before it is to raise no alarm."""
     watchlist: Watchlist = field(default_factory=Watchlist)
 
     @property
@@ -35,13 +40,29 @@ class Job:
         settings = self.context.settings
         defaults = settings.debris_radius_m, settings.rocket_body_radius_m, settings.other_radius_m
         largest_radius = settings.hbr_m or 2 * max(*defaults, *self.context.sizes.values())
-        return Reach(max(self.within), largest_radius, math.sqrt(-2 * math.log(settings.yellow)))
+        return Reach(max(self.within), largest_radius, math.sqrt(-2 * math.log(settings.yellow)), settings.red)
+
+    def assumed_sigmas(self, is_protected: bool) -> tuple[float, ...] | None:
+        """The user's, for an object that has no covariance."""
+        settings = self.context.settings
+        return settings.primary_sigma_m if is_protected else settings.secondary_sigma_m
 
     def orbit_of(self, ephemeris: Ephemeris, is_protected: bool) -> Orbit:
-        """With the user's sigmas for want of a covariance."""
+        placeholder = self.context.settings.default_variance_m2
+        return TableOrbit(ephemeris, placeholder, self.assumed_sigmas(is_protected), self.limits)
+
+    def listed_type(self, record: Object) -> str | None:
+        """An object's type, if the table of sizes gives it."""
+        return record.entry_in(self.context.types)
+
+    def radius_of(self, record: Object, kind: str | None) -> float:
+        """An object's share of the hard body, as its messages will have it."""
         settings = self.context.settings
-        sigmas = settings.primary_sigma_m if is_protected else settings.secondary_sigma_m
-        return TableOrbit(ephemeris, settings.default_variance_m2, sigmas, self.limits)
+        if settings.hbr_m is not None:
+            return settings.hbr_m / 2
+        return record.entry_in(self.context.sizes) or default_radius(
+            stated_type(kind) or self.listed_type(record), settings
+        )
 
 
 @dataclass(frozen=True)
@@ -51,8 +72,8 @@ class Workers:
     inputs: Sequence[Input]
     jobs: int
     scheduler: str | None
-    progress: Callable[[int, int], None]
-    """Told the files done and the files in all, of the present pass."""
+    progress: Callable[[int, int, str], None]
+    """Told how much of the present pass is done, how much it has in all, and the unit of these."""
 
     def run(self, function: Callable[[Any, Any], Item], shared: object, tasks: Iterable[Any]) -> Iterator[Item]:
         return run_tasks(function, shared, tasks, self.jobs, self.scheduler)
@@ -61,7 +82,7 @@ class Workers:
         """The tasks that read the inputs at these places; with `wanted`, only those that may hold such a file."""
         for done, place in enumerate(places):
             if done % 8 == 0:
-                self.progress(done, len(places))
+                self.progress(done, len(places), "files")
             for task in tasks_of(self.inputs[place], place, is_remote=bool(self.scheduler)):
                 if wanted is None or wanted.may_be_in(task):
                     yield task

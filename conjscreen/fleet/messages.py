@@ -10,6 +10,7 @@ import numpy as np
 from conjscreen.fleet.encounters import Encounters
 from conjscreen.fleet.files import File, Rejected
 from conjscreen.fleet.roster import Tracked
+from conjscreen.fleet.search.sky import NO_EPOCH
 from conjscreen.formats.arrow import Table, is_present
 from conjscreen.formats.cdm.fields import COVARIANCE, OBJECTS, STATE
 from conjscreen.formats.cdm.table import blank_table, digests_of, finish
@@ -21,6 +22,8 @@ from conjscreen.orbits.timescales import to_utc
 from conjscreen.rules.hard_body import HardBody, listed_for
 
 _LONGEST_TAG = 24
+OWN_EPHEMERIS, NO_EPHEMERIS = "OPERATOR EPHEMERIS", "NONE"
+"""The EPHEMERIS_NAME of an object on its ephemeris, and of one on its element set."""
 
 
 def messages_of(
@@ -44,7 +47,10 @@ def messages_of(
     for side, role in enumerate(OBJECTS):
         table |= {f"{role}_{name}": values[side] for name, values in columns.items()}
         table[f"{role}_frame"][:] = "GCRF"
-        table[f"{role}_ephemeris_name"][:] = "OPERATOR EPHEMERIS"
+        on_set = found.epochs[side] != NO_EPOCH
+        table[f"{role}_ephemeris_name"][:] = OWN_EPHEMERIS
+        table[f"{role}_ephemeris_name"][on_set] = NO_EPHEMERIS
+        table[f"{role}_set_epoch"][on_set] = to_utc(found.epochs[side, on_set])
         table |= {f"{role}_{field.column}": x for field, x in zip(STATE, found.states[side], strict=True)}
         lower = sides[side].covariance[np.tril_indices(6)]
         table |= {f"{role}_{field.column}": x for field, x in zip(COVARIANCE, lower, strict=True)}

@@ -11,8 +11,9 @@ from conjscreen.arrays import Ints
 from conjscreen.errors import InputError, one_input
 from conjscreen.fleet.files import File, Loaded, Rejected
 from conjscreen.fleet.job import Job
+from conjscreen.fleet.watches import Watches, Watchlist
 from conjscreen.formats.ephemeris.claims import Claim
-from conjscreen.formats.files.identity import name_key, object_key
+from conjscreen.formats.files.identity import name_key, object_key, with_number
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.orbit import Orbit
 from conjscreen.orbits.spans import LATEST, union
@@ -74,6 +75,8 @@ class Tracked:
 
     @property
     def label(self) -> str:
+        if self.is_element_set:
+            return with_number(self.name, self.identifier)
         return self.name or self.identifier or self.newest.source
 
     @property
@@ -98,12 +101,24 @@ class Tracked:
     @property
     def searched(self) -> Ints:
         """The times that it covers, and its gaps."""
-        return union(self.spans, self.gaps)
+        return union(self.spans, self.gaps) if self.gaps.size else self.spans
+
+    @property
+    def is_element_set(self) -> bool:
+        return self.newest.is_element_set
 
 
 def by_identity(objects: Iterable[Tracked]) -> dict[str, int]:
     """Each object's key, under all that it goes by."""
     return {identity: each.key for each in objects for identity in each.identities}
+
+
+def watches_with_sets(watchlist: Watchlist, with_ephemeris: Iterable[Tracked], with_set: Iterable[Tracked]) -> Watches:
+    """Those of the words on element sets, for each pair of these keys in which an object is on its set."""
+    if not watchlist.identities_with_sets:
+        return watchlist.among({})
+    tables, sets = by_identity(with_ephemeris), by_identity(with_set)
+    return Watches.join([watchlist.of_sets_among(*pair) for pair in ((sets, sets), (sets, tables), (tables, sets))])
 
 
 class Orbiter(NamedTuple):
@@ -151,7 +166,7 @@ def _with_orbit(job: Job, key: int, loaded: Sequence[Loaded], lost: Sequence[Rej
     kept, conflicts = _without_rivals(loaded)
     files = [each.file for each in kept]
     lost = [*lost, *conflicts]
-    orbit = job.orbit_of(joined([each.ephemeris for each in kept], lost), is_protected=key < 0)
+    orbit = job.orbit_of(_joined([each.ephemeris for each in kept], lost), is_protected=key < 0)
     warnings = _warnings(kept, job.now)
     tracked = Tracked(
         key, files, orbit.spans, orbit.gaps, lost, conflicts, warnings, lacks_covariance=orbit.lacks_covariance
@@ -175,7 +190,13 @@ def with_orbits(
     return orbiters, rejected
 
 
-def joined(editions: Sequence[Ephemeris], lost_updates: Sequence[Rejected]) -> Ephemeris:
+def orbit_from(job: Job, tracked: Tracked, editions: Sequence[Ephemeris]) -> Orbit:
+    """An object's orbit, once more, from its files as they have been read again."""
+    with np.errstate(all="ignore"):
+        return job.orbit_of(_joined(editions, tracked.lost_updates), tracked.is_protected)
+
+
+def _joined(editions: Sequence[Ephemeris], lost_updates: Sequence[Rejected]) -> Ephemeris:
     """The ephemeris that stands. Where an update was lost, what the older files say is only a guess."""
     ephemeris = join(editions)
     for claim in (each.claim for each in lost_updates):

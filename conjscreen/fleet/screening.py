@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from conjscreen.arrays import Ints
+from conjscreen.fleet.catalogue.account import SetAccount
 from conjscreen.fleet.encounters import Twins
 from conjscreen.fleet.files import Rejected
 from conjscreen.fleet.roster import Tracked
@@ -22,7 +23,7 @@ class Screening:
 
     protected: list[Tracked]
     others: list[Tracked]
-    """Those that share some time with a protected one."""
+    """Those with an ephemeris that share some time with a protected one. `sets` counts the rest."""
     idle: list[Tracked]
     """The others that share none."""
     screened: list[Ints]
@@ -31,6 +32,7 @@ class Screening:
     limits: tuple[int, int]
     """As asked for."""
     rejected: list[Rejected]
+    sets: SetAccount | None = None
     twins: list[Twins] = field(default_factory=list)
 
     @classmethod
@@ -40,7 +42,9 @@ class Screening:
         rejected: Sequence[Rejected],
         within: tuple[float, ...],
         limits: tuple[int, int],
+        sets: SetAccount | None = None,
     ) -> Self:
+        objects = [each for each in objects if each.is_protected or not each.is_element_set]
         protected = [each for each in objects if each.is_protected]
         ours = union(*(each.searched for each in protected))
         shares_time = {
@@ -48,9 +52,9 @@ class Screening:
         }
         others = [each for each in objects if shares_time.get(each.key) is True]
         idle = [each for each in objects if shares_time.get(each.key) is False]
-        in_company = _held_by_two([each.spans for each in objects])
+        in_company = _held_by_two([each.spans for each in objects], sets)
         screened = [intersection(each.spans, in_company) for each in protected]
-        return cls(protected, others, idle, screened, within, limits, list(rejected))
+        return cls(protected, others, idle, screened, within, limits, list(rejected), sets)
 
     @property
     def span(self) -> Ints | None:
@@ -61,7 +65,7 @@ class Screening:
     @property
     def is_empty(self) -> bool:
         """Whether there is nothing at all to report: no pair, no gap that could hide one, and no rejected file."""
-        searched = _held_by_two([each.searched for each in [*self.protected, *self.others]])
+        searched = _held_by_two([each.searched for each in [*self.protected, *self.others]], self.sets)
         return not searched.size and not self.rejected
 
     @property
@@ -71,6 +75,8 @@ class Screening:
         if ends := [first_and_last(each.spans) for each in self.others if each.spans.size]:
             usual_start, usual_stop = np.sort(ends, axis=0)[len(ends) // 2].tolist()
             start, stop = min(start, usual_start), max(stop, usual_stop)
+        if self.sets and self.sets.span[1] > self.sets.span[0]:
+            start, stop = min(start, self.sets.span[0]), max(stop, self.sets.span[1])
         asked_start, asked_stop = self.limits
         if asked_start != EARLIEST:
             start = asked_start
@@ -82,13 +88,19 @@ class Screening:
     def gaps(self) -> list[tuple[Tracked, Ints]]:
         """Each gap of a protected object, and each of another's in a protected object's time."""
         ours = union(*(each.searched for each in self.protected))
-        return [(each, gap) for each in [*self.protected, *self.others] for gap in intersection(each.gaps, ours).T]
+        with_gaps = (each for each in [*self.protected, *self.others] if each.gaps.size)
+        return [(each, gap) for each in with_gaps for gap in intersection(each.gaps, ours).T]
 
     @property
     def missing(self) -> list[tuple[Tracked, Ints]]:
-        """Each stretch for which an object has no orbit: any gap, and what a protected one lacks of the wanted span."""
+        """Each stretch for which an object has no orbit: any gap, and what a protected one lacks of the wanted span.
+
+        `sets` tells of the element sets that were dropped.
+        """
         stretches, wanted = [], self.wanted_span
         for each, screened in zip(self.protected, self.screened, strict=True):
+            if each.is_element_set:
+                continue
             lacking = _without_slivers(left_out(each.spans, *wanted), *wanted) if screened.size else spans_of([])
             stretches += [(each, gap) for gap in union(lacking, each.gaps).T]
         return stretches + [(each, gap) for each, gap in self.gaps if not each.is_protected]
@@ -98,7 +110,9 @@ class Screening:
         """Each stretch in which a protected object that was screened at other times had no company."""
         stretches = []
         for each, screened in zip(self.protected, self.screened, strict=True):
-            for start, stop in each.spans.T.tolist() if screened.size else ():
+            if not screened.size or screened.tolist() == each.spans.tolist():
+                continue
+            for start, stop in each.spans.T.tolist():
                 stretches += [(each, gap) for gap in _without_slivers(left_out(screened, start, stop), start, stop).T]
         return stretches
 
@@ -114,14 +128,16 @@ class Screening:
     def unscreened(self) -> list[Rejected]:
         """The protected objects that never had company, as rejected rows."""
         cause = "was not screened: no other object has an ephemeris for any of its time"
-        in_company = _held_by_two([each.searched for each in [*self.protected, *self.others]])
-        never = (each for each in self.protected if not intersection(each.searched, in_company).size)
+        in_company = _held_by_two([each.searched for each in [*self.protected, *self.others]], self.sets)
+        not_screened = (each for each, screened in zip(self.protected, self.screened, strict=True) if not screened.size)
+        never = (each for each in not_screened if not intersection(each.searched, in_company).size)
         return [Rejected(each.newest.source, f"{each.label} {cause}") for each in never]
 
 
-def _held_by_two(sets: Sequence[Ints]) -> Ints:
-    """The times that at least two of the sets hold."""
-    starts, stops = np.sort(np.concatenate([spans_of([]), *sets], axis=1), axis=1)
+def _held_by_two(spans: Sequence[Ints], sets: SetAccount | None) -> Ints:
+    """The times that at least two objects hold: of those with these spans, and the others that are on element sets."""
+    of_sets = sets.company if sets else spans_of([])
+    starts, stops = np.sort(np.concatenate([of_sets, *spans], axis=1), axis=1)
     edges = np.union1d(starts, stops)
     holders = starts.searchsorted(edges[:-1], "right") - stops.searchsorted(edges[:-1], "right")
     return union(np.array([edges[:-1], edges[1:]])[:, holders > 1])

@@ -11,7 +11,7 @@ from conjscreen.arrays import Floats
 from conjscreen.errors import InputError, one_input
 from conjscreen.fleet.encounters import Encounters
 from conjscreen.fleet.job import Job, Workers
-from conjscreen.fleet.roster import Tracked, joined
+from conjscreen.fleet.roster import Tracked, orbit_from
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.orbit import Orbit
 from conjscreen.pairs.verdict import measure
@@ -56,9 +56,7 @@ def eph_pc_of(
         tracked = objects[key]
         if not all(file.key in tables for file in tracked.files):
             return None
-        with np.errstate(all="ignore"):
-            ephemeris = joined([tables[file.key] for file in tracked.files], tracked.lost_updates)
-        return job.orbit_of(ephemeris, tracked.is_protected)
+        return orbit_from(job, tracked, [tables[file.key] for file in tracked.files])
 
     def tasks() -> Iterator[_Task]:
         for keys, radius, (start, stop) in zip(slow.approach.objects.T, radii, slow.interval.T, strict=True):

@@ -11,11 +11,12 @@ from conjscreen.fleet.covariances import Covariances
 from conjscreen.fleet.doubts import Cases
 from conjscreen.fleet.encounters import Encounters, encounters_of, without_twins
 from conjscreen.fleet.job import Job, Workers
-from conjscreen.fleet.roster import by_identity
+from conjscreen.fleet.roster import by_identity, watches_with_sets
 from conjscreen.fleet.screening import Screening
 from conjscreen.fleet.search.stage import Search, search
 from conjscreen.fleet.slow_pairs import EphPc, eph_pc_of
 from conjscreen.fleet.spool import Spool
+from conjscreen.fleet.watches import Watches
 from conjscreen.messages.pipeline import screen_chunk
 from conjscreen.orbits.orbit import Uncertainty
 
@@ -31,42 +32,44 @@ def screening(
     The rows are worked out as they are asked for. The account has its twins and all its rejected files after the last.
     """
     found = search(job, workers, protected, others)
-    account = Screening.of(list(found.objects.values()), found.rejected, job.within, job.limits)
-    with contextlib.closing(found.approaches), contextlib.closing(_rows(job, workers, found, account)) as rows:
+    account = Screening.of(found.each_once, found.rejected, job.within, job.limits, found.set_account)
+    with contextlib.closing(found), contextlib.closing(_rows(job, workers, found, account)) as rows:
         yield account, rows
 
 
 def _rows(job: Job, workers: Workers, found: Search, account: Screening) -> Generator[Assessed, None, None]:
-    files = {file.key: file for tracked in found.objects.values() for file in tracked.files}
-    watches = job.watchlist.among(by_identity(found.objects.values()))
-    known = Known(job, found.objects, files, watches)
-    slices = found.approaches.slices(_APPROACHES_IN_SLICE)
+    objects = found.objects
+    files = {file.key: file for tracked in objects.values() for file in tracked.files}
+    of_tables = job.watchlist.among(by_identity(found.with_ephemeris))
+    watches = Watches.join([of_tables, watches_with_sets(job.watchlist, found.with_ephemeris, found.with_set)])
+    known = Known(job, objects, files, watches)
+    slices = (some for shelves in found.approaches for some in shelves.slices(_APPROACHES_IN_SLICE, objects))
     with (
         contextlib.closing(Spool(Encounters.none())) as waiting,
         contextlib.closing(Covariances(job, workers, found)) as covariances,
     ):
         slow = [Encounters.none()]
-        for number, shelves in enumerate(slices):
+        for number, approaches in enumerate(slices):
             with np.errstate(all="ignore"):
-                approaches, twins = without_twins(found.standing(shelves), found.objects, found.links)
-                encounters = encounters_of(approaches, found.objects, job)
-                encounters = with_answers(encounters, approaches, watches, found.objects, job.watchlist.event_gap)
+                approaches, twins = without_twins(approaches, objects, found.links)
+                encounters = encounters_of(approaches, objects, job)
+                encounters = with_answers(encounters, approaches, watches, objects, job.watchlist.event_gap)
             account.twins.extend(twins)
             waiting.add(encounters, np.full(len(encounters), number))
             covariances.ask(number, encounters)
-            slow.append(encounters.take(encounters.is_slow))
+            slow.append(encounters.take(encounters.needs_eph_pc))
 
         covariances.look_up()
         account.rejected.extend(covariances.rejected)
         eph_pc = iter(_eph_pc(known, workers, covariances, Encounters.join(slow)))
 
         def chunks() -> Iterator[Chunk]:
-            for number in range(len(slices)):
+            for (number,) in waiting.slices(1):
                 encounters = waiting.read([number])
-                yield from chunks_of(known, Cases(encounters, *covariances.for_slice(number, len(encounters))), eph_pc)
+                yield from chunks_of(known, Cases(encounters, *covariances.for_slice(number, encounters)), eph_pc)
 
         yield from workers.run(assess, known, chunks())
-    lost = lost_events(job.watchlist, list(found.objects.values()), found.rejected, job.limits, job.now)
+    lost = lost_events(job.watchlist, found.each_once, found.rejected, job.limits, job.now)
     yield Assessed(screen_chunk(lost, job.context), lost)
 
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,12 +27,14 @@ class EarlierWord(NamedTuple):
     """Both are the TCA, but for a slow pair."""
     has_cleared: bool
     """Whether it is green, and an earlier word on its event was not."""
+    is_of_sets: bool
+    """Whether an object was on its element set. Such words are a source of their own."""
     states: Floats | None = None
     """(2, 6), if its message is at hand."""
 
-    def keys_among(self, objects: Mapping[str, int]) -> list[int | None]:
-        """Its two objects' keys, given each object's under all that it goes by. None for one that is not there."""
-        return [min((objects[x] for x in known if x in objects), default=None) for known in self.identities]
+    def key_among(self, side: int, objects: Mapping[str, int]) -> int | None:
+        """One of its objects' key, given each object's under all that it goes by. None if it is not there."""
+        return min((objects[x] for x in self.identities[side] if x in objects), default=None)
 
 
 @dataclass(frozen=True)
@@ -73,15 +76,31 @@ class Watchlist:
             for identity in word.identities[0] | word.identities[1]:
                 self._by_identity[identity].append(place)
 
-    def among(self, objects: dict[str, int], involving: Iterable[str] | None = None) -> Watches:
-        """`objects` has each object's key under all that it goes by. `involving` limits this to some of those."""
+    @cached_property
+    def identities_with_sets(self) -> frozenset[str]:
+        """Of the objects of the words on element sets."""
+        return frozenset().union(*(known for word in self.words if word.is_of_sets for known in word.identities))
+
+    def among(self, objects: Mapping[str, int], involving: Iterable[str] | None = None) -> Watches:
+        """For ephemerides, which answer for every word. `involving` limits this to some of their identities.
+
+        `objects` has each object's key under all that it goes by.
+        """
         identities = objects if involving is None else involving
+        places = sorted({place for identity in identities for place in self._by_identity.get(identity, ())})
+        return self._watches(places, objects, objects)
+
+    def of_sets_among(self, firsts: Mapping[str, int], seconds: Mapping[str, int]) -> Watches:
+        """For element sets, which answer only for their own words: with each word's two objects among these."""
+        return self._watches([place for place, word in enumerate(self.words) if word.is_of_sets], firsts, seconds)
+
+    def _watches(self, places: Iterable[int], firsts: Mapping[str, int], seconds: Mapping[str, int]) -> Watches:
         rows = []
-        for place in sorted({place for identity in identities for place in self._by_identity.get(identity, ())}):
+        for place in places:
             word = self.words[place]
-            keys = word.keys_among(objects)
-            if keys[0] is not None and keys[1] is not None and keys[0] != keys[1]:
-                rows.append((place, min(keys[0], keys[1]), max(keys[0], keys[1]), word.tca, *self._window(word)))
+            first, second = word.key_among(0, firsts), word.key_among(1, seconds)
+            if first is not None and second is not None and first != second:
+                rows.append((place, min(first, second), max(first, second), word.tca, *self._window(word)))
         table = np.array(rows, np.int64).reshape(-1, 6).T
         is_slow = np.array([self.words[place].stop > self.words[place].start for place in table[0]], bool)
         return Watches(table[0], table[1:3], table[3], table[4:6], is_slow)

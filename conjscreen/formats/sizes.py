@@ -1,6 +1,10 @@
-"""The table of hard-body radii and masses by catalogue number."""
+"""The table of hard-body radii, masses, types and designators by catalogue number. A SATCAT is one such."""
 
+import csv
+import io
+import re
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from conjscreen.aliases import forwarding
@@ -8,6 +12,8 @@ from conjscreen.errors import InputError
 from conjscreen.formats.files.archives import read_text
 from conjscreen.formats.files.delimited import find_header, rows
 from conjscreen.formats.files.identity import designator_key
+from conjscreen.formats.files.json_records import json_records
+from conjscreen.formats.files.object_types import stated_type
 from conjscreen.formats.files.paths import PathLike
 from conjscreen.formats.files.text import (
     MAY_BE_CUT,
@@ -25,6 +31,8 @@ __getattr__ = forwarding(__name__)
 LARGEST_RADIUS = 1e5
 _NUMBERS = ("ID", "OBJECTID", "NORAD_CAT_ID", "OBJECT_ID")
 _DESIGNATORS = ("DESIGNATOR", "INTERNATIONAL_DESIGNATOR", "INTLDES", "OBJECT_ID")
+_TYPE = "OBJECT_TYPE"
+_JSON = re.compile(r"\s*\[?\s*\{")
 
 
 class Masses(NamedTuple):
@@ -50,14 +58,33 @@ def _is_header(names: list[str]) -> bool:
     has_number, has_designator = bool(set(names) & set(_NUMBERS)), bool(set(names) & set(_DESIGNATORS))
     has_radius = bool(set(names) & set(_RADIUS.headings))
     only_links = has_number and "DESIGNATOR" in names
-    return only_links or (has_radius and (has_number or has_designator))
+    is_satcat = "NORAD_CAT_ID" in names and _TYPE in names
+    return only_links or is_satcat or (has_radius and (has_number or has_designator))
+
+
+def _as_csv(path: PathLike, text: str) -> str:
+    """JSON records, with a column for each key."""
+    records = list(json_records(text))
+    for record in records:
+        if record.error:
+            raise InputError(f"{path}: {record.error}")
+    table = io.StringIO()
+    keys = dict.fromkeys(key for record in records for key, _ in record.pairs)
+    writer = csv.DictWriter(table, keys, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(dict(record.pairs) for record in records)
+    return table.getvalue()
 
 
 class SizesTable:
-    """With `id,radius_m` or NASA CARA's `ObjectID,HBR`, and perhaps `designator`, `Mass` and `MassSigma`."""
+    """With `id,radius_m` or NASA CARA's `ObjectID,HBR`, and perhaps `designator`, `Mass` and `MassSigma`.
+
+    Or the SATCAT of Space-Track or CelesTrak, as CSV or JSON, which has types and designators and no radii.
+    """
 
     def __init__(self, path: PathLike) -> None:
-        self.path, self._lines = path, list(lines_of([read_text(path)]))
+        text = read_text(path)
+        self.path, self._lines = path, list(lines_of([_as_csv(path, text) if _JSON.match(text) else text]))
         header = find_header(self._lines, _is_header)
         if header is None:
             raise InputError(f"{path}: no header with the columns id and radius_m, or ObjectID and HBR")
@@ -74,7 +101,7 @@ class SizesTable:
 
     def radii(self) -> dict[str, float]:
         """In metres, by `catalogue_key`."""
-        if not self.links() and not any(self._stated(quantity.headings) for quantity in (_RADIUS, _MASS)):
+        if not self.links() and not any(map(self._stated, (_RADIUS.headings, _MASS.headings, [_TYPE]))):
             raise InputError(f"{self.path}: the table has no radii")
         return self._numbers(_RADIUS)
 
@@ -86,14 +113,20 @@ class SizesTable:
         sigmas = self._numbers(_MASS_SIGMA)
         return Masses(mean, {key: sigmas.get(key, 0.0) for key in mean})
 
+    def types(self) -> dict[str, str]:
+        """By `catalogue_key`, where a row gives a type that is known."""
+        stated = ((identifiers, stated_type(cell)) for _, identifiers, cell in self._stated([_TYPE]))
+        return {catalogue_key(each): kind for identifiers, kind in stated if kind for each in identifiers}
+
     def links(self) -> list[tuple[str, str]]:
         """The identifier and the international designator of each row that has both."""
-        return [identifiers for identifiers in self._identifiers() if all(identifiers)]
+        return [identifiers for identifiers in self._identifiers if all(identifiers)]
 
     def _cells(self, headings: Sequence[str]) -> list[str]:
         place = next((self._names.index(name) for name in headings if name in self._names), len(self._names))
         return [row.cells[place] if place < min(len(row.cells), len(self._names)) else "" for row in self._rows]
 
+    @cached_property
     def _identifiers(self) -> list[tuple[str, str]]:
         """Each row's identifier and its international designator. Either may be empty."""
         numbers = ("" if is_absent(cell) else cell for cell in self._cells(_NUMBERS))
@@ -104,7 +137,7 @@ class SizesTable:
         lines = (row.line for row in self._rows)
         return [
             (line, list(filter(None, identifiers)), cell)
-            for line, identifiers, cell in zip(lines, self._identifiers(), self._cells(headings), strict=True)
+            for line, identifiers, cell in zip(lines, self._identifiers, self._cells(headings), strict=True)
             if any(identifiers) and not is_absent(cell)
         ]
 

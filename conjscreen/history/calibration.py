@@ -14,11 +14,12 @@ from conjscreen.metrics.pc import pc_2d
 from conjscreen.metrics.plane import EncounterPlane
 from conjscreen.rules.columns import PLANE, plane_of
 from conjscreen.rules.declarations import number, text
+from conjscreen.rules.outcomes import ELEMENT_SET
 from conjscreen.rules.settings import Settings
 
 METRICS = ("pc_2d", "p_value", "mahalanobis_min")
 
-NEEDED_COLUMNS = ["hbr_m", *(column.name for column in PLANE)]
+NEEDED_COLUMNS = ["hbr_m", "pc_method", *(column.name for column in PLANE)]
 CALIBRATION_COLUMNS = [
     text("metric", "pc_2d, p_value or mahalanobis_min."),
     text("point", "current for the threshold in use, wanted for the one that meets the wanted rate, else curve."),
@@ -49,10 +50,10 @@ class Calibration:
 
 
 def last_planes(histories: Histories) -> EncounterPlane:
-    """The encounter plane of each event's latest message that has one."""
+    """The encounter plane of each event's latest message that has one. An element set's is only a model."""
     plane = plane_of(histories.messages)
     known = np.isfinite(plane.miss).all(axis=0) & (plane.sigma > 0).all(axis=0) & (plane.radius > 0)
-    return plane.take(histories.latest_of(known))
+    return plane.take(histories.latest_of(known & (histories.messages["pc_method"] != ELEMENT_SET)))
 
 
 def calibrate(plane: EncounterPlane, settings: Settings, wanted: float, shrink: float, trials: int) -> Calibration:

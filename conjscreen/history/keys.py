@@ -22,6 +22,7 @@ from conjscreen.history.reports import Filed, coded, encoded, is_equal
 from conjscreen.rules.columns import MESSAGE_REPORT_COLUMNS
 from conjscreen.rules.declarations import kinds_of
 from conjscreen.rules.objects import Links, Object
+from conjscreen.rules.outcomes import ELEMENT_SET
 from conjscreen.rules.providers import EPHEMERIS_OF
 
 NO_TIME = np.iinfo(np.int64).min
@@ -29,6 +30,8 @@ UNNAMED, _UNSEEN = -1, -2
 OWN, NO_PROVIDER = 0, 1
 """The numbers of our own screening, and of a message that does not say who made it."""
 NOT_STATED = -1
+_NEITHER, _BOTH = EPHEMERIS_OF.index("neither"), EPHEMERIS_OF.index("both")
+_WITHOUT_COVARIANCE = (None, "one_covariance_max", ELEMENT_SET)
 _DIGITS = 6
 HOUR = 3_600_000_000  # microseconds
 _LATEST_AFTER_TCA = 24 * HOUR
@@ -113,11 +116,12 @@ class Keys(Stacked):
     """Of a message that was screened twice, the row of the higher-numbered report stands."""
     provider: Ints
     ephemeris_of: Ints
-    """A place in `EPHEMERIS_OF`, or `NOT_STATED`."""
+    """A place in `EPHEMERIS_OF`, or `NOT_STATED`. Our own is `both`; or `neither`, with any element set."""
+    has_real_covariance: Bools
     lasts: Ints
     """(2, n): for a slow pair, the seconds from TCA to its start and to its stop. Both are 0 for a pass."""
     stated_total: Floats
-    """The pair's, where our own screening gave one."""
+    """The pair's, where our own screening of ephemerides gave one."""
 
     def __len__(self) -> int:
         return len(self.tca)
@@ -132,22 +136,30 @@ class Keys(Stacked):
     @classmethod
     def read(cls, report: Filed, names: Names) -> Self:
         wanted = ["primary_id", "secondary_id", "tca", "creation_date", "pc", "status", "digest"]
-        table = report.read([*wanted, "originator", "ephemeris_of"])
+        table = report.read([*wanted, "originator", "ephemeris_of", "pc_method"])
         rows = from_arrow(table, {name: _KINDS[name] for name in ("tca", "creation_date", "pc")})
         codes, originators = coded(table["originator"])
         provider = names.providers(originators)[codes]
         codes, whose = coded(table["ephemeris_of"])
         places = np.array([EPHEMERIS_OF.index(x) if x in EPHEMERIS_OF else NOT_STATED for x in whose], np.int8)
+        ephemeris_of: np.ndarray = places[codes]
+        codes, methods = coded(table["pc_method"])
+        has_real_covariance = np.array([method not in _WITHOUT_COVARIANCE for method in methods], bool)[codes]
 
         size = table.num_rows
         lasts, stated_total = np.zeros((2, size), np.int32), np.full(size, np.nan, np.float32)
         if (provider == OWN).any():
-            own_columns = {name: _KINDS[name] for name in ("start", "stop", "pair_pc")}
+            own_columns = {name: _KINDS[name] for name in ("start", "stop", "pair_pc", "flags")}
             own = from_arrow(report.read(list(own_columns)), own_columns)
             seconds = (np.array([own["start"], own["stop"]]) - rows["tca"]) / np.timedelta64(1, "s")
             is_slow = (provider == OWN) & (seconds[1] > seconds[0])
             lasts[:, is_slow] = np.clip([np.floor(seconds[0, is_slow]), np.ceil(seconds[1, is_slow])], -2e9, 2e9)
-            stated_total[:] = own["pair_pc"]
+            is_of_sets = (provider == OWN) & (ephemeris_of != NOT_STATED) & (ephemeris_of != _BOTH)
+            ephemeris_of[provider == OWN] = np.where(is_of_sets, _NEITHER, _BOTH)[provider == OWN]
+            stated_total[~is_of_sets] = own["pair_pc"][~is_of_sets]
+            has_real_covariance &= np.array(
+                ["covariance_assumed" not in (x or ()) for x in own["flags"].tolist()], bool
+            )
         return cls(
             np.array([_objects(report, table, role, names) for role in OBJECTS]),
             rows["tca"].view(np.int64),
@@ -157,7 +169,8 @@ class Keys(Stacked):
             fingerprints(table["digest"]),
             np.zeros(size, np.int32),
             provider,
-            np.where(provider == OWN, np.int8(0), places[codes]),
+            ephemeris_of,
+            has_real_covariance,
             lasts,
             stated_total,
         )
@@ -170,6 +183,11 @@ class Keys(Stacked):
         """A provider's message that is dated long after its own TCA has a slip in its date."""
         is_believable = (self.created < self.tca + _LATEST_AFTER_TCA) | (self.tca == NO_TIME) | (self.provider == OWN)
         return is_believable & (self.created != NO_TIME)
+
+    @cached_property
+    def is_of_sets(self) -> Bools:
+        """Whether it is from our own screening of element sets, which is a source of its own."""
+        return (self.provider == OWN) & (self.ephemeris_of == _NEITHER)
 
     def is_slow(self, message: Ints) -> Bools:
         return self.lasts[0][message] != self.lasts[1][message]

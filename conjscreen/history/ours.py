@@ -8,12 +8,11 @@ from conjscreen.arrays import Ints
 from conjscreen.formats.arrow import Table
 from conjscreen.formats.cdm.fields import OBJECTS
 from conjscreen.formats.files.identity import name_key
-from conjscreen.formats.files.text import key_name
+from conjscreen.formats.files.object_types import INERT, stated_type
 from conjscreen.history.keys import UNNAMED, Keys, Names
 from conjscreen.history.standing import ours_is_second
 
 NEEDED_COLUMNS = [f"{role}_{part}" for role in OBJECTS for part in ("id", "name", "type", "designator")]
-_INERT = ("DEBRIS", "ROCKET_BODY")
 
 
 def named_objects(identifiers: Sequence[str], names: Names) -> Ints:
@@ -32,9 +31,7 @@ def our_satellites(keys: Keys, message: Ints, rows: Table, identifiers: Sequence
         by_name = np.array([[name_key(name) in wanted for name in rows[f"{role}_name"]] for role in OBJECTS], bool)
         ours = objects[np.isin(objects, named_objects(identifiers, names)) | by_name]
     else:
-        is_inert = np.array(
-            [[key_name(kind or "") in _INERT for kind in rows[f"{role}_type"]] for role in OBJECTS], bool
-        )
+        is_inert = np.array([[stated_type(kind) in INERT for kind in rows[f"{role}_type"]] for role in OBJECTS], bool)
         is_second = ours_is_second(keys, message, np.empty(0, int), is_inert)
         ours = np.where(is_second, objects[1], objects[0])
     return np.unique(ours[ours != UNNAMED])

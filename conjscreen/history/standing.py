@@ -152,7 +152,8 @@ def what_stands(keys: Keys, settings: Settings, now: np.datetime64 | None, ours:
     """The events of these messages. `ours` are the numbers of the objects that the user has named, if any.
 
     Among an event's current sources the highest colour stands. A word that is no longer updated gives way to them,
-    unless they are all older than it, as when their feed has stopped.
+    unless they are all older than it, as when their feed has stopped. An element set gives way to a current source
+    with a real covariance, and nothing gives way to an element set.
     """
     moment = None if now is None else int(now.astype("datetime64[us]").astype(np.int64))
     grouping = group(keys, settings)
@@ -169,22 +170,40 @@ def what_stands(keys: Keys, settings: Settings, now: np.datetime64 | None, ours:
         made, latest_current = keys.created[words.message[several]], np.full(len(firsts), NO_TIME)
         # Our own word is not filed again while it holds, so it may be as much newer than its date.
         holds_for = np.where(keys.provider[words.message[several]] == OWN, int(settings.stale_h * HOUR), 0)
-        np.maximum.at(latest_current, event[~stale], (made + holds_for)[~stale])
+        may_outdate = ~stale & ~keys.is_of_sets[words.message[several]]
+        np.maximum.at(latest_current, event[may_outdate], (made + holds_for)[may_outdate])
         is_outdated = stale & (latest_current[event] >= made)
+        is_outclassed = _gives_way_to_a_covariance(keys, words.take(several), stale, settings)
 
-        # The last of an event's stands. They go by whether outdated, then by colour, by probability and by date.
-        order = np.lexsort((made, np.nan_to_num(pc), urgency, ~is_outdated, event))
+        # The last of an event's stands. They go by whether they give way, then by colour, by probability and by date.
+        order = np.lexsort((made, np.nan_to_num(pc), urgency, ~(is_outdated | is_outclassed), event))
         best = order[np.diff(event[order], append=-1) != 0]
         word[event[best]] = several[best]
         is_current[event[best]] = ~stale[best]
 
         standing_urgency = urgency_of(keys.pc[words.message[word[event]]], settings)
         of_another_source = words.source[several] != words.source[word[event]]
-        disagree[event[~stale & of_another_source & (urgency != standing_urgency)]] = True
+        disagree[event[~stale & ~is_outclassed & of_another_source & (urgency != standing_urgency)]] = True
         outdated_higher[event[stale & (urgency > standing_urgency)]] = True
 
     named_by = _named_by(keys, grouping, words.message[word])
     return Events(keys, grouping, words, moment, settings, word, named_by, is_current, disagree, outdated_higher)
+
+
+def _gives_way_to_a_covariance(keys: Keys, words: Words, is_stale: Bools, settings: Settings) -> Bools:
+    """Which of these words are on element sets, where a current one with a real covariance speaks for the same time.
+
+    Our own word on ephemerides is current for `stale_h`. If the sets are newer still, an ephemeris has gone missing.
+    """
+    message, event, size = words.message, words.event, words.event.max() + 1
+    is_real = keys.has_real_covariance[message] & ~is_stale & ~keys.rejected[message]
+    made, stop = keys.created[message], keys.interval(message)[1]
+    current_until = np.where(keys.provider[message] == OWN, made + int(settings.stale_h * HOUR), np.iinfo(np.int64).max)
+    latest_real, last_stop = np.full((2, size), NO_TIME)
+    np.maximum.at(latest_real, event[is_real], current_until[is_real])
+    np.maximum.at(last_stop, event[is_real], stop[is_real])
+    is_covered = ~keys.is_slow(message) | (last_stop[event] >= stop - int(settings.event_gap_s * 1e6))
+    return keys.is_of_sets[message] & (latest_real[event] >= made) & is_covered
 
 
 def _firsts(words: Words) -> Ints:

@@ -1,7 +1,7 @@
 """Each source's latest word on each event, and whether that source still updates it.
 
-A source is a provider together with whose ephemeris it used, or our own screening.
-Its newer word replaces only its own.
+A source is a provider together with whose ephemeris it used, or our own screening of ephemerides, or that of
+element sets. Its newer word replaces only its own.
 """
 
 from dataclasses import dataclass
@@ -46,16 +46,13 @@ def last_words(keys: Keys, grouping: Grouping, now: int | None, settings: Settin
 
     parts = [words.take(~has_several & ~is_slow), _of_each_source(grouping, source, has_several & ~is_slow)]
     for event in np.flatnonzero(is_slow).tolist():
-        own = message[bounds[event] : bounds[event + 1]]
-        live = _not_covered_later(keys, own, now, settings.event_gap_s * 1e6)
-        parts.append(
-            Words(
-                np.full(len(live), event),
-                own[live],
-                own[np.maximum(live - 1, 0)],
-                source[last[event]].repeat(len(live)),
+        places = slice(bounds[event], bounds[event + 1])
+        for number in np.unique(source[places]).tolist():
+            own = message[places][source[places] == number]
+            live = _not_covered_later(keys, own, now, settings.event_gap_s * 1e6)
+            parts.append(
+                Words(np.full(len(live), event), own[live], own[np.maximum(live - 1, 0)], np.full(len(live), number))
             )
-        )
     words = Words.join(parts)
     return words.take(np.argsort(words.event, kind="stable"))
 

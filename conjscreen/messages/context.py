@@ -25,7 +25,7 @@ class Context(Setup):
             settings, metrics, report_columns(metrics), sizes, orientation, read_bodies(settings, orientation)
         )
         if table:
-            context = replace(context, linked=linked_in(table))
+            context = replace(context, linked=linked_in(table), types=table.types())
         if table and context.computes("consequence"):
             context = replace(context, masses=table.masses())
         return context

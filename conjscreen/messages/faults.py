@@ -60,13 +60,20 @@ def pc_at_stated_miss(batch: Batch) -> Floats:
     return spread(pc_2d(replace(plane.take(rows), miss=along_major)), rows, len(batch))
 
 
-def pc_if_larger(batch: Batch, pc: Floats) -> Floats:
-    """Where a radius is a default: the probability if that object is as large as it may well be."""
+def radius_if_larger(batch: Batch) -> Floats:
+    """Where a radius is a default: the hard body's if that object is as large as it may well be. NaN elsewhere."""
     rows = np.flatnonzero(batch.hard_body.assumed & batch.has_state)
     by_default = np.array(
         [[source.split("+")[end] == "default" for source in batch.hard_body.source[rows]] for end in (0, -1)]
     )
-    larger = total(take(batch.hard_body.parts, rows) * np.where(by_default, _LARGER, 1.0))
+    return spread(total(take(batch.hard_body.parts, rows) * np.where(by_default, _LARGER, 1.0)), rows, len(batch))
+
+
+def pc_if_larger(batch: Batch, pc: Floats) -> Floats:
+    """The probability at `radius_if_larger`."""
+    larger = radius_if_larger(batch)
+    rows = np.flatnonzero(batch.hard_body.assumed & batch.has_state)
+    larger = larger[rows]
     by_area = pc[rows] * (larger / batch.radius[rows]) ** 2
     by_reach = pc_2d(replace(batch.plane.take(rows), radius=larger)) * np.fmin(pc[rows] / batch.pc_2d[rows], 1)
     return spread(np.fmax(by_area, by_reach), rows, len(batch))

@@ -14,18 +14,20 @@ from conjscreen.formats.sizes import LARGEST_RADIUS
 from conjscreen.messages import carried
 from conjscreen.messages.batch import Batch
 from conjscreen.messages.context import Context
+from conjscreen.messages.element_sets import has_element_set, measure_sets
 from conjscreen.messages.findings import FINDINGS, Estimates
-from conjscreen.messages.registry import CURVED, NEEDED_SAMPLING
+from conjscreen.messages.registry import BUILT_IN, CURVED, NEEDED_SAMPLING, SHAPE
 from conjscreen.messages.rounded_states import doubt_of_rounded_states
 from conjscreen.messages.verdict import findings_of, own_choice
+from conjscreen.metrics.plane import EncounterPlane
 from conjscreen.rules.columns import BASE_COLUMNS, FLEET_COLUMNS, FOR_HISTORY
 from conjscreen.rules.declarations import Metric
 from conjscreen.rules.flags import flag_columns
-from conjscreen.rules.hard_body import HardBody, hard_body
+from conjscreen.rules.hard_body import HardBody, hard_body, with_listed_types
 from conjscreen.rules.outcomes import Estimate, Outcome
 from conjscreen.rules.providers import as_reported, stated_probability
 from conjscreen.rules.settings import CHECKING_METRICS
-from conjscreen.rules.verdict import Findings, judge
+from conjscreen.rules.verdict import Doubt, Findings, judge
 
 _AS_STATED = {*BASE_COLUMNS, *FLEET_COLUMNS, *FOR_HISTORY}
 """The columns that no metric fills. Those that a message has are copied from it."""
@@ -41,6 +43,7 @@ def without_seen(messages: Table, seen: np.ndarray) -> Table:
 
 def sound_batch(messages: Table, context: Context) -> tuple[Batch, np.ndarray]:
     """The messages that can be screened, and for each of all the messages its error or None."""
+    messages = with_listed_types(messages, context.types)
     body = hard_body(messages, context.settings, context.sizes, context.settings.hbr_m)
     errors = messages["error"].copy()
     for row in np.flatnonzero(np.isnan(body.radius) & ~is_present(errors) & ~np.isnan(messages["primary_x_m"])):
@@ -83,10 +86,40 @@ def measure_chunk(messages: Table, context: Context) -> Measured:
         batch, errors = sound_batch(messages, context)
         if not len(batch):
             return Measured(errors, batch, {}, Findings([Estimate.where_known("2d", np.empty(0))], []))
-        found, raised = _run_metrics(batch)
-        findings = findings_of(batch, found, raised)
-        doubt = doubt_of_rounded_states(batch, *findings.standing(context.settings), _plain_pc)
-        return Measured(errors, batch, found | _geometry(batch), findings.with_doubts([doubt]))
+        with_set = has_element_set(batch.messages)
+        if not with_set.any():
+            return Measured(errors, batch, *_with_covariances(batch))
+        if with_set.all():
+            return Measured(errors, batch, *_with_element_sets(batch))
+
+        columns, estimates, doubts = Table(), list[Estimate](), list[Doubt]()
+        for marks, measure in ((~with_set, _with_covariances), (with_set, _with_element_sets)):
+            rows = np.flatnonzero(marks)
+            own_columns, own_findings = measure(batch.take(rows))
+            for column in (column for column in context.columns if column.name in own_columns):
+                columns.setdefault(column.name, absent(column.type, len(batch)))[rows] = own_columns[column.name]
+            placed = own_findings.placed(rows, len(batch))
+            estimates += placed.estimates
+            doubts += placed.doubts
+        return Measured(errors, batch, columns, Findings(estimates, doubts))
+
+
+def _with_covariances(batch: Batch) -> tuple[Table, Findings]:
+    found, raised = _run_metrics(batch)
+    findings = findings_of(batch, found, raised)
+    doubt = doubt_of_rounded_states(batch, *findings.standing(batch.settings), _plain_pc)
+    return found | _geometry(batch, batch.plane), findings.with_doubts([doubt])
+
+
+def _with_element_sets(batch: Batch) -> tuple[Table, Findings]:
+    """The built-in metrics take the errors to be Gaussian, which those of element sets are not, so they do not run."""
+    metrics = [metric for metric in batch.context.metrics if metric not in (*BUILT_IN, SHAPE)]
+    batch = Batch(batch.messages, batch.hard_body, replace(batch.context, metrics=metrics))
+    found, raised = _run_metrics(batch)
+    columns, findings = measure_sets(batch)
+    plane = replace(batch.encounter.plane, sigma=np.where(batch.covariances > 0, batch.encounter.plane.sigma, np.nan))
+    columns = found | {"pc_2d": absent("float", len(batch))} | columns | _geometry(batch, plane)
+    return columns, findings.with_doubts([Doubt(name, where) for name, where in raised.items()])
 
 
 def _plain_pc(batch: Batch) -> Floats:
@@ -149,8 +182,8 @@ def _run_metrics(batch: Batch) -> tuple[Table, dict[str, Bools]]:
     return found, raised
 
 
-def _geometry(batch: Batch) -> Table:
-    plane, stated = batch.plane, batch.messages
+def _geometry(batch: Batch, plane: EncounterPlane) -> Table:
+    stated = batch.messages
     return {
         "miss_distance_m": np.where(batch.has_state, norm(batch.encounter.position), stated["stated_miss_distance_m"]),
         "relative_speed_mps": np.where(batch.has_state, batch.encounter.speed, stated["stated_relative_speed_mps"]),

@@ -11,6 +11,7 @@ from conjscreen.formats.arrow import ARROW_TYPES
 from conjscreen.messages import measures, sampling, shapes
 from conjscreen.rules.columns import (
     DECISION_COLUMNS,
+    ELEMENT_SET_COLUMNS,
     FLEET_COLUMNS,
     FOR_HISTORY,
     MESSAGE_REPORT_COLUMNS,
@@ -86,7 +87,8 @@ def report_columns(metrics: Sequence[Metric] = ()) -> list[Column]:
     others = [metric for metric in metrics if metric not in own and metric.columns not in DECISION_COLUMNS.values()]
     taken = {column.name for metric in others for column in metric.columns}
     # These may give way to another package's.
-    giving_way = {x for x in chain(FLEET_COLUMNS, *DECISION_COLUMNS.values(), FOR_HISTORY) if x.name in taken}
+    later_columns = chain(FLEET_COLUMNS, *DECISION_COLUMNS.values(), FOR_HISTORY, ELEMENT_SET_COLUMNS)
+    giving_way = {column for column in later_columns if column.name in taken}
     columns, flags = [x for x in MESSAGE_REPORT_COLUMNS if x not in giving_way], dict(FLAGS)
     for metric in others:
         for name, flag in metric.flags.items():

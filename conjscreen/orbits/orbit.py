@@ -16,7 +16,7 @@ from typing import Self
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, Ints, Stacked
+from conjscreen.arrays import Bools, Floats, Ints, Stacked, identity
 from conjscreen.orbits.ephemeris import Segment
 from conjscreen.orbits.spans import left_out, spans_of, union
 from conjscreen.orbits.tables.covariance_table import STEP_FAULTS
@@ -41,7 +41,7 @@ class Uncertainty(Stacked):
     faults: Bools
     """A row for each flag of `STEP_FAULTS`."""
     assumed: Bools
-    """Whether the user's sigmas stand in for a covariance."""
+    """Whether sigmas, the user's or a model's, stand in for a covariance."""
 
     @classmethod
     def unknown(cls, size: int) -> Self:
@@ -53,6 +53,14 @@ class Uncertainty(Stacked):
             faults=np.zeros((len(STEP_FAULTS), size), bool),
             assumed=np.zeros(size, bool),
         )
+
+    @classmethod
+    def of_sigmas(cls, sigmas: Floats) -> Self:
+        """From sigmas in RTN, (3, n), that are assumed for want of a covariance."""
+        found = cls.unknown(sigmas.shape[1])
+        found.covariance[:3, :3] = found.alternates[:] = identity(3) * sigmas**2
+        found.assumed[:] = True
+        return found
 
     def put(self, rows: Ints, part: Self) -> None:
         """Overwrite these rows."""

@@ -8,6 +8,7 @@ from conjscreen.arrays import Bools, Ints
 from conjscreen.formats.arrow import Table
 from conjscreen.history.keys import NO_TIME
 from conjscreen.history.standing import Events
+from conjscreen.rules.outcomes import ELEMENT_SET
 from conjscreen.rules.risk import risk_of
 
 RISKS = ("red", "unknown", "yellow", "green")
@@ -41,8 +42,16 @@ def lead_risk(rows: Table) -> np.ndarray:
     return np.where(rows["total_risk"].astype(bool), rows["total_risk"], rows["risk"])
 
 
+def is_routine(rows: Table) -> Bools:
+    """Whether each is a yellow or a green of element sets. Those come daily, so a summary only counts them."""
+    is_under_red = np.isin(lead_risk(rows), ["yellow", "green"])
+    return (
+        is_under_red & (rows["pc_method"] == ELEMENT_SET) if "pc_method" in rows else np.zeros(len(is_under_red), bool)
+    )
+
+
 def needs_attention(rows: Table) -> Bools:
-    return (lead_risk(rows) != "green") | rows["doubtful"].astype(bool)
+    return ((lead_risk(rows) != "green") | rows["doubtful"].astype(bool)) & ~is_routine(rows)
 
 
 def by_attention(rows: Table) -> np.ndarray:

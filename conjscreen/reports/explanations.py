@@ -8,7 +8,7 @@ import numpy as np
 from conjscreen.formats.arrow import Table, select
 from conjscreen.history.boundaries import FACTORS
 from conjscreen.history.calibration import Calibration
-from conjscreen.messages.sensitivity import Closer
+from conjscreen.messages.analysis.sensitivity import Closer
 from conjscreen.reports.terminal import STYLES, Field, Printer, print_rows
 from conjscreen.reports.wording import (
     counted,

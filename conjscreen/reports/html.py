@@ -38,6 +38,11 @@ _WHEN_COMPUTED = {
     "nc_sphere": "Spheres' Nc",
 }
 _WHEN_COMPUTED |= {"od_quality": "Orbit quality", "catastrophic_probability": "Catastrophic", "fragments": "Fragments"}
+_WHEN_COMPUTED |= {
+    "pc_max_socrates": "SOCRATES max",
+    "primary_age_days": "First set's age (days)",
+    "secondary_age_days": "Second set's age (days)",
+}
 _ALWAYS = {"tca": "TCA (UTC)", "miss_distance_m": "Miss (m)"}
 
 
@@ -51,8 +56,10 @@ class Illustration(NamedTuple):
 
 def _cell(column: Column, value: Any) -> tuple[str, str]:
     """The text to show, and the number to sort by, if any."""
+    if column.name == "pc_method":
+        return wording.method_name(value), ""
     if column.type == "text":
-        return wording.words(value).replace("one_covariance_max", "bound"), ""
+        return wording.words(value), ""
     if column.type == "time":
         return wording.moment(value), ""
     show = (

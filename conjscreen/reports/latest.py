@@ -29,13 +29,23 @@ class EventSummary(NamedTuple):
     """Coming events above green that are no longer updated."""
     red_totals: int = 0
     """Pairs whose total is red, though none of their events is."""
+    routine: int = 0
+    """Coming events that are yellow by element sets."""
 
 
-def outdated_and_red_totals(events: Events) -> tuple[int, int]:
-    """The last two counts of an `EventSummary`."""
+def special_counts(events: Events) -> tuple[int, int, int]:
+    """The last three counts of an `EventSummary`."""
     settings = events.settings
     is_outdated = events.is_coming & ~events.is_current & ~(events.pc < settings.yellow)
-    return int(is_outdated.sum()), int((events.speaks_for_total & (events.pair_pc >= settings.red)).sum())
+    has_red_total = events.speaks_for_total & (events.pair_pc >= settings.red)
+    is_routine_yellow = _is_routine(events) & events.is_coming & (events.pc >= settings.yellow)
+    return int(is_outdated.sum()), int(has_red_total.sum()), int(is_routine_yellow.sum())
+
+
+def _is_routine(events: Events) -> Bools:
+    """As `attention.is_routine` says of rows."""
+    total = np.where(events.speaks_for_total, events.pair_pc, 0)
+    return events.keys.is_of_sets[events.message] & (np.maximum(events.pc, total) < events.settings.red)
 
 
 class LatestMessages:
@@ -68,7 +78,7 @@ class LatestMessages:
         """Keep each source's last word, for the events that are most pressing now or were at any time."""
         keys = Keys.join(self._kept_keys)
         events = self._events_of(keys)
-        verdicts = select({name: self._rows[name] for name in ("risk", "pc", "doubtful")}, events.message)
+        verdicts = select({name: self._rows[name] for name in ("risk", "pc", "pc_method", "doubtful")}, events.message)
         now = by_attention(verdicts | standing_columns(events, np.arange(len(events))))
         ever = np.argsort(-events.grouping.highest(keys.pc))
         kept = np.sort(events.words.message[np.isin(events.words.event, [now[:keep], ever[:keep]])])
@@ -83,8 +93,8 @@ class LatestMessages:
             return EventSummary(Counter(), 0, 0, {}, Counter())
         risk, peak = risk_of(events.pc, self._settings), events.grouping.highest(events.keys.pc)
         doubtful = np.concatenate(self._doubtful)[events.message] | events.outdated_source_higher
-        pressing = (risk != "green") | doubtful | events.speaks_for_total
-        was_worse = in_higher_colour(peak, events.pc, self._settings)
+        pressing = ((risk != "green") | doubtful | events.speaks_for_total) & ~_is_routine(events)
+        was_worse = in_higher_colour(peak, events.pc, self._settings) & ~_is_routine(events)
 
         _, event, place = np.intersect1d(events.message, self._rows["place"], assume_unique=True, return_indices=True)
         rows = select(self._rows, place) | standing_columns(events, event)
@@ -102,5 +112,5 @@ class LatestMessages:
             int((was_worse & ~pressing).sum()),
             select(rows, order[:keep]),
             Counter(risk[~events.is_coming].tolist()),
-            *outdated_and_red_totals(events),
+            *special_counts(events),
         )

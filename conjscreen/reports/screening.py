@@ -10,14 +10,11 @@ from conjscreen.fleet.roster import Tracked
 from conjscreen.fleet.screening import Screening
 from conjscreen.orbits.spans import EARLIEST, LATEST, intersection
 from conjscreen.orbits.timescales import DAY, from_utc, to_utc
-from conjscreen.reports.wording import NAMED, counted, duration, first_few, listed, moment, quantity
+from conjscreen.reports.element_sets import notes_of_sets, too_old_sets, warnings_of_sets
+from conjscreen.reports.wording import NAMED, between, counted, duration, first_few, listed, quantity
+from conjscreen.rules.settings import Settings
 
 _SMALL_PART = 0.25
-
-
-def between(span: Ints) -> str:
-    start, stop = to_utc(np.array([span.min(), span.max()]))
-    return f"{moment(start, 'm')} to {moment(stop, 'm')} UTC"
 
 
 def _names(objects: Sequence[Tracked]) -> str:
@@ -31,9 +28,11 @@ def _of_what_was_screened(screening: Screening) -> list[str]:
     company, names = [], f"Protected: {_names(protected)}."
     if len(protected) > 1:
         company.append("each other")
+    on_sets = screening.sets.others if screening.sets else 0
+    if screening.others or on_sets:
+        company.append(counted(len(screening.others) + on_sets, "other"))
     if screening.others:
-        company.append(counted(len(screening.others), "other"))
-        names += f" Others: {_names(screening.others)}."
+        names += f" Others{', besides those on element sets' if on_sets else ''}: {_names(screening.others)}."
     axes = screening.within if len(set(screening.within)) > 1 else screening.within[:1]
     return [
         f"Screened {counted(len(protected), 'protected object')} against {' and '.join(company)}, "
@@ -67,7 +66,7 @@ def _of_twins(screening: Screening) -> list[str]:
     sentences = []
     for first, second, are_one in screening.twins[:NAMED]:
         outcome = "are taken as one object, and no pair" if are_one else "were screened as two objects"
-        sentences.append(f"{first.newest.source} and {second.newest.source} fly as one, and {outcome}.")
+        sentences.append(f"{_file_of(first)} and {_file_of(second)} fly as one, and {outcome}.")
     if sentences:
         sentences.append(
             "If two files are of one object, give them one identifier, or link its number and its international "
@@ -76,8 +75,19 @@ def _of_twins(screening: Screening) -> list[str]:
     return sentences
 
 
+def _file_of(tracked: Tracked) -> str:
+    """An element set's place in a catalogue says little without its object's number and name."""
+    if not tracked.is_element_set:
+        return tracked.newest.source
+    return f"{tracked.label} in {tracked.newest.source}"
+
+
 def _of_namesakes(objects: Sequence[Tracked]) -> list[str]:
-    by_name = [each for each in objects if len(each.files) > 1 and not each.newest.object.is_catalogued]
+    by_name = [
+        each
+        for each in objects
+        if len(each.files) > 1 and not each.is_element_set and not each.newest.object.is_catalogued
+    ]
     return [
         *listed(
             "Screened as objects of their own, though they share an identifier or a name",
@@ -113,7 +123,9 @@ class Account(NamedTuple):
     alarms: list[str]
 
 
-def account_of(screening: Screening, now: np.datetime64, past_is_over: bool, max_age: float | None) -> Account:
+def account_of(
+    screening: Screening, now: np.datetime64, past_is_over: bool, max_age: float | None, settings: Settings
+) -> Account:
     """If the `past_is_over`, what was left unscreened before `now` is only noted."""
     instant = int(from_utc(np.array([now]))[0])
     earliest = instant if past_is_over else EARLIEST
@@ -137,12 +149,18 @@ def account_of(screening: Screening, now: np.datetime64, past_is_over: bool, max
     if screening.idle and screening.span is not None:
         warnings.append(f"Not screened, as they share no time with a protected object: {_names(screening.idle)}.")
     warnings += [text for each in [*screening.protected, *screening.others] for text in each.warnings][:NAMED]
+    old_sets = []
+    if sets := screening.sets:
+        notes += notes_of_sets(sets, instant, settings)
+        warnings += warnings_of_sets(sets)
+        old_sets = [] if max_age is None else too_old_sets(sets, max_age, instant)
 
     # Our own satellites are no proof that the others' feeds are live. A --stop in the past asks for old data.
-    ours = _run_out("A protected ephemeris has run out", screening.protected, now)
+    protected = [each for each in screening.protected if not each.is_element_set]
+    ours = _run_out("A protected ephemeris has run out", protected, now)
     theirs = _run_out("Another object's ephemeris has run out", [*screening.others, *screening.idle], now)
     if max_age is not None:
-        return Account(notes, warnings, [*_too_old(screening.protected, max_age, now), *ours, *theirs])
+        return Account(notes, warnings, [*_too_old(protected, max_age, now), *ours, *theirs, *old_sets])
     if screening.limits[1] == LATEST and screening.span is not None:
         warnings += ours or (theirs if past_is_over else [])
     return Account(notes, warnings, [])
@@ -169,13 +187,25 @@ def _too_old(objects: Sequence[Tracked], hours: float, now: np.datetime64) -> li
 def why_nothing(screening: Screening) -> str:
     """The error of a screening that is empty."""
     objects = [*screening.protected, *screening.idle]
+    sets = screening.sets
+    if sets and sets.span[1] <= sets.span[0] and not any(not each.is_element_set for each in objects):
+        if len(sets.records) == 1:
+            return "nothing was screened: the element set is the only object; add others, or use --against"
+        return "nothing was screened: the span ends before it starts. It starts at the present, unless you give --start"
     if not screening.protected:
-        return "nothing was screened: there is no ephemeris of a protected object"
-    if len(objects) == 1:
+        if sets and sets.dropped:
+            return (
+                "nothing was screened: by their element sets the protected objects have decayed; are the sets current?"
+            )
+        return "nothing was screened: there is no ephemeris or element set of a protected object"
+    if len(objects) == 1 and not (sets and len(sets.records) > 1):
         return f"nothing was screened: {objects[0].label} is the only object; add others, or use --against"
-    spans = [
-        f"{each.label} covers {between(np.array([(file.start, file.stop) for file in each.files]))}"
-        for each in (objects[0], objects[-1])
-    ]
-    limited = "" if screening.limits == (EARLIEST, LATEST) else " within --start and --stop"
+    spans = dict.fromkeys(f"{each.label} covers {_extent_of(each)}" for each in (objects[0], objects[-1]))
+    limited = "" if screening.limits == (EARLIEST, LATEST) else " within --start and --stop, or --days"
     return f"nothing was screened: no protected object overlaps another in time{limited}. {', and '.join(spans)}"
+
+
+def _extent_of(tracked: Tracked) -> str:
+    if tracked.is_element_set:
+        return between(tracked.spans)
+    return between(np.array([(file.start, file.stop) for file in tracked.files]))

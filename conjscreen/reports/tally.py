@@ -13,9 +13,9 @@ from conjscreen.aliases import forwarding
 from conjscreen.formats.arrow import Table, concatenate, is_present, select
 from conjscreen.history.events import Satellite
 from conjscreen.history.standing import Events
-from conjscreen.reports.attention import Entry, by_attention, entries_of, needs_attention
+from conjscreen.reports.attention import Entry, by_attention, entries_of, is_routine, needs_attention
 from conjscreen.reports.latest import EventSummary, LatestMessages
-from conjscreen.reports.wording import counted, moment, row_of
+from conjscreen.reports.wording import counted, moment, pair_name, probability, quantity, row_of
 from conjscreen.rules.declarations import Flag
 from conjscreen.rules.flags import FLAGS
 
@@ -35,6 +35,7 @@ class Outlook(NamedTuple):
     unplaced: int
     outdated: int = 0
     red_totals: int = 0
+    routine: int = 0
 
 
 @dataclass
@@ -73,6 +74,8 @@ class Tally:
     """For rows of messages, several of which may be of one event."""
     outlook: Outlook | None = None
     current_only: bool = False
+    screened_sets: bool = False
+    """Whether the run screened element sets, even if it found nothing."""
 
     def add(self, rows: Table) -> None:
         vars(self).pop("standing", None)
@@ -119,8 +122,8 @@ class Tally:
         """The rows to show: for messages, the one that stands for each event."""
         if self.latest:
             return self.latest.standing(self.events, self.keep)
-        outdated, red_totals = (self.outlook.outdated, self.outlook.red_totals) if self.outlook else (0, 0)
-        return EventSummary(self.risks, self.needing_attention, 0, self.top, Counter(), outdated, red_totals)
+        counts = (self.outlook.outdated, self.outlook.red_totals, self.outlook.routine) if self.outlook else ()
+        return EventSummary(self.risks, self.needing_attention, 0, self.top, Counter(), *counts)
 
     @property
     def shown_flags(self) -> Counter[str]:
@@ -129,9 +132,14 @@ class Tally:
         return self.flags | of_events
 
     def entries(self, count: int, among: int) -> list[Entry]:
-        """Up to `count` that lead with one of the first `among` rows."""
+        """Up to `count` that lead with one of the first `among` rows. A routine row leads none."""
         rows = self.leading(self.keep, self.keep)
-        return entries_of(rows)[: min(count, len(entries_of(rows[:among])))]
+        entries = entries_of(rows)[: min(count, len(entries_of(rows[:among])))]
+        return [entry for entry in entries if not entry.lead["is_routine"]]
+
+    @property
+    def is_on_sets(self) -> bool:
+        return self.screened_sets or self.flags["element_set"] > 0
 
     @property
     def total(self) -> int:
@@ -140,7 +148,7 @@ class Tally:
     def leading(self, count: int, among: int) -> list[dict[str, Any]]:
         """Up to `count` of the first `among` rows. Earlier messages on the same event are counted in `repeats`."""
         if rows := self.standing.rows:
-            rows = rows | {"needs_attention": needs_attention(rows)}
+            rows = rows | {"needs_attention": needs_attention(rows), "is_routine": is_routine(rows)}
         return [
             {"repeats": 0, "pc_earlier": np.nan} | row_of(rows, i)
             for i in range(min(count, among, len(rows.get("pc", ()))))
@@ -155,8 +163,8 @@ def outlook_sentence(outlook: Outlook) -> str:
 
 
 def standing_sentences(standing: EventSummary, current_only: bool) -> list[str]:
-    """Of the events that are past or no longer updated, if any."""
-    sentences = []
+    """Of the events that are past, no longer updated, or yellow by element sets, if any."""
+    sentences = [_routine_sentence(standing)] if standing.routine else []
     if past := standing.past.total() - standing.past["green"]:
         sentences.append(f"Past, and so no alarm: {counted(past, 'event')} above green.")
     if standing.outdated:
@@ -164,3 +172,16 @@ def standing_sentences(standing: EventSummary, current_only: bool) -> list[str]:
         outdated = f"{counted(standing.outdated, 'event')} above green"
         sentences.append(f"No longer updated, and listed after the rest: {outdated}. {weight}.")
     return sentences
+
+
+def _routine_sentence(standing: EventSummary) -> str:
+    sentence = (
+        f"Yellow by element sets, as is usual, and listed only in a report: {counted(standing.routine, 'event')}."
+    )
+    rows = standing.rows
+    kept = np.flatnonzero(is_routine(rows) & rows["is_coming"] & (rows["risk"] == "yellow"))
+    if not len(kept):
+        return sentence
+    row = row_of(rows, kept[rows["pc"][kept].argmax()])
+    facts = f"{probability(row['pc'])}, {quantity(row['miss_distance_m'])} m at {moment(row['tca'], 'm')} UTC"
+    return f"{sentence} The highest is {pair_name(row)}: {facts}."

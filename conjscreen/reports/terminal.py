@@ -16,6 +16,7 @@ from conjscreen.reports.wording import (
     counted,
     decision_notes,
     history_note,
+    method_name,
     moment,
     pair_name,
     pair_note,
@@ -96,7 +97,7 @@ _WHEN = [
 FIELDS = {
     "message": [
         _PC,
-        Field("method", 8, lambda row: words(row["pc_method"]).replace("one_covariance_max", "bound")),
+        Field("method", 8, lambda row: method_name(row["pc_method"])),
         Field("2D pc", 9, lambda row: probability(row["pc_2d"])),
         *_WHEN,
     ],

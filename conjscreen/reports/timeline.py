@@ -9,10 +9,9 @@ from conjscreen.fleet.screening import Screening
 from conjscreen.formats.arrow import Table, concatenate, select
 from conjscreen.orbits.timescales import to_utc
 from conjscreen.reports.attention import RISKS, by_attention
-from conjscreen.reports.screening import between
-from conjscreen.reports.wording import moment, pair_name, probability, quantity, row_of
+from conjscreen.reports.wording import between, moment, pair_name, probability, quantity, row_of
 
-_COLUMNS = ["risk", "doubtful", "pc", "tca", "miss_distance_m"]
+_COLUMNS = ["risk", "doubtful", "pc", "pc_method", "tca", "miss_distance_m"]
 _COLUMNS += [f"{role}_{part}" for role in ("primary", "secondary") for part in ("id", "name")]
 _MOST_MARKS = 5000
 _MOST_LANES = 1000

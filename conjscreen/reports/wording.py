@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from conjscreen.formats.arrow import Table
+from conjscreen.formats.files.identity import with_number
 from conjscreen.formats.files.text import printable
+from conjscreen.orbits.timescales import to_utc
+from conjscreen.rules.outcomes import ELEMENT_SET
 
 NOTHING = "-"
 NAMED = 10
@@ -57,6 +60,17 @@ def duration(span: np.timedelta64) -> str:
     )
 
 
+def between(span: np.ndarray) -> str:
+    """From the first of some instants to the last."""
+    start, stop = to_utc(np.array([span.min(), span.max()]))
+    return f"{moment(start, 'm')} to {moment(stop, 'm')} UTC"
+
+
+def method_name(method: str | None) -> str:
+    """As a narrow column has it."""
+    return {"one_covariance_max": "bound", ELEMENT_SET: "sets"}.get(method or "") or words(method)
+
+
 def time_left(span: np.timedelta64) -> str:
     return f"in {duration(span)}" if span >= 0 else f"{duration(span)} ago"
 
@@ -70,7 +84,10 @@ def row_of(table: Table, index: int) -> dict[str, Any]:
 
 
 def object_name(row: dict[str, Any], role: str) -> str:
-    return printable(row.get(f"{role}_name") or row.get(f"{role}_id") or f"unnamed {role}")
+    name, identifier = row.get(f"{role}_name"), row.get(f"{role}_id")
+    if row.get("pc_method") == ELEMENT_SET:
+        name = with_number(name, identifier)
+    return printable(name or identifier or f"unnamed {role}")
 
 
 def pair_name(row: dict[str, Any]) -> str:
@@ -84,6 +101,7 @@ METHODS = {
     "mc": "Monte Carlo on two-body motion",
     "wpc": "shell sampling on two-body motion",
     "eph": "Eph-Pc, over all the time that the objects stay together",
+    ELEMENT_SET: "a rough estimate on element sets",
     "one_covariance_max": "the worst case for the covariance that is unknown",
     "provider": "the provider, unchecked",
 }
@@ -139,12 +157,15 @@ def pair_note(row: Mapping[str, Any]) -> str:
 
 
 def timing_notes(row: Mapping[str, Any]) -> list[str]:
-    """How long it is until an event, and how old its word is if nothing updates it."""
+    """How long it is until an event, how old its element sets are, and how old its word is if nothing updates it."""
     notes = []
     if "time_left" in row:
         notes.append("under way" if row["is_coming"] and row["time_left"] < 0 else time_left(row["time_left"]))
     elif not row.get("is_coming", True):
         notes.append("past")
+    ages = [row.get(f"{role}_age_days", np.nan) for role in ("primary", "secondary")]
+    if known := [f"{age:.1f}" for age in ages if not np.isnan(age)]:
+        notes.append(f"{'sets' if len(known) > 1 else 'set'} {' and '.join(known)} days old by then")
     if not row.get("is_current", True) and not np.isnat(row["age"]):
         notes.append(f"last updated {duration(row['age'])} ago")
     return notes
@@ -171,11 +192,11 @@ def stopped_sentence(most_hours: float, provider: str | None, newest: np.datetim
     return f"--max-age {most_hours:g}: the newest message{whose} was made {age}, so the feed may have stopped"
 
 
-def first_few(texts: Sequence[str], joint: str = ", ") -> str:
+def first_few(texts: Sequence[str], joint: str = ", ", most: int = NAMED) -> str:
     """The first few, and how many more there are."""
-    if len(texts) <= NAMED:
+    if len(texts) <= most:
         return joint.join(texts)
-    return f"{joint.join(texts[:NAMED])} and {len(texts) - NAMED:,} more"
+    return f"{joint.join(texts[:most])} and {len(texts) - most:,} more"
 
 
 def listed(lead: str, texts: Sequence[str]) -> list[str]:

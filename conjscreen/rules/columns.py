@@ -79,7 +79,9 @@ WINDOW = [
 BASE_COLUMNS = [
     RISK,
     number("pc", "The collision probability to act on."),
-    text("pc_method", "Which estimate pc is: 2d, curved, nc, mc, wpc, eph, one_covariance_max or provider."),
+    text(
+        "pc_method", "Which estimate pc is: 2d, curved, nc, mc, wpc, eph, element_set, one_covariance_max or provider."
+    ),
     *JUDGEMENT,
     *ORIGIN,
     text("message_id", "The message's own identifier."),
@@ -168,6 +170,17 @@ FLEET_COLUMNS = [
     number("pair_pc_at_least", "The lower bound on that total."),
 ]
 
+ELEMENT_SET_COLUMNS = [
+    number("primary_age_days", "Where the first object is on its element set: the time from its epoch to TCA.", "days"),
+    number("secondary_age_days", "The same for the second object. It is negative if the epoch is after TCA.", "days"),
+    number(
+        "pc_element_set",
+        "For a pass with an element set: the estimate, on assumed errors with heavy tails. It is pc, unless that was "
+        "raised to yellow (set_cannot_clear).",
+    ),
+    number("pc_max_socrates", "For such a pass: the maximum probability as CelesTrak's SOCRATES works it out."),
+]
+
 
 def plane_of(report: Table) -> EncounterPlane:
     """The encounter planes that a report's rows describe."""
@@ -200,6 +213,13 @@ DECISION_COLUMNS = {
 
 
 MESSAGE_REPORT_COLUMNS = list(
-    chain(BASE_COLUMNS, *METRIC_COLUMNS.values(), FLEET_COLUMNS, *DECISION_COLUMNS.values(), FOR_HISTORY)
+    chain(
+        BASE_COLUMNS,
+        *METRIC_COLUMNS.values(),
+        FLEET_COLUMNS,
+        *DECISION_COLUMNS.values(),
+        FOR_HISTORY,
+        ELEMENT_SET_COLUMNS,
+    )
 )
 """All that the built-in metrics give."""

@@ -208,8 +208,19 @@ FLAGS = {
     ),
     "covariance_assumed": Flag(
         False,
-        "An ephemeris has no covariance, and the sigmas that you gave stand in for it.",
+        "An orbit has no covariance. The sigmas that you gave stand in for it, or for an element set those of a model.",
         "pc is only as good as those sigmas. Try others.",
+    ),
+    "element_set": Flag(
+        False,
+        "An object is on its element set, which may be kilometres off. pc is a rough estimate on assumed errors.",
+        "Do not burn on it. If it is red, ask the catalogue's provider or the object's operator for better data.",
+    ),
+    "set_cannot_clear": Flag(
+        False,
+        "The pass is within four sigmas of a hit, or the pair is slow, so element sets cannot clear it. pc is set at "
+        "the least that is yellow.",
+        "Watch it from night to night. For a slow pair, ask the other operator for an ephemeris.",
     ),
 }
 

@@ -8,7 +8,7 @@ import numpy as np
 from conjscreen.arrays import Bools, Floats
 from conjscreen.formats.arrow import Table
 from conjscreen.formats.cdm.fields import OBJECTS
-from conjscreen.formats.files.text import key_name
+from conjscreen.formats.files.object_types import DEBRIS, ROCKET_BODY, stated_type
 from conjscreen.formats.sizes import LARGEST_RADIUS
 from conjscreen.rules.objects import Object
 from conjscreen.rules.providers import catalogue_number, has_quirk
@@ -30,10 +30,26 @@ class HardBody(NamedTuple):
     """Each object's own radius, (2, n)."""
 
 
+def default_radius(kind: str | None, settings: Settings) -> float:
+    """Of an object of this type."""
+    defaults = {DEBRIS: settings.debris_radius_m, ROCKET_BODY: settings.rocket_body_radius_m}
+    return defaults.get(stated_type(kind) or "", settings.other_radius_m)
+
+
 def _by_type(types: np.ndarray, settings: Settings) -> Floats:
-    defaults = {"DEBRIS": settings.debris_radius_m, "ROCKET_BODY": settings.rocket_body_radius_m}
-    radii = {name: defaults.get(key_name(name or ""), settings.other_radius_m) for name in set(types.tolist())}
+    radii = {name: default_radius(name, settings) for name in set(types.tolist())}
     return np.array([radii[name] for name in types.tolist()], float)
+
+
+def with_listed_types(messages: Table, types: Mapping[str, str]) -> Table:
+    """With the type that a table gives, for each object whose message gives none."""
+    messages = dict(messages)
+    for role in OBJECTS if types else ():
+        parts = catalogue_number(messages, role), *(messages[f"{role}_{x}"] for x in ("name", "designator", "type"))
+        records = list(zip(*(part.tolist() for part in parts), strict=True))
+        known = {x: x[3] if stated_type(x[3]) else Object(*x[:3]).entry_in(types) or x[3] for x in set(records)}
+        messages[f"{role}_type"] = np.array([known[record] for record in records], object)
+    return messages
 
 
 def _sound(radius: Floats) -> Floats:

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from conjscreen.formats.files.text import catalogue_key
 from conjscreen.formats.sizes import SizesTable
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.tables.joining import UNUSUAL, differ_by
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -55,14 +57,21 @@ class Object:
     def is_named_unlike(self, other: Self) -> bool:
         return len({name_key(self.name), name_key(other.name)} - {""}) > 1
 
-    def listed_in(self, table: Mapping[str, float]) -> float:
-        """Its value in a table by `catalogue_key`, under whatever it goes by. NaN if it is not listed."""
+    def entry_in(self, table: Mapping[str, Value]) -> Value | None:
+        """Its value in a table by `catalogue_key`, under whatever it goes by. None if it is not listed."""
+        if not table:
+            return None
         identifier = catalogue_key(self.identifier or "")
         if identifier_key(self.identifier):
             keys = [identifier, self.designator, catalogue_key(self.name or "")]
         else:
             keys = [self.designator, catalogue_key(self.name or ""), identifier]
-        return next((table[key] for key in keys if key in table), np.nan)
+        return next((table[key] for key in keys if key in table), None)
+
+    def listed_in(self, table: Mapping[str, float]) -> float:
+        """The same for a table of numbers, with NaN if it is not listed."""
+        value = self.entry_in(table)
+        return np.nan if value is None else value
 
 
 class Links:

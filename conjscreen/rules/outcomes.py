@@ -8,6 +8,9 @@ import numpy as np
 
 from conjscreen.arrays import Bools, Floats, Ints
 
+ELEMENT_SET = "element_set"
+"""The method of the estimate for a pair in which an object is on its element set."""
+
 
 class Outcome(IntEnum):
     NOT_ASKED = 0

@@ -4,6 +4,7 @@ import numpy as np
 
 from conjscreen.arrays import Bools, Floats, Ints
 from conjscreen.formats.arrow import Table
+from conjscreen.rules.outcomes import ELEMENT_SET
 from conjscreen.rules.settings import P_VALUE_COLUMNS, Settings
 
 FAR_OFF = 10.0
@@ -42,6 +43,8 @@ def reaches_fail_level(report: Table, settings: Settings) -> Bools:
         reached = ~((value < settings.alpha) & ~(report["p_value_curved"] >= settings.alpha) & straight)
     else:
         reached = ~(value < fail_threshold(settings))
+    if settings.decide_on != "pc":  # element sets give no other number
+        reached = np.where(report["pc_method"] == ELEMENT_SET, report["pc"] >= fail_threshold(settings), reached)
     if settings.fail_on == "violation":
         reached |= report["usage_violation"].astype(bool)
     if settings.fail_on == "doubtful":

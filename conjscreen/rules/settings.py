@@ -102,7 +102,11 @@ class Settings:
         None, float, "Combined hard-body radius, overriding every other source.", high=1e5, example=10.0
     )
     sizes: str | None = _setting(
-        None, os.PathLike, "Table of radii by catalogue number.", example="sizes.csv", changes_verdicts=False
+        None,
+        os.PathLike,
+        "Table of radii by catalogue number, or a SATCAT.",
+        example="sizes.csv",
+        changes_verdicts=False,
     )
     debris_radius_m: float = _setting(1.0, float, "Radius assumed for debris.", high=1e5)
     rocket_body_radius_m: float = _setting(3.0, float, "Radius assumed for a rocket body.", high=1e5)
@@ -173,12 +177,12 @@ class Settings:
     primary_sigma_m: tuple[float, ...] | None = _setting(
         None,
         tuple,
-        "eph: sigmas R, T, N to assume if the primary has no covariance.",
+        "Sigmas R, T, N to assume for a primary that has no covariance, an element set too.",
         example=(50.0, 500.0, 50.0),
         length=3,
     )
     secondary_sigma_m: tuple[float, ...] | None = _setting(
-        None, tuple, "eph: the same for secondaries.", example=(100.0, 2000.0, 100.0), length=3
+        None, tuple, "The same for secondaries.", example=(100.0, 2000.0, 100.0), length=3
     )
     eop: str | None = _setting(
         None,
@@ -226,7 +230,7 @@ class Settings:
     ours: tuple[str, ...] = _setting(
         (),
         frozenset,
-        "Our satellites, by number, designator or name. By default, the objects that messages put first.",
+        "Our satellites, by number, designator or name. By default, those that messages or fleet have first.",
         changes_verdicts=False,
     )
     chunk_size: int = _setting(

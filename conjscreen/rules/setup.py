@@ -32,6 +32,8 @@ class Setup:
     masses: Masses = field(default_factory=lambda: Masses({}, {}))
     linked: Sequence[Object] = ()
     """The rows of the table of sizes that give both an identifier and a designator."""
+    types: Mapping[str, str] = field(default_factory=dict)
+    """The objects' types that it gives, by `catalogue_key`."""
 
     @cached_property
     def flags(self) -> dict[str, Flag]:
@@ -40,6 +42,7 @@ class Setup:
     @cached_property
     def verdict_terms(self) -> dict[str, Any]:
         """All that a verdict depends on besides its message, as JSON gives it back."""
+        # Types are left out. A SATCAT grows by the day, and a store would refuse each new one.
         sizes = hashlib.sha256(repr(sorted(self.sizes.items())).encode()).hexdigest()[:16] if self.sizes else None
         terms = {name: getattr(self.settings, name) for name in VERDICT_SETTINGS}
         return json.loads(

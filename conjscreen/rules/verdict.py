@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats
+from conjscreen.arrays import Bools, Floats, Ints
 from conjscreen.formats.arrow import Table, absent
-from conjscreen.rules.outcomes import Estimate
+from conjscreen.rules.outcomes import Estimate, Outcome
 from conjscreen.rules.risk import in_higher_colour, risk_of
 from conjscreen.rules.settings import Settings
 
@@ -41,6 +41,25 @@ class Findings:
 
     def with_doubts(self, more: Sequence[Doubt]) -> "Findings":
         return Findings(self.estimates, [*self.doubts, *more])
+
+    def placed(self, rows: Ints, size: int) -> "Findings":
+        """As the findings of these among so many rows, with nothing found of the others."""
+
+        def widened(values: object, elsewhere: object) -> np.ndarray:
+            whole = np.full(size, elsewhere)
+            whole[rows] = values
+            return whole
+
+        return Findings(
+            [
+                Estimate(widened(x.method, None), widened(x.outcome, Outcome.NOT_ASKED), widened(x.number, np.nan))
+                for x in self.estimates
+            ],
+            [
+                Doubt(x.flag, widened(x.raised, False), widened(x.ceiling, np.nan), widened(x.unsettles, False))
+                for x in self.doubts
+            ],
+        )
 
     @property
     def ceiling(self) -> Floats:

@@ -1,20 +1,24 @@
-"""The close approaches in a block of time, on the interpolant that `eph` uses."""
+"""The close approaches in a block of time: on the interpolant that `eph` uses, or on SGP4 itself."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from conjscreen.arrays import Bools, Floats, Ints, Stacked, blocks, dot, norm, ragged_range, take
-from conjscreen.fleet.search.sieve import STEP, Cells, Reach, Sky, close_cells, is_coarse
-from conjscreen.fleet.search.time_blocks import TimeBlock
-from conjscreen.orbits.interpolation import Variant
+from conjscreen.fleet.search.reach import Reach
+from conjscreen.fleet.search.sieve import close_cells
+from conjscreen.fleet.search.sky import NO_EPOCH, STEP, Cells, Flaws, Sky, cells_holding
+from conjscreen.fleet.search.time_blocks import Lineup, TimeBlock, time_blocks_of
+from conjscreen.fleet.watches import Watches
+from conjscreen.orbits.elements.orbits import ElementOrbits
 from conjscreen.orbits.timescales import SECOND
 from conjscreen.pairs.gaps import could_hide
 from conjscreen.searches import find_root
 
 _ONE_SIDED = 5.0  # how many times more a one-sided interpolant errs than the central one, on short steps
 _HALF_MICROSECOND = 5e-7
+_SWIFT = 2e3  # m/s from which a pass is so fast that an element set's own velocity finds its closest approach
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,8 @@ class Approaches(Stacked):
     """Their keys."""
     files: Ints
     """The keys of the files that stand for them then."""
+    epochs: Ints
+    """Those of their element sets; `NO_EPOCH` for a table."""
     instant: Ints
     tabulated: Ints
     """The instants whose covariances serve: `instant` itself, but in a bridged step."""
@@ -44,7 +50,7 @@ class Approaches(Stacked):
     def none(cls) -> Self:
         both, one, vector = np.empty((2, 0), np.int64), np.empty(0, np.int64), np.empty((3, 0))
         marks = np.empty(0, bool)
-        return cls(both, both, one, both, np.empty((2, 6, 0)), vector, vector, one, marks, marks)
+        return cls(both, both, both, one, both, np.empty((2, 6, 0)), vector, vector, one, marks, marks)
 
     def __len__(self) -> int:
         return len(self.instant)
@@ -57,82 +63,88 @@ class Approaches(Stacked):
     def is_guessed(self) -> Bools:
         return self.gap != 0
 
+    @property
+    def has_element_set(self) -> Bools:
+        return (self.epochs != NO_EPOCH).any(axis=0)
+
     def swapped(self, where: Bools) -> Self:
         """With the two objects' roles exchanged in these rows."""
-        by_object = self.objects, self.files, self.tabulated, self.states
-        objects, files, tabulated, states = (np.where(where, values[::-1], values) for values in by_object)
-        jump = np.where(where, -self.jump, self.jump)
-        return replace(self, objects=objects, files=files, tabulated=tabulated, states=states, jump=jump)
+        by_object = ("objects", "files", "epochs", "tabulated", "states")
+        exchanged = {name: np.where(where, getattr(self, name)[::-1], getattr(self, name)) for name in by_object}
+        return replace(self, jump=np.where(where, -self.jump, self.jump), **exchanged)
 
 
-def approaches_in(reach: Reach, block: TimeBlock) -> Approaches:
+class Searcher(NamedTuple):
+    """What every block of one search needs."""
+
+    reach: Reach
+    orbits: ElementOrbits | None = None
+
+
+def approaches_among(searcher: Searcher, lineup: Lineup, watches: Watches) -> Approaches:
+    """Those of every block of time, in one process."""
+    found = (approaches_in(searcher, block) for block in time_blocks_of(lineup, watches))
+    return Approaches.join([Approaches.none(), *found])
+
+
+def approaches_in(searcher: Searcher, block: TimeBlock) -> Approaches:
     """Those within reach, and those of each watched pair that has none such. The object of the lower key is first."""
     with np.errstate(all="ignore"):
-        sky = block.sky()
+        reach, sky = searcher.reach, block.sky(searcher.orbits)
         arcs, cell = close_cells(sky, reach)
-        parts = [
-            _approaches(block, sky, reach, _closest(sky, Cells(arcs[:, s], cell[s]))) for s in blocks(len(cell), 16)
-        ]
+        parts = [_approaches(sky, reach, _closest(sky, Cells(arcs[:, s], cell[s]))) for s in blocks(len(cell), 16)]
         found = Approaches.join([part.take(part.within_reach) for part in parts])
         if len(block.watches):
-            found = Approaches.join([found, _of_watched_pairs(block, sky, reach, found)])
+            found = Approaches.join([found, _of_watched_pairs(block.watches, sky, reach, found)])
     return found.swapped(found.objects[0] > found.objects[1])
 
 
-def _of_watched_pairs(block: TimeBlock, sky: Sky, reach: Reach, found: Approaches) -> Approaches:
+def _of_watched_pairs(watches: Watches, sky: Sky, reach: Reach, found: Approaches) -> Approaches:
     """Every least distance in the windows of the watches that nothing `found` lies in, however far."""
-    satisfied, _ = block.watches.meeting(found.objects, found.instant, found.instant)
-    watches = block.watches.take(~np.isin(np.arange(len(block.watches)), satisfied))
-    opens, closes = (watches.window - block.origin) / SECOND
+    satisfied, _ = watches.meeting(found.objects, found.instant, found.instant)
+    watches = watches.take(~np.isin(np.arange(len(watches)), satisfied))
+    opens, closes = (watches.window - sky.origin) / SECOND
 
     # Each watch, with each arc of its first object and each of its second, in each cell that the three share.
-    by_owner = np.argsort(sky.owner, kind="stable")
-    first, last = (sky.owner[by_owner].searchsorted(watches.objects, side) for side in ("left", "right"))
+    by_owner = np.argsort(sky.arcs.owner, kind="stable")
+    first, last = (sky.arcs.owner[by_owner].searchsorted(watches.objects, side) for side in ("left", "right"))
     counts = last - first
     watch, place = ragged_range(counts[0] * counts[1])
     arcs = by_owner[first[:, watch] + np.array(np.divmod(place, counts[1, watch]))]
     start = np.maximum(opens[watch], sky.start[arcs].max(axis=0))
     stop = np.minimum(closes[watch], sky.stop[arcs].min(axis=0))
-    first_cell, last_cell = np.floor(np.array([start, stop]) / STEP + 0.5).astype(int)
-    first_cell, last_cell = np.maximum(first_cell, 0), np.minimum(last_cell, sky.cells - 1)
-    row, place = ragged_range(np.maximum(last_cell - first_cell + 1, 0))
+    first_cell, last_cell = cells_holding(start, stop, sky.cells)
+    row, place = ragged_range(np.maximum(last_cell - first_cell + 1, 0) * sky.arcs.may_meet(*arcs))
 
     parts = []
     for some in blocks(len(row), 16):
         rows = row[some]
         cells = Cells(arcs[:, rows], first_cell[rows] + place[some])
-        parts.append(_approaches(block, sky, reach, _closest(sky, cells, start[rows], stop[rows])))
+        parts.append(_approaches(sky, reach, _closest(sky, cells, start[rows], stop[rows])))
     watched = Approaches.join(parts)
     return replace(watched, within_reach=np.zeros(len(watched), bool))
 
 
-def _approaches(block: TimeBlock, sky: Sky, reach: Reach, closest: tuple[Ints, Floats, Bools]) -> Approaches:
+def _approaches(sky: Sky, reach: Reach, closest: tuple[Ints, Floats, Bools]) -> Approaches:
     """At the times that `_closest` gives, rounded to the microsecond as a message has them."""
     arcs, time, at_edge = closest
     if not len(time):
         return Approaches.none()
     microseconds = np.rint(time * 1e6)
     time = microseconds / 1e6
-    instant = block.origin + 1000 * microseconds.astype(np.int64)
-    states = _states(sky, arcs, time)
-    error = _interpolation_error(sky, arcs, time, states)
+    instant = sky.origin + 1000 * microseconds.astype(np.int64)
+    states = sky.states(arcs, time)
+    first, second = (sky.flaws(arcs[side], time, instant, states[side]) for side in (0, 1))
+    error, leeway = _interpolation_error(first, second), first.leeway + second.leeway
 
-    tabulated, leeway, jump = np.array([instant, instant]), np.zeros((2, len(time))), np.zeros((2, 3, len(time)))
-    for number in np.unique(arcs).tolist():
-        segment = block.segments[number]
-        if not segment.is_tabulated:
-            side, row = np.nonzero(arcs == number)
-            tabulated[side, row] = segment.tabulated_at(instant[row])
-            leeway[side, row] = segment.leeway(instant[row])
-            jump[side, :, row] = segment.bridge.jump if segment.bridge else 0.0
-
-    gap = block.gap[arcs].max(axis=0)
-    distance = reach.between(*sky.sigma[arcs]) + norm(error)
-    is_near = norm(states[1, :3] - states[0, :3]) <= distance + leeway.sum(axis=0)
+    gap = sky.arcs.gap[arcs].max(axis=0)
+    distance = reach.between(sky.extent.take(arcs[0]), sky.extent.take(arcs[1])) + norm(error)
+    is_near = norm(states[1, :3] - states[0, :3]) <= distance + leeway
     if len(guessed := np.flatnonzero(gap)):
-        is_near[guessed] = could_hide(take(states, guessed), distance[guessed], leeway.sum(axis=0)[guessed])
-    whose = block.owner[arcs], block.file[arcs]
-    return Approaches(*whose, instant, tabulated, states, error, jump[1] - jump[0], gap, at_edge, is_near)
+        is_near[guessed] = could_hide(take(states, guessed), distance[guessed], leeway[guessed])
+    whose = sky.arcs.owner[arcs], sky.arcs.file[arcs], sky.arcs.epoch[arcs]
+    tabulated = np.array([first.tabulated, second.tabulated])
+    return Approaches(*whose, instant, tabulated, states, error, second.jump - first.jump, gap, at_edge, is_near)
 
 
 def _closest(
@@ -144,39 +156,41 @@ def _closest(
     """
     opens = np.maximum(sky.start[cells.arcs].max(axis=0), start)
     closes = np.minimum(sky.stop[cells.arcs].min(axis=0), stop)
-    low = np.maximum((cells.cell - 0.5) * STEP, opens)
-    high = np.minimum((cells.cell + 0.5) * STEP, closes)
+    low = np.maximum(cells.cell * STEP, opens)
+    high = np.minimum((cells.cell + 1) * STEP, closes)
     arcs, opens, closes, low, high = (take(x, high > low) for x in (cells.arcs, opens, closes, low, high))
     if not len(low):
         return arcs, low, np.empty(0, bool)
 
-    def range_rate(time: Floats, rows: Ints) -> Floats:
-        first, second = _states(sky, arcs[:, rows], time)
-        relative = second - first
-        return dot(relative[:3], relative[3:])
-
-    every = np.arange(len(low))
-    falls_first, falls_last = range_rate(low, every) < 0, range_rate(high, every) < 0
-    turns = np.flatnonzero(falls_first & ~falls_last)
-    closest, _ = find_root(lambda time, i: range_rate(time, turns[i]), low[turns], high[turns], _HALF_MICROSECOND)
-    opening = np.flatnonzero((low == opens) & ~falls_first)
-    closing = np.flatnonzero((high == closes) & falls_last)
+    at_low, at_high = _range_rate(sky, arcs, low), _range_rate(sky, arcs, high)
+    turns = np.flatnonzero((at_low < 0) & (at_high >= 0))
+    closest, _ = find_root(
+        lambda time, i: _range_rate(sky, arcs[:, turns[i]], time),
+        low[turns],
+        high[turns],
+        _HALF_MICROSECOND,
+        at_ends=(at_low[turns], at_high[turns]),
+    )
+    opening = np.flatnonzero((low == opens) & (at_low >= 0))
+    closing = np.flatnonzero((high == closes) & (at_high < 0))
 
     rows = np.concatenate([turns, opening, closing])
     time = np.concatenate([closest, low[opening], high[closing]])
     return arcs[:, rows], time, np.arange(len(rows)) >= len(turns)
 
 
-def _states(sky: Sky, arcs: Ints, time: Floats, variant: Variant = Variant.BLENDED) -> Floats:
-    """Of both arcs of each pair, (2, 6, n)."""
-    both = sky.table.at(arcs.ravel(), np.tile(time, 2), variant)
-    return np.array(np.split(both, 2, axis=1))
+def _range_rate(sky: Sky, arcs: Ints, time: Floats) -> Floats:
+    """Half the rate of change of the squared distance between each pair of arcs."""
+    first, second = sky.states(arcs, time)
+    relative = second - first
+    has_set = (sky.arcs.epoch[arcs] != NO_EPOCH).any(axis=0)
+    if len(slower := np.flatnonzero(has_set & (norm(relative[3:]) < _SWIFT))):
+        relative[:, slower] = sky.relative_motion(arcs[:, slower], time[slower])
+    return dot(relative[:3], relative[3:])
 
 
-def _interpolation_error(sky: Sky, arcs: Ints, time: Floats, states: Floats) -> Floats:
+def _interpolation_error(first: Flaws, second: Flaws) -> Floats:
     """By how much the interpolant that takes its nodes from one side, whichever differs more, moves the miss."""
-    changes = (_states(sky, arcs, time, variant) - states for variant in (Variant.EARLIER, Variant.LATER))
-    earlier, later = (change[1, :3] - change[0, :3] for change in changes)
+    earlier, later = second.one_sided - first.one_sided
     larger = np.where(norm(earlier) > norm(later), earlier, later)
-    either_coarse = is_coarse(sky.table, arcs.ravel(), np.tile(time, 2)).reshape(2, -1).any(axis=0)
-    return larger / np.where(either_coarse, 1, _ONE_SIDED)
+    return larger / np.where(first.is_coarse | second.is_coarse, 1, _ONE_SIDED)

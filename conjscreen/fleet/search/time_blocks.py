@@ -1,46 +1,81 @@
 """The span of a search, cut into blocks that are short enough for the samples of all the orbits to fit in memory."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from conjscreen.arrays import Floats, Ints
+from conjscreen.fleet.job import Job
 from conjscreen.fleet.roster import Orbiter
-from conjscreen.fleet.search.sieve import STEP, Sky
+from conjscreen.fleet.search.set_paths import SetPaths
+from conjscreen.fleet.search.sky import CELL, NO_EPOCH, Arcs, Paths, Sky
+from conjscreen.fleet.search.table_paths import TablePaths
 from conjscreen.fleet.watches import Watches
+from conjscreen.orbits.elements.orbits import ElementOrbits
+from conjscreen.orbits.elements.sampling import LONGEST_STEP
 from conjscreen.orbits.ephemeris import Segment
-from conjscreen.orbits.interpolation import StateTable
 from conjscreen.orbits.orbit import Orbit
-from conjscreen.orbits.timescales import SECOND
 
-CELL = int(STEP) * SECOND
-_SAMPLES_IN_BLOCK = 400_000
-_FEWEST_CELLS = 120
+_SAMPLES_IN_BLOCK = 4_000_000
+_SAMPLES_TO_A_NODE = 10  # a sample of a table takes so many times the memory of an element set's, with its nodes
+_FEWEST_CELLS = 2 * LONGEST_STEP
+_FEW_TO_MEET = 8  # protected objects
 _STENCIL_STEPS = 7  # the interpolant looks no farther from a time than so many of the longest step
 
 
-class OwnedArc(NamedTuple):
-    """One of an orbit's arcs, and whose it is."""
-
+class _TableArc(NamedTuple):
     segment: Segment
-    owner: int
-    file: int
-    gap: int
-    """For a guess, the first instant of the gap that it lies in. For any other arc, 0."""
     orbit: Orbit
     longest_step: int
 
 
-def arcs_of(objects: Sequence[Orbiter]) -> list[OwnedArc]:
-    arcs = []
-    for tracked, orbit in objects:
-        for segment in orbit.arcs:
-            gap = 0 if segment.stray is None else _gap_holding(orbit, segment)
-            file = tracked.files[segment.edition].key
-            arcs.append(OwnedArc(segment, tracked.key, file, gap, orbit, int(np.diff(segment.instants).max())))
-    return arcs
+@dataclass(frozen=True)
+class Lineup:
+    """The arcs that are searched together."""
+
+    of_tables: Arcs = field(default_factory=Arcs.none)
+    tables: Sequence[_TableArc] = ()
+    of_sets: Arcs = field(default_factory=Arcs.none)
+    rows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """The set of each of those."""
+
+    @classmethod
+    def of(cls, job: Job, objects: Sequence[Orbiter]) -> Self:
+        """Every arc of these objects' tables."""
+        tables, facts, radii = [], [], []
+        for tracked, orbit in objects:
+            own_radii = [job.radius_of(tracked.reported, file.kind) for file in tracked.files]
+            for segment in orbit.arcs:
+                tables.append(_TableArc(segment, orbit, int(np.diff(segment.instants).max())))
+                gap = 0 if segment.stray is None else _gap_holding(orbit, segment)
+                file = tracked.files[segment.edition].key
+                facts.append((segment.start, segment.stop, tracked.key, file, gap, NO_EPOCH))
+                radii.append(own_radii[segment.edition])
+        start, stop, owners, files, gaps, epochs = np.array(facts, np.int64).reshape(-1, 6).T
+        arcs = Arcs(start, stop, owners, owners, files, gaps, epochs, np.array(radii), np.ones(len(tables), bool))
+        return cls(arcs, tables)
+
+    @property
+    def arcs(self) -> Arcs:
+        return Arcs.join([self.of_tables, self.of_sets])
+
+    def take(self, index: Ints) -> "Lineup":
+        """These of its `arcs`."""
+        table, of_set = index[index < len(self.tables)], index[index >= len(self.tables)] - len(self.tables)
+        tables = [self.tables[place] for place in table.tolist()]
+        return Lineup(self.of_tables.take(table), tables, self.of_sets.take(of_set), self.rows[of_set])
+
+    def joined_by(self, new: "Lineup") -> "Lineup":
+        """With more arcs. Its own have been searched against each other, and now meet only the new ones."""
+        of_tables, of_sets = (replace(x, is_new=np.zeros(len(x), bool)) for x in (self.of_tables, self.of_sets))
+        return Lineup(
+            Arcs.join([of_tables, new.of_tables]),
+            [*self.tables, *new.tables],
+            Arcs.join([of_sets, new.of_sets]),
+            np.concatenate([self.rows, new.rows]),
+        )
 
 
 def _gap_holding(orbit: Orbit, guess: Segment) -> int:
@@ -50,44 +85,40 @@ def _gap_holding(orbit: Orbit, guess: Segment) -> int:
 
 @dataclass(frozen=True)
 class TimeBlock:
-    """Some consecutive cells, with the part of each arc that lies in them."""
+    """Some consecutive cells, with the part of each arc that lies in them. It is one task for a worker."""
 
     origin: int
-    """The instant in the middle of its first cell."""
+    """The instant at which its first cell opens."""
     cells: int
+    of_tables: Arcs
     segments: list[Segment]
     sigma: Floats
-    owner: Ints
-    file: Ints
-    gap: Ints
+    of_sets: Arcs
+    rows: Ints
     watches: Watches
     """Those whose windows touch it."""
 
     @classmethod
-    def of(cls, arcs: Sequence[OwnedArc], first_cell: int, cells: int, watches: Watches) -> Self:
-        opens = first_cell * CELL - CELL // 2
-        closes = opens + cells * CELL
-        segments = [_around(arc, opens, closes) for arc in arcs]
-        sigma = np.array([arc.orbit.largest_sigma(closes) for arc in arcs])
-        owner, file, gap = np.array([(arc.owner, arc.file, arc.gap) for arc in arcs], np.int64).T
+    def of(cls, lineup: Lineup, first_cell: int, cells: int, watches: Watches) -> Self:
+        opens, closes = first_cell * CELL, (first_cell + cells) * CELL
+        segments = [_around(arc, opens, closes) for arc in lineup.tables]
+        sigma = np.array([arc.orbit.largest_sigma(closes) for arc in lineup.tables])
         watches = watches.take((watches.window[0] <= closes) & (watches.window[1] >= opens))
-        return cls(first_cell * CELL, cells, segments, sigma, owner, file, gap, watches)
+        return cls(opens, cells, lineup.of_tables, segments, sigma, lineup.of_sets, lineup.rows, watches)
 
-    def sky(self) -> Sky:
-        times = [(segment.instants - self.origin) / SECOND for segment in self.segments]
-        table = StateTable(times, [segment.states for segment in self.segments])
-        ends = np.array([(segment.start, segment.stop) for segment in self.segments], np.int64)
-        start, stop = (ends.T - self.origin) / SECOND
-        # Leeway grows away from one instant, so it is greatest at an end.
-        ends_here = ends.clip(self.origin - CELL, self.origin + self.cells * CELL)
-        leeway = np.zeros(len(ends))
-        for i, segment in enumerate(self.segments):
-            if not segment.is_tabulated:
-                leeway[i] = segment.leeway(ends_here[i]).max()
-        return Sky(self.cells, table, start, stop, self.sigma, leeway, self.owner)
+    def sky(self, orbits: ElementOrbits | None) -> Sky:
+        kinds: list[Paths] = []
+        if self.segments:
+            kinds.append(TablePaths(self.of_tables, self.segments, self.sigma, self.origin, self.cells))
+        if len(self.rows):
+            assert orbits
+            owners = np.concatenate([self.of_tables.owner, self.of_sets.owner])
+            has_few_to_meet = len(np.unique(owners[owners < 0])) <= _FEW_TO_MEET
+            kinds.append(SetPaths(self.of_sets, self.rows, orbits, self.origin, self.cells, has_few_to_meet))
+        return Sky(self.origin, self.cells, kinds)
 
 
-def _around(arc: OwnedArc, start: int, stop: int) -> Segment:
+def _around(arc: _TableArc, start: int, stop: int) -> Segment:
     """With all the nodes that the interpolant uses from `start` to `stop`, so that it is the same in every block."""
     segment, margin = arc.segment, _STENCIL_STEPS * arc.longest_step
     wanted = max(start, segment.start) - margin, min(stop, segment.stop) + margin
@@ -96,18 +127,26 @@ def _around(arc: OwnedArc, start: int, stop: int) -> Segment:
     return replace(alone, bridge=segment.bridge, stray=segment.stray)
 
 
-def time_blocks_of(arcs: Sequence[OwnedArc], watches: Watches) -> Iterator[TimeBlock]:
-    """Those in which a protected object has company."""
-    ends = np.array([(arc.segment.start, arc.segment.stop) for arc in arcs], np.int64).reshape(-1, 2).T
-    first, last = (ends + CELL // 2) // CELL
-    owner = np.array([arc.owner for arc in arcs], np.int64)
-    most_cells = max(_SAMPLES_IN_BLOCK // max(len(np.unique(owner)), 1), _FEWEST_CELLS)
+def time_blocks_of(lineup: Lineup, watches: Watches) -> Iterator[TimeBlock]:
+    """Those in which a protected object has company that it has not met."""
+    arcs = lineup.arcs
+    first, last = arcs.start // CELL, arcs.stop // CELL
+    weight = np.where(arcs.epoch == NO_EPOCH, _SAMPLES_TO_A_NODE, 1)
 
     cell = int(first.min(initial=0))
-    while (protected_ahead := (owner < 0) & (last >= cell)).any():
+    while (protected_ahead := arcs.is_protected & (last >= cell)).any():
         cell = max(cell, int(first[protected_ahead].min()))
-        cells = min(most_cells, int(last[protected_ahead].max()) - cell + 1)
+        cells = int(last[protected_ahead].max()) - cell + 1
+        cells = min(cells, _most_cells(first[last >= cell] - cell, weight[last >= cell]))
         inside = np.flatnonzero((first < cell + cells) & (last >= cell))
-        if len(np.unique(owner[inside])) > 1:
-            yield TimeBlock.of([arcs[i] for i in inside.tolist()], cell, cells, watches)
+        if arcs.is_new[inside].any() and (arcs.body[inside] != arcs.body[inside[0]]).any():
+            yield TimeBlock.of(lineup.take(inside), cell, cells, watches)
         cell += cells
+
+
+def _most_cells(first: Ints, weight: Ints) -> int:
+    """How many cells a block may have, given the cell in which each arc that is still to come starts."""
+    cells = _FEWEST_CELLS
+    while 2 * cells * weight[first < 2 * cells].sum() <= _SAMPLES_IN_BLOCK:
+        cells *= 2
+    return cells

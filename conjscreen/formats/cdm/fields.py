@@ -120,6 +120,7 @@ CONTENT = [
     Field("stop", ("COMMENT_EVENT_STOP",), "time"),
     Field("ephemeris_name", ("EPHEMERIS_NAME",), "text", True),
     Field("covariance_assumed", ("COMMENT_COVARIANCE_ASSUMED",), "text", True),
+    Field("set_epoch", ("COMMENT_CONJSCREEN_SET_EPOCH",), "time", True, "reject"),
     _on_demand("last_observation", "TIME_LASTOB_END", "time"),
     _on_demand("od_span_s", "ACTUAL_OD_SPAN", unit="d"),
     _on_demand("residuals_accepted_percent", "RESIDUALS_ACCEPTED"),

@@ -94,6 +94,7 @@ def _encounter(row: Mapping[str, Any], relative: np.ndarray, pc: float, method: 
 
 def _object(row: Mapping[str, Any], number: int, role: str) -> list[str]:
     identifier, kind = _identifier(row[f"{role}_id"]), key_name(row[f"{role}_type"] or "")
+    set_epoch = row[f"{role}_set_epoch"]
     is_assumed = row[f"{role}_covariance_assumed"] is not None
     largest_variance = max(row[f"{role}_{term}"] for term in ("cr_r", "ct_t", "cn_n"))
     is_calculated = 0 < largest_variance < _PLACEHOLDER and not is_assumed
@@ -109,6 +110,7 @@ def _object(row: Mapping[str, Any], number: int, role: str) -> list[str]:
         _line("MANEUVERABLE", "N/A"),
         _line("REF_FRAME", row[f"{role}_frame"]),
         *_comment("Operator Hard Body Radius", row[f"{role}_operator_radius_m"], "m"),
+        *([] if np.isnat(set_epoch) else [_line("COMMENT CONJSCREEN_SET_EPOCH", set_epoch)]),
         *([_line("COMMENT Covariance Assumed", "YES")] if is_assumed else []),
         *(_line(field.keys[0], row[f"{role}_{field.column}"] / 1e3, field.unit) for field in STATE),
         *(_line(field.keys[0], row[f"{role}_{field.column}"], field.unit) for field in COVARIANCE),

@@ -5,7 +5,7 @@ import re
 
 from conjscreen.errors import InputError
 from conjscreen.formats.elements.records import SGP4_XP_REFUSED, BadSet, Record, check_elements, check_ephemeris_type
-from conjscreen.formats.elements.tle import catalogue_number
+from conjscreen.formats.elements.tle import as_digits
 from conjscreen.formats.ephemeris.keys import check_keys
 from conjscreen.formats.ephemeris.timed_rows import Metadata
 from conjscreen.formats.files.dates import parse_time
@@ -71,10 +71,7 @@ def bad_set(error: str, keys: Metadata) -> BadSet:
 
 def _identifier(keys: Metadata) -> str | None:
     """The catalogue number; or for want of one, the OBJECT_ID."""
-    stated = catalogue_key(keys.value("NORAD_CAT_ID", ""))
-    if re.fullmatch(r"[A-HJ-NP-Z]\d{4}", stated):
-        return catalogue_number(stated)
-    return stated or keys.value("OBJECT_ID", "") or None
+    return as_digits(catalogue_key(keys.value("NORAD_CAT_ID", ""))) or keys.value("OBJECT_ID", "") or None
 
 
 def _check_theory(keys: Metadata) -> None:

@@ -1,4 +1,4 @@
-"""The four forms of an OMM: KVN, XML, JSON and CSV. Each is cut into sets first, so that a fault costs one set alone."""
+"""The four forms of an OMM: KVN, XML, JSON and CSV. Each is cut into sets first, so a fault costs one set."""
 
 import re
 from collections.abc import Iterable, Iterator

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from conjscreen.arrays import Ints
 from conjscreen.errors import InputError, one_input
 from conjscreen.formats.elements import omm_forms, tle
 from conjscreen.formats.elements.records import BadSet, Record
+from conjscreen.formats.ephemeris.reading import heads_of, starts_an_ephemeris
 from conjscreen.formats.files import limits
 from conjscreen.formats.files.identity import designator_key
 from conjscreen.formats.files.object_types import stated_type, type_by_name
@@ -28,6 +30,7 @@ FORMATS: list[tuple[re.Pattern[str], Reader]] = [
 ]
 """How each format starts, and its reader. The first whose start is found reads the file."""
 
+_ANOTHER_FORMAT = re.compile(r"\n1 .{67}\n2 |<(?:\w+:)?o[ec]m[\s>]")
 _SEGMENT_NAME = re.compile(r"\s*\[Segment \d+\]", re.IGNORECASE)
 _SUPPLEMENTAL = "C"  # the classification of the sets that CelesTrak fits to operators' ephemerides
 
@@ -40,19 +43,26 @@ class SetsRead(NamedTuple):
     """Each with its source."""
 
 
-def reader_for(head: str) -> Reader | None:
-    """For the file that starts with this text, if it holds element sets."""
-    return next((read for start, read in FORMATS if start.search(head)), None)
+def reader_for(data: bytes) -> Reader | None:
+    """For a file with this content, if it holds element sets and no ephemeris."""
+    for head in heads_of(data):
+        if starts_an_ephemeris(head):
+            break
+        for start, read in FORMATS:
+            if start.search(head):
+                return read
+    return None
 
 
 def read_sets(source: str, data: bytes, read: Reader) -> SetsRead:
     """In a file of several, a set's source has #n for its place."""
-    found: list[Record | BadSet] = []
     with one_input():
-        for each in read("".join(decode([data]))):
-            found.append(each)
-            if len(found) > limits.ELEMENT_SETS:
-                raise InputError(f"over the limit of {limits.ELEMENT_SETS:,} element sets in one file")
+        text = "".join(decode([data]))
+        found = list(islice(read(text), limits.ELEMENT_SETS + 1))
+    if len(found) > limits.ELEMENT_SETS:
+        raise InputError(f"over the limit of {limits.ELEMENT_SETS:,} element sets in one file")
+    if read is not tle.read_tle and _ANOTHER_FORMAT.search(text):
+        found.append(BadSet("part of this file is in another format, and was not read; give each format a file"))
     if not found:
         raise InputError("the file holds no element set; fetch it again")
     sources = [f"{source}#{place}" for place in range(1, len(found) + 1)] if len(found) > 1 else [source]

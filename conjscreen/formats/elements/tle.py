@@ -10,13 +10,14 @@ from conjscreen.errors import InputError
 from conjscreen.formats.elements.records import BadSet, Record, check_elements, check_ephemeris_type
 from conjscreen.formats.files.text import quoted
 
-START = re.compile(r"^[ \t\"]*1\s+[0-9A-Z]{1,5}[A-Z]?\s.*\d{3}\.\d{8}.*\n\s*\"?2\s", re.MULTILINE)
+START = re.compile(r'^[ \t"]*1\s+[0-9A-Z]{1,6}\s.{40,}\n[\s"]*2\s|^1 [ \w]{6} .{11}[ \d]{3}\.\d{8} ', re.MULTILINE)
 
 _LENGTH = 69
 _LONGEST_NAME = 48  # the format has 24 columns, and CelesTrak's supplemental names run over
 _ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # for the ten thousands from 100,000, without I and O
 _FIRST_YEAR = 57
 _CHECKSUM_VALUES = bytes(int(chr(x)) if chr(x) in "0123456789" else chr(x) == "-" for x in range(256))
+_CUT_LINE = re.compile(r"[12]($| +[A-Z]?\d+[A-Z]?($| ))")
 _PADDING = ' \t",;'  # a spreadsheet quotes a line, and pads it with empty cells
 
 
@@ -95,7 +96,9 @@ def _lines_of(text: str) -> Iterator[_Line]:
         line = line.strip(_PADDING)
         if not line or line[0] == "#":
             continue
-        if line[:2] in ("1 ", "2 ") and line[2:7].strip()[1:2].isdigit() or len(line) == _LENGTH and line[0] in "12":
+        if (line[:2] in ("1 ", "2 ") and line[2:7].strip()[1:2].isdigit()) or (
+            len(line) == _LENGTH and line[0] in "12"
+        ):
             yield _Line(number, line, line[0])
         else:
             yield _Line(number, line, "name" if len(line) <= _LONGEST_NAME else "damaged")
@@ -114,10 +117,15 @@ def _incomplete(name: str | None, first: _Line, second: _Line) -> BadSet:
 
 def _claimed_number(line: _Line) -> str | None:
     stated = line.text[2:7]
-    return catalogue_number(stated) if line.kind in _FIELDS and re.fullmatch(_NUMBER.pattern, stated) else None
+    return _catalogue_number(stated) if line.kind in _FIELDS and re.fullmatch(_NUMBER.pattern, stated) else None
 
 
-def catalogue_number(stated: str) -> str:
+def as_digits(identifier: str) -> str:
+    """A catalogue number in Alpha-5 as its digits. Any other identifier stays as it is."""
+    return _catalogue_number(identifier) if re.fullmatch(f"[{_ALPHA_5}][0-9]{{4}}", identifier) else identifier
+
+
+def _catalogue_number(stated: str) -> str:
     """In digits, from the five columns of a set. From 100,000 the first is a letter (Alpha-5)."""
     if stated[0] in _ALPHA_5:
         return str(_ALPHA_5.index(stated[0]) + 10) + stated[1:].replace(" ", "0")
@@ -133,8 +141,8 @@ def _record(name: str | None, first: _Line, second: _Line) -> Record | BadSet:
 
         line = second
         again, inclination, node, eccentricity, perigee, anomaly, mean_motion = _fields_of(second)
-        identifier = catalogue_number(number)
-        if again != number and catalogue_number(again) != identifier:
+        identifier = _catalogue_number(number)
+        if again != number and _catalogue_number(again) != identifier:
             raise InputError(f"this line is of object {again.strip()}, and the one above it of {number.strip()}")
         texts = mean_motion, f".{eccentricity}", inclination, node, perigee, anomaly, _exponential(drag)
         elements = tuple([float(text.replace(" ", "0")) for text in texts])

@@ -30,6 +30,7 @@ Item = TypeVar("Item")
 
 _MESSAGE_START = re.compile(rb"^[ \t]*CCSDS_O[EC]M_VERS", re.IGNORECASE | re.MULTILINE)
 _XML_ROOT = r"<([\w.-]+:)?{}[\s>]"
+_NDM_OF_NO_SETS = _XML_ROOT.format("ndm") + r"(?![\s\S]*<([\w.-]+:)?omm[\s>])"
 _HEADS = 1 << 13, 1 << 18  # the bytes in which a format's start is looked for: a few at first, then below a long title
 
 
@@ -57,7 +58,7 @@ def _by_lines(read: Callable[[Lines, str, EarthOrientation | None], list[Block]]
 
 
 FORMATS: list[tuple[re.Pattern[str], Reader]] = [
-    (re.compile(_XML_ROOT.format("(oem|ocm|ndm)"), re.IGNORECASE), _read_xml),
+    (re.compile(_XML_ROOT.format("(oem|ocm)") + "|" + _NDM_OF_NO_SETS, re.IGNORECASE), _read_xml),
     (re.compile(r"CCSDS_(OEM|OCM)_VERS", re.IGNORECASE), _read_kvn),
     (stk.START, _by_lines(stk.read_stk)),
     (itc.START, _by_lines(itc.read_itc)),
@@ -108,9 +109,17 @@ def _by_name_if_at_once(blocks: list[Block]) -> list[list[Block]]:
     return [blocks]
 
 
+def heads_of(data: bytes) -> Iterator[str]:
+    """The text in which a format's start is looked for: a little, and then more."""
+    return ("".join(decode([data[:length]])) for length in _HEADS)
+
+
+def starts_an_ephemeris(head: str) -> bool:
+    return any(start.search(head) for start, _ in FORMATS)
+
+
 def _blocks(source: str, data: bytes, orientation: EarthOrientation | None) -> list[Block]:
-    for length in _HEADS:
-        head = "".join(decode([data[:length]]))
+    for head in heads_of(data):
         for start, read in FORMATS:
             if start.search(head):
                 with one_input():

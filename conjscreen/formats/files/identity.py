@@ -44,3 +44,10 @@ def name_key(name: str | None) -> str:
 def object_key(identifier: str | None, name: str | None) -> str:
     """What tells one object from another: its identifier, or else its name. Empty if neither does."""
     return identifier_key(identifier) or name_key(name)
+
+
+def with_number(name: str | None, identifier: str | None) -> str:
+    """An object of the catalogue, where thousands share a name or have none. Empty if it has neither."""
+    if name and identifier and name_key(name):
+        return f"{name} ({identifier})"
+    return identifier or name or ""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 _STRING = r'"(?:[^"\\\n]|\\.)*+"'
 _FLAT_RECORD = re.compile(rf'\{{(?:[^{{}}\[\]"]++|{_STRING}|\[(?:[^{{}}\[\]"]++|{_STRING})*+\])*+\}}')
 _BETWEEN_RECORDS = re.compile(r"[\s,\[\]]*")
-_PAIR = re.compile(rf'"(\w+)"\s*:\s*(?:"([^"\\]*)"|([\w.+-]+)(?=\s*[,}}]))')
+_PAIR = re.compile(r'"(\w+)"\s*:\s*(?:"([^"\\]*)"|([\w.+-]+)(?=\s*[,}]))')
 _DECODER = json.JSONDecoder(object_pairs_hook=list, parse_float=str, parse_int=str, parse_constant=str, strict=False)
 
 

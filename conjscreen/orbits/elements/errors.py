@@ -83,7 +83,10 @@ def error_classes(sets: ElementSets, is_inert: Bools) -> Ints:
 
 
 def modelled_sigmas(classes: Ints, age_days: Floats) -> Floats:
-    """In metres and RTN, (3, n). An epoch that is still ahead counts as so old. Past the table, errors grow as the age."""
+    """In metres and RTN, (3, n). A set is as far off before its epoch as after it.
+
+    Past the end of the table, its errors grow in proportion to its age.
+    """
     age = np.abs(age_days)
     knot = np.minimum(_KNOTS.searchsorted(age, "right"), len(_KNOTS) - 1)
     share = np.minimum((age - _KNOTS[knot - 1]) / (_KNOTS[knot] - _KNOTS[knot - 1]), 1)

@@ -18,7 +18,8 @@ from conjscreen.orbits.timescales import SECOND
 LONGEST_STEP = 64
 """In intervals between the times that are asked for. It is a power of two, so that it can be halved to one."""
 
-# The bound on a step's error has three terms. Against SGP4 at every minute of a whole catalogue, it held with room.
+# The three terms of the bound on a step's error.
+# Against SGP4 at every minute of a whole catalogue, the error reached 0.7 of it.
 _LEAST_ERROR = 400.0  # metres
 _TIMES_CIRCLE_ERROR = 2.0
 _TIMES_MISFIT = 3.0
@@ -63,8 +64,8 @@ def _sampled(
 ) -> tuple[Floats, Floats]:
     length, seconds = LONGEST_STEP, (instants[1] - instants[0]) / SECOND
     ends = np.arange(0, len(instants), length)
-    at_ends = propagator.on_grid_in_teme(rows, instants[ends]).reshape(6, -1)
-    at_ends = _with_derivatives(turned(take(axes, np.tile(ends, len(rows))), at_ends)).reshape(12, len(rows), -1)
+    in_teme = propagator.on_grid_in_teme(rows, instants[ends]).reshape(6, -1)
+    at_ends = _with_derivatives(turned(take(axes, np.tile(ends, len(rows))), in_teme)).reshape(12, len(rows), -1)
     place, number = np.indices((len(rows), len(ends) - 1)).reshape(2, -1)
     steps = _Steps(place, number, at_ends[:, :, :-1].reshape(12, -1), at_ends[:, :, 1:].reshape(12, -1))
 

@@ -7,7 +7,15 @@ import numpy as np
 from conjscreen.arrays import Bools, Floats, Ints, Stacked
 from conjscreen.orbits.constants import EQUATORIAL_RADIUS, MU
 
-ELEMENTS = ("MEAN_MOTION", "ECCENTRICITY", "INCLINATION", "RA_OF_ASC_NODE", "ARG_OF_PERICENTER", "MEAN_ANOMALY", "BSTAR")
+ELEMENTS = (
+    "MEAN_MOTION",
+    "ECCENTRICITY",
+    "INCLINATION",
+    "RA_OF_ASC_NODE",
+    "ARG_OF_PERICENTER",
+    "MEAN_ANOMALY",
+    "BSTAR",
+)
 """All that SGP4 takes besides the epoch, under the keys of an OMM and in its units: turns a day, and degrees."""
 
 UNDATED = 0

@@ -21,7 +21,7 @@ _SETTLED_SHARE = 0.01
 _COARSE_LOOKS = 64
 _FARTHEST = 1.25  # times the apogee at the epoch: drag only lowers an orbit, and the Moon raises it slowly
 
-# Over a week of a whole catalogue, paths stayed within 13 km of their mean apsides, but for eccentric ones in deep space.
+# Over a week of a whole catalogue, paths kept within 13 km of their mean apsides, but eccentric ones in deep space.
 _BAND_MARGIN = 25e3
 _DEEP_SPACE_AXIS = 12_250e3  # a period of 225 minutes, from which SGP4 adds the Sun and the Moon
 _ROUND_ENOUGH = 0.005
@@ -65,7 +65,7 @@ def _sound_part(propagator: Propagator, row: int, start: int, stop: int) -> tupl
 
 
 def _sound_until(propagator: Propagator, row: int, near: int, far: int) -> int:
-    """The last instant from `near` toward `far` that no fault parts from the epoch. `near` is the nearer to the epoch."""
+    """How far it is sound, going away from its epoch: from `near`, as far as `far` at most."""
     epoch, rows = int(propagator.sets.epoch[row]), np.array([row])
     apogee = float(propagator.sets.take(rows).apogee_radius[0])
 
@@ -85,11 +85,15 @@ def _sound_until(propagator: Propagator, row: int, near: int, far: int) -> int:
 
     # An eccentric orbit is under the ground for minutes only, so look at each minute from there, a day at a time.
     step = _MINUTE if far > near else -_MINUTE
-    for opens in range(int(coarse[max(is_suspect.argmax() - 1, 0)]), far, 1440 * step):
+    for opens in range(int(coarse[_before_first(is_suspect)]), far, 1440 * step):
         minutes = (opens + step * np.arange(1441)).clip(min(near, far), max(near, far))
         if (is_faulty := _is_faulty(states_at(minutes), apogee)).any():
-            return int(minutes[max(is_faulty.argmax() - 1, 0)])
+            return int(minutes[_before_first(is_faulty)])
     return far
+
+
+def _before_first(marks: Bools) -> int:
+    return max(int(marks.argmax()) - 1, 0)
 
 
 def _is_faulty(states: Floats, apogee: float) -> Bools:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conjscreen.arrays import Floats, cross, dot, norm, unit
+from conjscreen.arrays import Bools, Floats, cross, dot, norm, unit
 from conjscreen.orbits.constants import EQUATORIAL_RADIUS, MU
 from conjscreen.orbits.ephemeris import Ephemeris, Segment, outside
 from conjscreen.orbits.spans import EARLIEST, LATEST
@@ -207,9 +207,14 @@ def farthest_apart(first: Ephemeris, second: Ephemeris) -> float:
 
 def differ_by(first: Ephemeris, second: Ephemeris, limit: Difference) -> bool:
     """Whether at every time compared they are beyond some part of the limit."""
-    one, other = _at_shared_times(first, second)
+    differs = states_differ_by(*_at_shared_times(first, second), limit)
+    return bool(differs.size and differs.all())
+
+
+def states_differ_by(one: Floats, other: Floats, limit: Difference) -> Bools:
+    """Whether two states of one time are beyond some part of the limit."""
     poles = [unit(cross(states[:3], states[3:])) for states in (one, other)]
     far = norm(one[:3] - other[:3]) > limit.distance
     higher = np.abs(_semi_major_axis(one) - _semi_major_axis(other)) > limit.height
     tilted = norm(poles[0] - poles[1]) > limit.tilt
-    return bool(far.size and (far | higher | tilted).all())
+    return far | higher | tilted

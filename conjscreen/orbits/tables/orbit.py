@@ -92,11 +92,9 @@ class TableOrbit(Orbit):
         trajectory = Trajectory(self.ephemeris, self.ephemeris.start, self.placeholder, assumed=None)
         found = Uncertainty.unknown(len(instants))
         if self.assumed is not None:
-            found.covariance[:3, :3] = identity(3) * np.square(self.assumed)[:, None]
-            found.assumed[:] = True
+            found = Uncertainty.of_sigmas(np.outer(self.assumed, np.ones(len(instants))))
         elif trajectory.has_placeholder:
-            found.covariance[:3, :3] = identity(3) * self.placeholder
-        found.alternates[:] = found.covariance[:3, :3]
+            found.covariance[:3, :3] = found.alternates[:] = identity(3) * self.placeholder
 
         known, run, at = _in_covariance_runs(trajectory, tabulated)
         if known.any():

@@ -9,8 +9,8 @@ from matplotlib.figure import SubFigure
 
 from conjscreen.arrays import Floats
 from conjscreen.formats.arrow import Table, select
-from conjscreen.messages.curves import MessageCurves
-from conjscreen.messages.sensitivity import Closer
+from conjscreen.messages.analysis.curves import MessageCurves
+from conjscreen.messages.analysis.sensitivity import Closer
 from conjscreen.metrics.pc import pc_2d
 from conjscreen.metrics.plane import EncounterPlane
 from conjscreen.reports.figures.canvas import (

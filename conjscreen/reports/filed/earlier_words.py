@@ -23,6 +23,7 @@ from conjscreen.orbits.timescales import from_utc
 from conjscreen.reports.reading import MESSAGE_KINDS, OpenReport
 from conjscreen.reports.wording import row_of
 from conjscreen.rules.objects import Object
+from conjscreen.rules.providers import as_reported
 from conjscreen.rules.setup import Setup
 
 _COLUMNS = ["source", "message_id", "creation_date", "tca", "start", "stop"]
@@ -55,7 +56,8 @@ def earlier_words(
     words = words.take(is_own & history.standing.is_coming[words.event])
     peak, yellow = history.grouping.highest(keys.pc)[words.event], setup.settings.yellow
     has_cleared = (keys.pc[words.message] < yellow) & (peak >= yellow)
-    return _as_words(history.table(words.message, _COLUMNS) | {"has_cleared": has_cleared}, names, states)
+    besides = {"has_cleared": has_cleared, "is_of_sets": keys.is_of_sets[words.message]}
+    return _as_words(history.table(words.message, _COLUMNS) | besides, names, states)
 
 
 def _own_messages(folder: str, chunk_size: int) -> Table:
@@ -66,7 +68,11 @@ def _own_messages(folder: str, chunk_size: int) -> Table:
     tables = message_tables(find_files(paths), chunk_size, whole=False)
     wanted = [*_COLUMNS, "status", "digest", "originator", *(f"{x}_{field.column}" for x in OBJECTS for field in STATE)]
     own = (select(table, (table["originator"] == ORIGINATOR) & (table["status"] == "ok")) for table in tables)
-    return concatenate([{name: table[name] for name in wanted} | {"pc": table["pc_provider"]} for table in own])
+    return concatenate([{name: table[name] for name in wanted} | _as_in_a_report(table) for table in own])
+
+
+def _as_in_a_report(messages: Table) -> Table:
+    return {"pc": messages["pc_provider"], "ephemeris_of": as_reported(messages)["ephemeris_of"]}
 
 
 def _as_words(rows: Table, names: Names, states: dict[str, Floats]) -> list[EarlierWord]:
@@ -79,9 +85,8 @@ def _as_words(rows: Table, names: Names, states: dict[str, Floats]) -> list[Earl
         identities = names.links.identities_of(first), names.links.identities_of(second)
         message_id = row["message_id"] or ""
         stated = row["source"], message_id, row["creation_date"]
+        traits = bool(row["has_cleared"]), bool(row["is_of_sets"])
         words.append(
-            EarlierWord(
-                (first, second), identities, *stated, tca, start, stop, bool(row["has_cleared"]), states.get(message_id)
-            )
+            EarlierWord((first, second), identities, *stated, tca, start, stop, *traits, states.get(message_id))
         )
     return words

@@ -9,7 +9,7 @@ from conjscreen.history.columns import EVENT_COLUMNS
 from conjscreen.history.events import History
 from conjscreen.history.unscreened import Unscreened, last_filed
 from conjscreen.reports.attention import standing_columns
-from conjscreen.reports.latest import outdated_and_red_totals
+from conjscreen.reports.latest import special_counts
 from conjscreen.reports.tally import Outlook, Tally
 from conjscreen.reports.wording import listed, moment
 from conjscreen.rules.declarations import kinds_of, number
@@ -42,9 +42,7 @@ def add_outlook(tally: Tally, history: History) -> Table:
     past, satellites = len(events) - len(coming), history.satellites()
     if settings.ours and events.is_counted.any() and not satellites:
         tally.warnings.append(f"--ours: no coming event is of {' or '.join(settings.ours)}")
-    tally.outlook = Outlook(
-        now, len(coming), past, satellites, history.grouping.unplaced, *outdated_and_red_totals(events)
-    )
+    tally.outlook = Outlook(now, len(coming), past, satellites, history.grouping.unplaced, *special_counts(events))
     return rows
 
 

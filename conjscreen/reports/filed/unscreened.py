@@ -21,7 +21,8 @@ def to_file(
     An earlier entry stays while it is still to come, unless this screening has looked at its object or its file again.
     """
     objects = [*screening.protected, *screening.others, *screening.idle]
-    present, inputs = by_identity(objects), set(map(os.path.abspath, paths))
+    earlier, inputs = list(earlier), set(map(os.path.abspath, paths))
+    present = _identities_in(screening, objects) if earlier else set()
 
     def stays(entry: Unscreened) -> bool:
         is_gone = entry.path is not None and not os.path.exists(entry.path)
@@ -35,9 +36,15 @@ def to_file(
     return {"unscreened": [list(entry) for entry in entries], "until": _microseconds(until) if until else NO_END}
 
 
+def _identities_in(screening: Screening, objects: Sequence[Tracked]) -> set[str]:
+    records = screening.sets.records.tolist() if screening.sets else []
+    return set(by_identity(objects)).union(*(record.identities for record in records))
+
+
 def _rejected_files(screening: Screening, objects: Sequence[Tracked]) -> list[Unscreened]:
     """Less the studies, and those that a sound file of their object has outdated: these could have changed nothing."""
-    made = {identity: each.newest.made for each in objects for identity in each.identities}
+    with_ephemeris = (each for each in objects if not each.is_element_set)
+    made = {identity: each.newest.made for each in with_ephemeris for identity in each.identities}
     entries = []
     for file in screening.rejected:
         claim, identities = file.claim, sorted(file.object.identities)

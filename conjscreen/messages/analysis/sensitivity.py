@@ -47,7 +47,7 @@ def _by_radius(message: Table, radius: float, context: Context) -> Table:
 
 
 def _by_rotation(report: Table) -> Table:
-    if np.isnan(report["sigma_minor_m"][0]):
+    if np.isnan(report["pc_2d"][0]):
         return {}
     planes = plane_of(report).take(np.zeros(len(_DEGREES), int)).turned(np.radians(_DEGREES))
     return {"degrees": _DEGREES, "pc_2d": pc_2d(planes), "p_value": p_value(planes)}

@@ -1,0 +1,135 @@
+"""The search of every pair in which an object is on its element set."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Floats, dot, norm
+from conjscreen.fleet.catalogue.catalogue import Catalogue
+from conjscreen.fleet.files import CHANGED, Rejected, Task, Wanted, read_tasks
+from conjscreen.fleet.job import Job, Workers, batched
+from conjscreen.fleet.roster import Orbiter, Tracked, orbit_from, watches_with_sets
+from conjscreen.fleet.search.approaches import Approaches, Searcher, approaches_among, approaches_in
+from conjscreen.fleet.search.reach import Extent
+from conjscreen.fleet.search.shelves import ApproachShelves
+from conjscreen.fleet.search.sweep import batch_size
+from conjscreen.fleet.search.time_blocks import Lineup, TimeBlock, time_blocks_of
+from conjscreen.fleet.watches import Watches
+from conjscreen.orbits.ephemeris import Segment
+from conjscreen.orbits.spans import LATEST, union
+from conjscreen.orbits.timescales import SECOND
+
+_HOUR = 3600 * SECOND
+
+
+class SetSearch(NamedTuple):
+    objects: list[Tracked]
+    """The objects whose sets were searched: the protected ones, and the others that share some height with one."""
+    approaches: ApproachShelves
+    rejected: list[Rejected]
+
+
+def search_sets(
+    job: Job, workers: Workers, catalogue: Catalogue, protected: Sequence[Orbiter], with_ephemeris: Sequence[Tracked]
+) -> SetSearch:
+    """`protected` are the protected objects that have ephemerides, and `with_ephemeris` all the objects that do."""
+    of_sets = Lineup(of_sets=catalogue.arcs, rows=catalogue.serving[0])
+    of_tables = _without_needless_guesses(Lineup.of(job, protected), catalogue)
+    is_wanted = _shares_height(job, catalogue, of_tables, of_sets) | _is_watched(job, catalogue)[of_sets.rows]
+    of_sets = of_sets.take(np.flatnonzero(is_wanted))
+    objects = catalogue.tracked(of_sets.of_sets.owner)
+
+    watches = watches_with_sets(job.watchlist, with_ephemeris, objects)
+    lowest_key = min((each.key for each in [*objects, *with_ephemeris]), default=0)
+    approaches, searcher = ApproachShelves(lowest_key, len(workers.inputs)), Searcher(job.reach, catalogue.orbits)
+    start, stop = catalogue.span
+
+    def blocks() -> Iterator[TimeBlock]:
+        for block in time_blocks_of(of_tables.joined_by(of_sets), watches):
+            workers.progress(max(block.origin - start, 0) // _HOUR, -((start - stop) // _HOUR), "hours")
+            yield block
+
+    for found in workers.run(approaches_in, searcher, blocks()):
+        approaches.add(found)
+
+    # The protected sets have yet to meet the other objects' ephemerides, which were not held.
+    protected_sets = of_sets.take(np.flatnonzero(of_sets.of_sets.is_protected))
+    others = [each for each in with_ephemeris if not each.is_protected and len(protected_sets.rows)]
+    batches = (_batch_of(workers, some) for some in batched(others, batch_size(len(protected_sets.rows))))
+    rejected = []
+    for found, failed in workers.run(_search_batch, (job, searcher, protected_sets, watches), batches):
+        approaches.add(found)
+        rejected += failed
+    return SetSearch(objects, approaches, rejected)
+
+
+def _without_needless_guesses(tables: Lineup, catalogue: Catalogue) -> Lineup:
+    """In a gap of an object's ephemeris, its own set serves instead of a guess."""
+    (rows, _), arcs = catalogue.serving, tables.of_tables
+    serving = set(catalogue.chosen.owner[rows].tolist())
+    has_set = np.isin(arcs.owner, [table.key for owner, table in catalogue.tables.items() if owner in serving])
+    return tables.take(np.flatnonzero(~(has_set & (arcs.gap != 0))))
+
+
+def _is_watched(job: Job, catalogue: Catalogue) -> Bools:
+    """By row: whether an earlier screening of element sets has an event of that object."""
+    watched = job.watchlist.identities_with_sets
+    rows = range(len(catalogue.chosen.owner))
+    if not watched:
+        return np.zeros(len(rows), bool)
+    return np.array([not watched.isdisjoint(catalogue.record_of(row).identities) for row in rows], bool)
+
+
+def _shares_height(job: Job, catalogue: Catalogue, tables: Lineup, sets: Lineup) -> Bools:
+    """Whether each set's arc is protected, or comes within reach of the heights of one that is."""
+    least, largest = catalogue.orbits.sigma_bounds(sets.rows, *catalogue.span)
+    table_sigmas = np.array([arc.orbit.largest_sigma(LATEST) for arc in tables.tables])
+    of_tables = Extent(tables.of_tables.radius, table_sigmas, np.zeros(len(table_sigmas)))
+    shares = job.reach.shares(Extent.join([of_tables, Extent(sets.of_sets.radius, largest, least)]), among_tables=False)
+
+    table_bands = np.array([_band_of(arc.segment) for arc in tables.tables]).reshape(-1, 2).T
+    bands = np.concatenate([table_bands, catalogue.survey.band[:, sets.rows]], axis=1) + np.array([-shares, shares])
+    is_protected = np.concatenate([tables.of_tables.is_protected, sets.of_sets.is_protected])
+    if not is_protected.any():
+        return np.zeros(len(sets.rows), bool)
+    lowest, highest = union(bands[:, is_protected])
+    low, high = bands[:, len(table_sigmas) :]
+    last_below = lowest.searchsorted(high, "right") - 1
+    return (last_below >= 0) & (highest[last_below] >= low)
+
+
+def _band_of(arc: Segment) -> tuple[float, float]:
+    """The least and the greatest distance from the Earth's centre. Between two nodes it changes by its rate at most."""
+    radius = norm(arc.states[:3])
+    rate: Floats = dot(arc.states[:3], arc.states[3:]) / radius
+    margin = np.abs(rate).max() * np.diff(arc.instants).max() / SECOND
+    margin += arc.leeway(np.array([arc.start, arc.stop])).max()
+    return radius.min() - margin, radius.max() + margin
+
+
+class _Batch(NamedTuple):
+    """Some of the other objects, whose files one worker reads again."""
+
+    objects: Sequence[Tracked]
+    tasks: list[Task]
+    wanted: Wanted
+
+
+def _batch_of(workers: Workers, objects: Sequence[Tracked]) -> _Batch:
+    wanted = Wanted(file.key for each in objects for file in each.files)
+    return _Batch(objects, list(workers.reading(wanted.places, wanted)), wanted)
+
+
+def _search_batch(shared: tuple[Job, Searcher, Lineup, Watches], batch: _Batch) -> tuple[Approaches, list[Rejected]]:
+    job, searcher, protected_sets, watches = shared
+    loaded = read_tasks(job.context, batch.tasks, batch.wanted).loaded
+    read = {(each.file.key, each.file.checksum): each.ephemeris for each in loaded}
+    others, rejected = [], []
+    for tracked in batch.objects:
+        if changed := [file for file in tracked.files if (file.key, file.checksum) not in read]:
+            rejected += [Rejected(file.source, CHANGED) for file in changed]
+        else:
+            editions = [read[file.key, file.checksum] for file in tracked.files]
+            others.append(Orbiter(tracked, orbit_from(job, tracked, editions)))
+    return approaches_among(searcher, protected_sets.joined_by(Lineup.of(job, others)), watches), rejected

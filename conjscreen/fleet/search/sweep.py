@@ -1,0 +1,124 @@
+"""One search of the protected objects' ephemerides: against each other, and against the other files as they pass by.
+
+The protected objects' orbits are held. The other files pass by in batches, so memory does not grow with them. Nothing
+tells in advance which of those are of one object, so each is first searched as an object of its own. The objects that
+turn out to have several are searched again, whole, under a new key, and what was found under the old keys is ignored.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from typing import NamedTuple
+
+from conjscreen.fleet.files import Rejected, SetFile, Task, Wanted, read_tasks
+from conjscreen.fleet.job import Job, Workers, batched
+from conjscreen.fleet.keys import key_alone, key_whole
+from conjscreen.fleet.roster import Orbiter, Tracked, by_identity, by_object, identity_of, with_orbits
+from conjscreen.fleet.search.approaches import Approaches, Searcher, approaches_among, approaches_in
+from conjscreen.fleet.search.shelves import ApproachShelves
+from conjscreen.fleet.search.time_blocks import Lineup, time_blocks_of
+from conjscreen.rules.objects import Links
+
+_SMALLEST_BATCH, _LARGEST_BATCH = 48, 500  # files
+
+
+def batch_size(protected: int) -> int:
+    """The other files to search at once. With each batch, the protected objects are sampled again."""
+    return min(max(_SMALLEST_BATCH, protected), _LARGEST_BATCH)
+
+
+class _Batch(NamedTuple):
+    """Some of the other files, for one worker."""
+
+    tasks: list[Task]
+    wanted: Wanted | None = None
+    links: Links | None = None
+    """If given, the files of one object are joined."""
+    lost: Mapping[str, Sequence[Rejected]] = {}
+
+
+class _Searched(NamedTuple):
+    objects: list[Tracked]
+    rejected: list[Rejected]
+    set_files: list[SetFile]
+    approaches: Approaches
+
+
+class Sweep:
+    """Making it searches the protected objects against each other."""
+
+    def __init__(self, job: Job, workers: Workers, protected: list[Orbiter]) -> None:
+        self._job, self._workers, self.protected = job, workers, protected
+        self._lineup = Lineup.of(job, protected)
+        self.others: dict[int, Tracked] = {}
+        self.rejected: list[Rejected] = []
+        self.set_files: list[SetFile] = []
+        """The element sets that it came across."""
+        self.approaches = ApproachShelves(min((each.tracked.key for each in protected), default=0), len(workers.inputs))
+        self._identities = by_identity(each.tracked for each in protected)
+        blocks = time_blocks_of(self._lineup, job.watchlist.among(self._identities))
+        for found in workers.run(approaches_in, Searcher(job.reach), blocks):
+            self.approaches.add(found)
+
+    @property
+    def objects(self) -> list[Tracked]:
+        """In order of key."""
+        return sorted([*(each.tracked for each in self.protected), *self.others.values()], key=lambda each: each.key)
+
+    def again_if_changed(self, protected: list[Orbiter], places: Sequence[int]) -> "Sweep":
+        """This sweep; or a new one over the inputs at these places, if the protected objects are not what they were."""
+        if list(map(_outline, protected)) == list(map(_outline, self.protected)):
+            return self
+        self.approaches.close()
+        sweep = Sweep(self._job, self._workers, protected)
+        sweep.each_alone(places)
+        return sweep
+
+    def forget(self, file_keys: Iterable[int]) -> None:
+        """The objects that these files were searched as."""
+        for file_key in file_keys:
+            self.others.pop(key_alone(file_key), None)
+
+    def each_alone(self, places: Sequence[int]) -> None:
+        """Search every other file as an object of its own."""
+        self._search(map(_Batch, batched(self._workers.reading(places), batch_size(len(self.protected)))))
+
+    def each_whole(self, links: Links, lost: Mapping[str, Sequence[Rejected]]) -> None:
+        """Search again the other objects that have several files, or a lost one."""
+        files_of = defaultdict(list)
+        for tracked in self.others.values():
+            files_of[identity_of(links, tracked.newest)].append(tracked.newest.key)
+        again = [keys for identity, keys in files_of.items() if len(keys) > 1 or identity in lost]
+        self.forget(chain.from_iterable(again))
+        wanted = (Wanted(chain.from_iterable(some)) for some in batched(again, batch_size(len(self.protected))))
+        self._search(_Batch(list(self._workers.reading(x.places, x)), x, links, lost) for x in wanted)
+
+    def _search(self, batches: Iterable[_Batch]) -> None:
+        shared = self._job, self._lineup, self._identities
+        for objects, rejected, set_files, found in self._workers.run(_search_batch, shared, batches):
+            self.others |= {tracked.key: tracked for tracked in objects}
+            self.rejected += rejected
+            self.set_files += set_files
+            self.approaches.add(found)
+
+
+def _outline(protected: Orbiter) -> tuple[object, ...]:
+    """All that a search takes from an object, or says of it."""
+    tracked, orbit = protected
+    arcs = [(arc.start, arc.stop, arc.is_tabulated, tracked.files[arc.edition].key) for arc in orbit.arcs]
+    return arcs, tracked.gaps.tolist(), tracked.conflicts, tracked.warnings
+
+
+def _search_batch(shared: tuple[Job, Lineup, dict[str, int]], batch: _Batch) -> _Searched:
+    job, protected, protected_identities = shared
+    read = read_tasks(job.context, batch.tasks, batch.wanted)
+    if batch.links is None:
+        files_by_key = {key_alone(each.file.key): [each] for each in read.loaded}
+    else:
+        objects = by_object(batch.links, read.loaded)
+        files_by_key = {key_whole(each.file.key for each in files): files for files in objects}
+    others, failed = with_orbits(job, batch.links or Links(), files_by_key, batch.lost)
+    identities = by_identity(each.tracked for each in others)
+    watches = job.watchlist.among(identities | protected_identities, involving=identities)
+    found = approaches_among(Searcher(job.reach), protected.joined_by(Lineup.of(job, others)), watches)
+    return _Searched([each.tracked for each in others], [*read.rejected, *failed], read.set_files, found)

@@ -1,0 +1,62 @@
+"""What a message brings to the verdict when an object in it is on its element set. docs/catalogue.md has the rule."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Floats, norm
+from conjscreen.formats.arrow import Table
+from conjscreen.formats.cdm.fields import OBJECTS
+from conjscreen.messages.batch import Batch
+from conjscreen.messages.faults import data_flags, radius_if_larger
+from conjscreen.metrics.element_sets import pc_heavy_tailed, pc_socrates
+from conjscreen.metrics.plane import EncounterPlane
+from conjscreen.rules.outcomes import ELEMENT_SET, Estimate
+from conjscreen.rules.verdict import ANY, Doubt, Findings
+
+_CLEARING_SIGMAS = 4.0
+
+
+def has_element_set(messages: Table) -> Bools:
+    return ~np.isnat(messages["primary_set_epoch"]) | ~np.isnat(messages["secondary_set_epoch"])
+
+
+def measure_sets(batch: Batch) -> tuple[Table, Findings]:
+    """The columns and the findings of such messages.
+
+    A pass within four sigmas cannot be cleared, and nor can a slow pair, for which there is no formula. So the
+    probability that stands for either is at least the least that is yellow.
+    """
+    messages, encounter, yellow = batch.messages, batch.encounter, batch.settings.yellow
+    is_slow, has_covariance = ~np.isnat(messages["start"]), batch.covariances > 0
+    has_estimate = has_covariance & ~is_slow
+    plane = encounter.plane
+    estimate = np.where(has_estimate, pc_heavy_tailed(plane), np.nan)
+    miss_in_sigmas = np.where(has_estimate, norm(plane.whitened_miss), np.nan)
+    cannot_be_cleared = has_covariance & ~(miss_in_sigmas > _CLEARING_SIGMAS) & ~(estimate >= yellow)
+    pc = np.where(cannot_be_cleared, yellow, estimate)
+
+    flags = data_flags(batch) | {"velocity_covariance_missing": False}
+    doubts = [Doubt(name, where) for name, where in flags.items()]
+    doubts += [
+        Doubt("element_set", True),
+        Doubt("set_cannot_clear", cannot_be_cleared, np.where(is_slow, ANY, np.nan)),
+        Doubt("hbr_assumed", False, estimate * (radius_if_larger(batch) / batch.radius) ** 2),
+        Doubt("covariance_missing", False, np.where(batch.covariances == 1, _if_both_as_rough(plane, yellow), np.nan)),
+    ]
+    columns = {
+        "pc_element_set": estimate,
+        "pc_max_socrates": np.where(
+            is_slow, np.nan, pc_socrates(encounter, (batch.tracks[0].axes, batch.tracks[1].axes))
+        ),
+        "mahalanobis": miss_in_sigmas,
+    }
+    for role in OBJECTS:
+        columns[f"{role}_age_days"] = (messages["tca"] - messages[f"{role}_set_epoch"]) / np.timedelta64(1, "D")
+    return columns, Findings([Estimate.where_known(ELEMENT_SET, pc)], doubts)
+
+
+def _if_both_as_rough(plane: EncounterPlane, yellow: float) -> Floats:
+    """The probability if an ephemeris that has no covariance is no better than the element set that it meets."""
+    wider = replace(plane, sigma=plane.sigma * np.sqrt(2))
+    return np.fmax(pc_heavy_tailed(wider), np.where(norm(wider.whitened_miss) > _CLEARING_SIGMAS, 0, yellow))
