@@ -1,7 +1,7 @@
 """Leap seconds and Earth orientation, from the IERS tables installed with astropy-iers-data."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +46,11 @@ class EarthOrientation:
     def at(self, day: Floats) -> tuple[Floats, Floats]:
         """The pole in radians, and UT1 - TAI. Beyond the table its end values hold."""
         pole = np.radians([np.interp(day, self.day, axis) for axis in self.pole]) / 3600
-        return pole, np.interp(day, self.day, self.ut1_minus_utc - tai_minus_utc(self.day))
+        return pole, np.interp(day, self.day, self._ut1_minus_tai)
+
+    @cached_property
+    def _ut1_minus_tai(self) -> Floats:
+        return self.ut1_minus_utc - tai_minus_utc(self.day)
 
 
 def from_finals(lines: list[str]) -> EarthOrientation:

@@ -8,32 +8,34 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from conjscreen.arrays import Floats, Ints, take
+from conjscreen.arrays import Floats, Ints, blocks, norm, take
 from conjscreen.fleet.search.samples import SAG, Near, Samples
 
 _CUBE = 480e3  # metres: about what a low orbit flies in a cell
 _BAND = 20e3
 _BOXES_AT_ONCE = 1 << 15
 
-# An entry is one number: from its highest bits down, its band, its cube's three coordinates, its cell and its arc.
+# An entry is a number of 32 bits: from the lowest up, its cell, its cube's three coordinates, and its band.
 # A coordinate that overflows its bits only brings together some arcs that are not near.
-_COORDINATE_BITS = 8
+_CELL_BITS = 6
+_STRIDES = [np.uint32(1 << (_CELL_BITS + 6 * axis)) for axis in range(4)]
 
 
 def near_by_cubes(samples: Samples, arcs: Ints) -> Iterator[Near]:
     """Among these arcs."""
-    by_edge = np.ascontiguousarray(np.moveaxis(samples.positions[:, arcs], 2, 1))
-    radii = np.ascontiguousarray(samples.radii[arcs].T)
+    by_edge = np.empty((4, samples.positions.shape[2], len(arcs)), np.float32)  # the coordinates, and the radius
+    for some in blocks(len(arcs), by_edge.shape[1]):
+        by_edge[:3, :, some] = samples.positions[:, arcs[some]].swapaxes(1, 2)
+    radii = by_edge[3] = norm(by_edge[:3])
     padding = samples.padding[arcs]
     height_padding = padding + _bulge(radii)
     usual_padding = float(np.quantile(padding, 0.9))
     sizes = np.array([max(_CUBE, 4 * usual_padding)] * 3 + [max(_BAND, 4 * usual_padding)], np.float32)
     paddings = np.array([padding + np.float32(SAG)] * 3 + [height_padding])[:, None]
 
-    cells_at_once = max(_BOXES_AT_ONCE // len(arcs), 1)
+    cells_at_once = int(np.clip(_BOXES_AT_ONCE // len(arcs), 1, 1 << _CELL_BITS))
     for first_cell in range(0, len(radii) - 1, cells_at_once):
-        edges = slice(first_cell, first_cell + cells_at_once + 1)
-        at_edges = np.concatenate([by_edge[:, edges], radii[None, edges]])
+        at_edges = by_edge[:, first_cell : first_cell + cells_at_once + 1]
         early, late = at_edges[:, :-1], at_edges[:, 1:]
         low, high = np.minimum(early, late) - paddings, np.maximum(early, late) + paddings
 
@@ -65,35 +67,35 @@ def _sharing_an_entry(low: Floats, high: Floats) -> tuple[Ints, Ints]:
 
     `low` and `high` are the corners, (4, cells, arcs), in cubes and bands. A box is its place in the last two axes.
     """
-    _, cells, arcs = low.shape
-    arc_bits, cell_bits = (arcs - 1).bit_length(), (cells - 1).bit_length()
-    strides = [1 << (arc_bits + cell_bits + axis * _COORDINATE_BITS) for axis in range(4)]
-
-    box = np.flatnonzero(np.isfinite(low[3].ravel()))
-    corner = np.floor(take(low.reshape(4, -1), box))
-    beyond = (np.floor(take(high.reshape(4, -1), box)) - corner).astype(np.int32)
-    cell = box // arcs
-    entries = box + cell * ((1 << arc_bits) - arcs)
-    for axis, stride in enumerate(strides):
-        entries += corner[axis].astype(np.int64) * stride
+    corner = np.floor(low).reshape(4, -1)
+    beyond = np.floor(high).reshape(4, -1) - corner
+    box = np.flatnonzero(np.isfinite(corner[3]))
+    entries = (box // low.shape[2]).astype(np.uint32)
+    for axis, stride in enumerate(_STRIDES):
+        entries += corner[axis][box].astype(np.int32).view(np.uint32) * stride
 
     # Along each axis in turn, an entry whose box goes on is repeated in the next cube or band.
-    place = np.arange(len(box))
-    for axis, stride in enumerate(strides):
-        left = beyond[axis][place]
-        parts, going_on = [(entries, place)], np.flatnonzero(left)
+    for axis, stride in enumerate(_STRIDES):
+        left = beyond[axis][box]
+        parts, going_on = [(entries, box)], np.flatnonzero(left > 0)
         while len(going_on):
-            parts.append((entries[going_on] + len(parts) * stride, place[going_on]))
+            parts.append((entries[going_on] + np.uint32(len(parts)) * stride, box[going_on]))
             going_on = going_on[left[going_on] >= len(parts)]
-        entries, place = (np.concatenate(each) for each in zip(*parts, strict=True))
+        entries, box = (np.concatenate(each) for each in zip(*parts, strict=True))
 
-    entries.sort()
-    box = ((entries >> arc_bits) & ((1 << cell_bits) - 1)) * arcs + (entries & ((1 << arc_bits) - 1))
-    first, second = _equal_pairs(entries >> arc_bits)
+    order = _radix_order(entries)
+    first, second = _equal_pairs(entries[order])
+    box = box[order]
     return box[first], box[second]
 
 
-def _equal_pairs(ordered: Ints) -> tuple[Ints, Ints]:
+def _radix_order(entries: np.ndarray) -> Ints:
+    """The order that sorts numbers of 32 bits. NumPy sorts 16 bits by counting, several times faster than it compares."""
+    by_low_bits = np.argsort(entries.astype(np.uint16), kind="stable")
+    return by_low_bits[np.argsort((entries[by_low_bits] >> 16).astype(np.uint16), kind="stable")]
+
+
+def _equal_pairs(ordered: np.ndarray) -> tuple[Ints, Ints]:
     """The places of every two values that are equal, in a sorted array."""
     equals_next = np.append(ordered[1:] == ordered[:-1], False)
     firsts = [np.flatnonzero(equals_next)]

@@ -1,12 +1,11 @@
 """What the sieve knows of a sky: where each arc is at the edges of the cells, and how far from there it matters."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from conjscreen.arrays import Floats, Ints, norm
+from conjscreen.arrays import Floats, Ints
 from conjscreen.fleet.search.reach import Reach
 from conjscreen.fleet.search.sky import STEP, Sky
 from conjscreen.orbits.constants import MU, POLAR_RADIUS
@@ -27,11 +26,6 @@ class Samples:
     def of(cls, sky: Sky, reach: Reach) -> Self:
         positions, slack = sky.sampled()
         return cls(positions, slack, (slack + reach.shares(sky.extent)).astype(np.float32))
-
-    @cached_property
-    def radii(self) -> Floats:
-        """(arcs, cells + 1): the distances from the Earth's centre."""
-        return norm(self.positions)
 
 
 class Near(NamedTuple):

@@ -81,8 +81,7 @@ def _each_against_all(sky: Sky, samples: Samples, is_chosen: Bools) -> Iterator[
     Two objects close by at most a chord in half a cell, so they are no farther apart than that at one of its edges.
     """
     first_cell, last_cell = cells_holding(sky.start, sky.stop, sky.cells)
-    lowest = np.fmin.reduce(samples.radii, axis=1) - samples.padding - SAG
-    highest = np.fmax.reduce(samples.radii, axis=1) + samples.padding + SAG
+    lowest, highest = _radii_reached(samples)
     every = np.arange(len(sky.arcs))
     for arc in np.flatnonzero(is_chosen).tolist():
         shares_heights = (lowest <= highest[arc]) & (highest >= lowest[arc])
@@ -93,9 +92,19 @@ def _each_against_all(sky: Sky, samples: Samples, is_chosen: Bools) -> Iterator[
         edges = slice(first_cell[arc], last_cell[arc] + 2)
         positions = samples.positions[:, :, edges]
         for some in blocks(len(others), positions.shape[2] // 2 + 1):
-            relative = positions[:, others[some]] - positions[:, [arc]]
+            relative = positions[:, others[some]]
+            relative -= positions[:, arc, None]
             farthest = np.float32(_LONGEST_CHORD) + samples.padding[arc] + samples.padding[others[some], None]
             is_near = dot(relative, relative) <= farthest**2
             place, cell = np.divmod(np.flatnonzero(is_near[:, :-1] | is_near[:, 1:]), is_near.shape[1] - 1)
             pairs = np.array([np.full(len(place), arc), others[some][place]])
             yield Near(pairs, first_cell[arc] + cell, relative[:, place, cell], relative[:, place, cell + 1])
+
+
+def _radii_reached(samples: Samples) -> tuple[Floats, Floats]:
+    """Each arc's least and greatest distance from the Earth's centre, widened by its padding."""
+    least, greatest = np.empty((2, len(samples.padding)))
+    for some in blocks(len(least), samples.positions.shape[2] // 2 + 1):
+        squared = dot(samples.positions[:, some], samples.positions[:, some])
+        least[some], greatest[some] = np.fmin.reduce(squared, axis=1), np.fmax.reduce(squared, axis=1)
+    return np.sqrt(least) - samples.padding - SAG, np.sqrt(greatest) + samples.padding + SAG

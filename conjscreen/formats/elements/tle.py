@@ -96,9 +96,7 @@ def _lines_of(text: str) -> Iterator[_Line]:
         line = line.strip(_PADDING)
         if not line or line[0] == "#":
             continue
-        if (line[:2] in ("1 ", "2 ") and line[2:7].strip()[1:2].isdigit()) or (
-            len(line) == _LENGTH and line[0] in "12"
-        ):
+        if line[0] in "12" and (len(line) > _LONGEST_NAME or _CUT_LINE.match(line)):
             yield _Line(number, line, line[0])
         else:
             yield _Line(number, line, "name" if len(line) <= _LONGEST_NAME else "damaged")

@@ -18,7 +18,9 @@ _FIRST_LAUNCH_YEAR = "57"
 
 def designator_key(text: str | None) -> str:
     """An international designator as YYYY-NNNP, also from an element set's YYNNNP. Empty if the text is not one."""
-    plain = _DASH.sub("-", (text or "").strip().upper())
+    if not text or text.isdigit():
+        return ""
+    plain = text.strip().upper() if text.isascii() else _DASH.sub("-", text.strip().upper())
     if _NO_LAUNCH.fullmatch(plain):
         return ""
     if short := _SHORT_DESIGNATOR.fullmatch(plain):
@@ -30,6 +32,8 @@ def designator_key(text: str | None) -> str:
 
 def identifier_key(text: str | None) -> str:
     """A catalogue number, an international designator, or an operator's own identifier."""
+    if text and text.isascii() and text.isdigit():  # as all of a catalogue's are, so this is worth its speed
+        return "" if (number := text.lstrip("0")) in _PLACEHOLDERS else number
     key = "_".join(catalogue_key(text or "").split())  # CCSDS 508.0-B-1, 6.3.2.5: an underscore is a blank
     if key in _PLACEHOLDERS or _NO_LAUNCH.fullmatch(key):
         return ""

@@ -1,6 +1,7 @@
 """SGP4 on many element sets, through the `sgp4` package (Vallado et al. 2006), with WGS-72 and the improved mode."""
 
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -49,10 +50,12 @@ class Propagator:
 
     def in_teme(self, rows: Ints, instants: Ints) -> Floats:
         """Each row's state at its own instant, (6, n), in SGP4's frame."""
-        times = (part.tolist() for part in _julian(instants))
-        results = (record.sgp4(*time) for record, *time in zip(self._records[rows].tolist(), *times, strict=True))
-        table = np.array([(error, *position, *velocity) for error, position, velocity in results]).reshape(-1, 7).T
-        return np.where(table[0] == 0, table[1:] * _KM, np.nan)
+        from sgp4.api import Satrec
+
+        results = list(map(Satrec.sgp4, self._records[rows].tolist(), *(part.tolist() for part in _julian(instants))))
+        states = np.fromiter(chain.from_iterable([result[1] + result[2] for result in results]), float, 6 * len(rows))
+        is_sound = np.array([not result[0] for result in results], bool)
+        return np.where(is_sound, states.reshape(-1, 6).T * _KM, np.nan)
 
     def on_grid_in_teme(self, rows: Ints, instants: Ints) -> Floats:
         """Every row's state at every instant, (6, rows, instants), in SGP4's frame. A state costs a third as much."""

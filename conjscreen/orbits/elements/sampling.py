@@ -51,17 +51,17 @@ def sampled(
     longest_steps = -(-count // LONGEST_STEP)
     instants = first + interval * np.arange(longest_steps * LONGEST_STEP + 1)
     axes = propagator.axes(instants)
-    positions, errors = np.empty((3, len(rows), count + 1), np.float32), np.empty(len(rows))
+    positions, errors = np.empty((3, len(rows), len(instants)), np.float32), np.empty(len(rows))
     size = max(_ROWS_AT_ONCE // longest_steps, 1)
     for some in (slice(start, start + size) for start in range(0, len(rows), size)):
-        own_positions, errors[some] = _sampled(propagator, rows[some], instants, axes, tolerance[some])
-        positions[:, some] = own_positions[:, :, : count + 1]
-    return positions, errors
+        errors[some] = _fill(positions[:, some], propagator, rows[some], instants, axes, tolerance[some])
+    return positions[:, :, : count + 1], errors
 
 
-def _sampled(
-    propagator: Propagator, rows: Ints, instants: Ints, axes: Floats, tolerance: Floats
-) -> tuple[Floats, Floats]:
+def _fill(
+    positions: Floats, propagator: Propagator, rows: Ints, instants: Ints, axes: Floats, tolerance: Floats
+) -> Floats:
+    """Write these rows' positions at the instants, and give each one's error."""
     length, seconds = LONGEST_STEP, (instants[1] - instants[0]) / SECOND
     ends = np.arange(0, len(instants), length)
     in_teme = propagator.on_grid_in_teme(rows, instants[ends]).reshape(6, -1)
@@ -69,20 +69,22 @@ def _sampled(
     place, number = np.indices((len(rows), len(ends) - 1)).reshape(2, -1)
     steps = _Steps(place, number, at_ends[:, :, :-1].reshape(12, -1), at_ends[:, :, 1:].reshape(12, -1))
 
-    positions, errors = np.empty((3, len(rows), len(instants) - 1), np.float32), np.zeros(len(rows))
-    while length > 1:
+    positions[:, :, -1] = at_ends[:3, :, -1]
+
+    errors = np.zeros(len(rows))
+    while length > 1 and len(steps.place):
         error = _error_bound(steps, length * float(seconds))
         fits = error <= tolerance[steps.place]
         fitting = steps.take(fits)
-        by_step = positions.reshape(3, len(rows), -1, length)
+        by_step = positions[:, :, :-1].reshape(3, len(rows), -1, length)
         by_step[:, fitting.place, fitting.number] = _quintic(fitting, length, length * seconds)
-        np.maximum.at(errors, fitting.place, error[fits])
+        np.maximum.at(errors, fitting.place, error[fits].astype(float))
 
         length //= 2
         middles = slice(length, None, 2 * length)
         steps = _halved(steps.take(~fits), propagator, rows, instants[middles], axes[:, :, middles])
     positions[:, steps.place, steps.number] = steps.early[:3]
-    return np.concatenate([positions, at_ends[:3, :, -1:]], axis=2), errors
+    return errors
 
 
 def _with_derivatives(states: Floats) -> Floats:
@@ -141,13 +143,15 @@ def _halved(steps: _Steps, propagator: Propagator, rows: Ints, middles: Ints, ax
     """Both halves of each step. `middles` and `axes` are the instants and SGP4's axes there, by the step's number."""
     wants_most = np.bincount(steps.place, minlength=len(rows)) > _GRID_COST * len(middles)
     is_on_grid = wants_most[steps.place]
-    on_grid, alone = steps.take(is_on_grid), steps.take(~is_on_grid)
+    on_grid, alone = np.flatnonzero(is_on_grid), np.flatnonzero(~is_on_grid)
 
     grid = propagator.on_grid_in_teme(rows[wants_most], middles)
     place_in_grid = np.cumsum(wants_most) - 1
     states = np.empty((6, len(steps.place)))
-    states[:, is_on_grid] = grid[:, place_in_grid[on_grid.place], on_grid.number]
-    states[:, ~is_on_grid] = propagator.in_teme(rows[alone.place], middles[alone.number])
+    states[:, on_grid] = take(
+        grid.reshape(6, -1), place_in_grid[steps.place[on_grid]] * len(middles) + steps.number[on_grid]
+    )
+    states[:, alone] = propagator.in_teme(rows[steps.place[alone]], middles[steps.number[alone]])
     middle = _with_derivatives(turned(take(axes, steps.number), states))
 
     earlier = _Steps(steps.place, 2 * steps.number, steps.early, middle)

@@ -21,10 +21,12 @@ _SETTLED_SHARE = 0.01
 _COARSE_LOOKS = 64
 _FARTHEST = 1.25  # times the apogee at the epoch: drag only lowers an orbit, and the Moon raises it slowly
 
-# Over a week of a whole catalogue, paths kept within 13 km of their mean apsides, but eccentric ones in deep space.
+# Over a week of a whole catalogue, paths kept within 13 km of their mean apsides. In deep space they strayed by up to
+# 0.002 of the difference between the two besides, and on orbits far beyond the geostationary by thousands of km.
 _BAND_MARGIN = 25e3
+_DEEP_SPACE_MARGIN = 0.01
 _DEEP_SPACE_AXIS = 12_250e3  # a period of 225 minutes, from which SGP4 adds the Sun and the Moon
-_ROUND_ENOUGH = 0.005
+_LARGEST_BANDED_AXIS = 50_000e3
 _APSIDES_EVERY = 4 * DAY
 
 
@@ -51,9 +53,13 @@ def survey(propagator: Propagator, start: int, stop: int) -> Survey:
     for row in np.flatnonzero(~is_safe).tolist():
         sound[:, row] = _sound_part(propagator, row, start, stop)
 
-    strays = (sets.semi_major_axis > _DEEP_SPACE_AXIS) & (sets.eccentricity > _ROUND_ENOUGH)
-    band = np.array([lowest - _BAND_MARGIN, highest + _BAND_MARGIN])
-    return Survey(sound, np.where(is_safe & ~strays, band, np.array([[0.0], [np.inf]])))
+    margin = _BAND_MARGIN + np.where(
+        sets.semi_major_axis > _DEEP_SPACE_AXIS, _DEEP_SPACE_MARGIN * (highest - lowest), 0
+    )
+    has_band = is_safe & (sets.semi_major_axis < _LARGEST_BANDED_AXIS)
+    return Survey(
+        sound, np.array([np.where(has_band, lowest - margin, 0), np.where(has_band, highest + margin, np.inf)])
+    )
 
 
 def _sound_part(propagator: Propagator, row: int, start: int, stop: int) -> tuple[int, int]:
