@@ -90,7 +90,7 @@ def _sharing_an_entry(low: Floats, high: Floats) -> tuple[Ints, Ints]:
 
 
 def _radix_order(entries: np.ndarray) -> Ints:
-    """The order that sorts numbers of 32 bits. NumPy sorts 16 bits by counting, several times faster than it compares."""
+    """The order that sorts numbers of 32 bits. NumPy sorts 16 bits by counting, far faster than it compares."""
     by_low_bits = np.argsort(entries.astype(np.uint16), kind="stable")
     return by_low_bits[np.argsort((entries[by_low_bits] >> 16).astype(np.uint16), kind="stable")]
 

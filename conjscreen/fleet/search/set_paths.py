@@ -11,7 +11,7 @@ from conjscreen.orbits.elements.orbits import ElementOrbits
 from conjscreen.orbits.elements.sampling import sampled
 from conjscreen.orbits.timescales import SECOND
 
-_FINE, _ROUGH = 2e3, 80e3  # metres by which a sample may err; the second halves the calls of SGP4 in a low orbit
+_FINE, _ROUGH = 3e3, 100e3  # metres by which a sample may err; in a low orbit the second needs a quarter of the nodes
 _SINGLE_PRECISION = 1e-6  # of the distance from the Earth
 _HALF_INTERVAL = 0.05  # seconds each side of a time, over which a position's rate is taken
 

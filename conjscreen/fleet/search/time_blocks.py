@@ -18,8 +18,8 @@ from conjscreen.orbits.elements.sampling import LONGEST_STEP
 from conjscreen.orbits.ephemeris import Segment
 from conjscreen.orbits.orbit import Orbit
 
-_SAMPLES_IN_BLOCK = 4_000_000
-_SAMPLES_TO_A_NODE = 10  # a sample of a table takes so many times the memory of an element set's, with its nodes
+_SAMPLES_IN_BLOCK = 8_000_000
+_SAMPLES_TO_A_NODE = 20  # a sample of a table takes so many times the memory of an element set's, with its nodes
 _FEWEST_CELLS = 2 * LONGEST_STEP
 _FEW_TO_MEET = 8  # protected objects
 _STENCIL_STEPS = 7  # the interpolant looks no farther from a time than so many of the longest step

@@ -1,9 +1,11 @@
 """The positions of element sets at even times, from few calls of SGP4 and with a bound on the error.
 
-Gravity gives the acceleration at a state for nothing, so a quintic through two states follows a third of an orbit. A
-step on which it errs too much is halved, until none does or the step holds no time but its ends.
+Gravity gives a state's higher derivatives for nothing, and a polynomial that has four of them at two states follows
+over half an orbit. A step on which it errs too much is halved, until none does or the step holds no time but its ends.
 """
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
@@ -18,11 +20,17 @@ from conjscreen.orbits.timescales import SECOND
 LONGEST_STEP = 64
 """In intervals between the times that are asked for. It is a power of two, so that it can be halved to one."""
 
-# The three terms of the bound on a step's error.
-# Against SGP4 at every minute of a whole catalogue, the error reached 0.7 of it.
-_LEAST_ERROR = 400.0  # metres
-_TIMES_CIRCLE_ERROR = 2.0
+# The terms of the bound on a step's error.
+# Against SGP4 at every minute of a whole catalogue, the error reached 0.6 of it.
+_LEAST_ERROR = 300.0  # metres
+_BY_OBLATENESS = 2e-5  # of the radius, for a step of one radian in a low orbit
+_TIMES_ROUND_ERROR = 2.0
+_NEARLY_ROUND = 0.03  # the eccentricity from which the misfit shows the error better than the theory does
 _TIMES_MISFIT = 3.0
+
+_KNOWN = 5
+"""The position and its first four derivatives shape the polynomial. The fifth derivative only checks it."""
+_OBRESHKOV = (1 / 2, -1 / 9, 1 / 72, -1 / 1008, 1 / 30240)
 
 _ROWS_AT_ONCE = 1 << 13  # of sets by their longest steps, so that the work stays in the processor's cache
 _GRID_COST = 0.35  # of a state on a grid, against one on its own
@@ -37,7 +45,7 @@ class _Steps(Stacked):
     number: Ints
     """How many steps of this length lie before it."""
     early: Floats
-    """(12, n): the position at its start, and its first three derivatives."""
+    """(6, 3, n): the position at its start, and its first five derivatives."""
     late: Floats
 
 
@@ -65,78 +73,93 @@ def _fill(
     length, seconds = LONGEST_STEP, (instants[1] - instants[0]) / SECOND
     ends = np.arange(0, len(instants), length)
     in_teme = propagator.on_grid_in_teme(rows, instants[ends]).reshape(6, -1)
-    at_ends = _with_derivatives(turned(take(axes, np.tile(ends, len(rows))), in_teme)).reshape(12, len(rows), -1)
+    at_ends = _with_derivatives(turned(take(axes, np.tile(ends, len(rows))), in_teme)).reshape(6, 3, len(rows), -1)
     place, number = np.indices((len(rows), len(ends) - 1)).reshape(2, -1)
-    steps = _Steps(place, number, at_ends[:, :, :-1].reshape(12, -1), at_ends[:, :, 1:].reshape(12, -1))
+    steps = _Steps(place, number, at_ends[..., :-1].reshape(6, 3, -1), at_ends[..., 1:].reshape(6, 3, -1))
 
-    positions[:, :, -1] = at_ends[:3, :, -1]
+    positions[:, :, -1] = at_ends[0, :, :, -1]
 
-    errors = np.zeros(len(rows))
+    errors, eccentricity = np.zeros(len(rows)), propagator.sets.eccentricity[rows]
     while length > 1 and len(steps.place):
-        error = _error_bound(steps, length * float(seconds))
+        error = _error_bound(steps, length * float(seconds), eccentricity[steps.place])
         fits = error <= tolerance[steps.place]
         fitting = steps.take(fits)
         by_step = positions[:, :, :-1].reshape(3, len(rows), -1, length)
-        by_step[:, fitting.place, fitting.number] = _quintic(fitting, length, length * seconds)
+        by_step[:, fitting.place, fitting.number] = _interpolated(fitting, length, length * seconds)
         np.maximum.at(errors, fitting.place, error[fits].astype(float))
 
         length //= 2
         middles = slice(length, None, 2 * length)
         steps = _halved(steps.take(~fits), propagator, rows, instants[middles], axes[:, :, middles])
-    positions[:, steps.place, steps.number] = steps.early[:3]
+    positions[:, steps.place, steps.number] = steps.early[0]
     return errors
 
 
 def _with_derivatives(states: Floats) -> Floats:
-    """Each state, then its acceleration under gravity and J2, and the rate of that under gravity alone."""
+    """Each position and its first five derivatives, (6, 3, n). The acceleration has J2, and the rest gravity alone.
+
+    They are those of Lagrange's f and g series, in its usual terms u, p and q.
+    """
+    states = states.astype(np.float32)
     position, velocity = states[:3], states[3:]
     squared = dot(position, position)
-    jerk = (3 * dot(position, velocity) / squared * position - velocity) * (MU / (squared * np.sqrt(squared)))
-    return np.concatenate([position, slope(states), jerk], dtype=np.float32)
+    u = np.float32(MU) / (squared * np.sqrt(squared))
+    p = dot(position, velocity) / squared
+    q = dot(velocity, velocity) / squared - u
+    third = 3 * u * p * position - u * velocity
+    fourth = u * (u - 15 * p * p + 3 * q) * position + 6 * u * p * velocity
+    fifth = -15 * u * p * (u - 7 * p * p + 3 * q) * position + u * (u - 45 * p * p + 9 * q) * velocity
+    return np.array([position, velocity, slope(states)[3:], third, fourth, fifth], np.float32)
 
 
-def _error_bound(steps: _Steps, seconds: float) -> Floats:
-    on_circle = np.maximum(_circle_error(steps.early, seconds), _circle_error(steps.late, seconds))
-    return _LEAST_ERROR + _TIMES_CIRCLE_ERROR * on_circle + _TIMES_MISFIT * _misfit(steps, seconds)
+def _error_bound(steps: _Steps, seconds: float, eccentricity: Floats) -> Floats:
+    in_theory = np.maximum(*(_error_if_round(node, seconds, eccentricity) for node in (steps.early, steps.late)))
+    return _LEAST_ERROR + in_theory + _TIMES_MISFIT * _misfit(steps, seconds)
 
 
-def _circle_error(node: Floats, seconds: float) -> Floats:
-    """The quintic's on a circular orbit of this node's radius: w^6 / 46,080 of it, for a step of w radians."""
-    radius = norm(node[:3])
-    turn_squared = norm(node[6:9]) / radius * seconds**2
-    return radius * turn_squared**3 / 46_080
+def _error_if_round(node: Floats, seconds: float, eccentricity: Floats) -> Floats:
+    """On a nearly round orbit of this node's radius, for a step of w radians.
+
+    On a circle the polynomial errs by w^10 / (10! 2^10) of the radius. An eccentricity e adds a circle e / 2 as large,
+    which turns twice as fast. The J2 that the third derivative lacks adds a term in w^3.
+    """
+    radius = norm(node[0])
+    turn = np.sqrt(norm(node[2]) / radius) * seconds
+    cubed = turn * turn * turn
+    on_circle = cubed * cubed * cubed * turn / (math.factorial(10) * 2**10)
+    by_degree = on_circle * (1 + 2**9 * np.minimum(eccentricity, _NEARLY_ROUND))
+    return radius * (_TIMES_ROUND_ERROR * by_degree + _BY_OBLATENESS * cubed)
 
 
 def _misfit(steps: _Steps, seconds: float) -> Floats:
-    """How far each step's end is from where the derivatives at both ends put it (Obreshkov's rule of order six).
+    """How far each step's end is from where the derivatives at both ends put it, by Obreshkov's rule of order ten.
 
-    It shows what a circle lacks: a perigee inside the step, or a velocity that does not fit the positions.
+    It shows what that theory lacks: a perigee inside the step, or a velocity that does not fit the positions.
     """
-    change, both = np.split(steps.late - steps.early, 4), np.split(steps.late + steps.early, 4)
-    flown = seconds / 2 * both[1] - seconds**2 / 10 * change[2] + seconds**3 / 120 * both[3]
-    return norm(change[0] - flown)
+    misfit = steps.late[0] - steps.early[0]
+    for order, weight in enumerate(_OBRESHKOV, 1):
+        combine = np.add if order % 2 else np.subtract
+        misfit -= weight * seconds**order * combine(steps.late[order], steps.early[order])
+    return norm(misfit)
 
 
-def _quintic(steps: _Steps, length: int, seconds: float) -> Floats:
-    """Positions (3, steps, length) from each step's start, by the quintic with its ends' first two derivatives."""
-    known = np.concatenate([steps.early[:9], steps.late[:9]]).reshape(6, -1)
+def _interpolated(steps: _Steps, length: int, seconds: float) -> Floats:
+    """Positions (3, steps, length) from each step's start."""
+    known = np.concatenate([steps.early[:_KNOWN], steps.late[:_KNOWN]]).reshape(2 * _KNOWN, -1)
     return (known.T @ _hermite_weights(length, float(seconds))).reshape(3, -1, length)
 
 
 @cache
 def _hermite_weights(length: int, seconds: float) -> Floats:
-    """(6, length): of the position, the velocity and the acceleration at a step's start, and of those at its end."""
+    """(10, length): of the position and its derivatives at a step's start, and then of those at its end."""
 
-    def of_one_end(share: Floats, lapse: float) -> list[Floats]:
-        fading = (1 - share) ** 3
-        return [
-            fading * (1 + 3 * share + 6 * share**2),
-            fading * share * (1 + 3 * share) * lapse,
-            fading * share**2 / 2 * lapse**2,
-        ]
+    def of_one_end(share: Floats, lapse: float) -> Iterator[Floats]:
+        for order in range(_KNOWN):
+            series = sum(math.comb(_KNOWN - 1 + power, power) * share**power for power in range(_KNOWN - order))
+            yield (share * lapse) ** order / math.factorial(order) * (1 - share) ** _KNOWN * series
 
     share = np.arange(length) / length
-    return np.array(of_one_end(share, seconds) + of_one_end(1 - share, -seconds), np.float32)
+    return np.array([*of_one_end(share, seconds), *of_one_end(1 - share, -seconds)], np.float32)
 
 
 def _halved(steps: _Steps, propagator: Propagator, rows: Ints, middles: Ints, axes: Floats) -> _Steps:
