@@ -7,6 +7,7 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.plot
 	@mkdir -p out
 	$(BIN)/conjscreen fleet sample_data/fleet/ours --against sample_data/fleet/others --hbr 10 --now 2026-03-14 -o out/fleet.html
+	$(BIN)/conjscreen fleet sample_data/fleet/catalogue.tle --ours 90021 --now 2026-03-14T02:00 -o out/catalogue.html
 	$(BIN)/conjscreen cdm sample_data/cdm -o out/report.parquet -o out/report.csv -o out/report.html
 	$(BIN)/conjscreen show sample_data/cdm/curved.cdm --plot out/curved.png
 	$(BIN)/conjscreen eph sample_data/eph/leo_primary.oem.gz sample_data/eph/leo_secondary.oem.gz --hbr 10 --plot out/leo.png

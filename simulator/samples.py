@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from simulator import ephemerides
+from simulator import element_sets, ephemerides
 from simulator.fleet import small_fleet
 from simulator.message_formats import flat_json, kvn, xml
 from simulator.messages import NIGHT, Message, encounter, ordinary_night
@@ -69,6 +69,7 @@ def write(folder: Path) -> None:
         for table in tables:
             text = ephemerides.oem(replace(table.in_rtn(), covariance_digits=10))
             (folder / "fleet" / kind / f"{table.designator}.oem.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
+    (folder / "fleet" / "catalogue.tle").write_text(element_sets.tle(*element_sets.small_catalogue()))
 
 
 if __name__ == "__main__":

@@ -53,5 +53,5 @@ def object_key(identifier: str | None, name: str | None) -> str:
 def with_number(name: str | None, identifier: str | None) -> str:
     """An object of the catalogue, where thousands share a name or have none. Empty if it has neither."""
     if name and identifier and name_key(name):
-        return f"{name} ({identifier})"
+        return name if identifier in name.split() else f"{name} ({identifier})"
     return identifier or name or ""
