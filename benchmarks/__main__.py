@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import accuracy, burns, ephemerides, fleet, history, kernels, messages, sampling, searches
+from benchmarks import accuracy, burns, element_sets, ephemerides, fleet, history, kernels, messages, sampling, searches
 from benchmarks.timing import REFERENCE
 
 BENCHMARKS = {
@@ -19,6 +19,7 @@ BENCHMARKS = {
     "eph": ephemerides.pairs,
     "fleet": fleet.thousand,
     "catalogue": fleet.ten_thousand,
+    "sets": element_sets.catalogue,
     "avoid": burns.speed,
     "slow_burns": burns.slow_events,
     "shapes": ephemerides.shapes,

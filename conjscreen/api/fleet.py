@@ -159,10 +159,13 @@ def run_fleet(
     limits = span.limits(clock)
     context, semi_axes = load_context(settings, extra_metrics), _semi_axes(within)
     folder = None if write_cdm is None else one_path("write_cdm", write_cdm)
-    ours, others = (
-        rereadable(_inputs(name, given, settings, run, outputs, folder, filing))
-        for name, given in (("protected", protected), ("against", listed(against)))
-    )
+    ours = rereadable(_inputs("protected", protected, settings, run, outputs, folder, filing))
+    others, empty = [], []
+    for given in listed(against):
+        found = _inputs("against", [given], settings, run, outputs, folder, filing)
+        others += rereadable(found)
+        if not found:
+            empty.append(f"--against {given} holds no file, so nothing was screened against it.")
     filer, now = filing.filer("fleet", context, outputs), filing.present
     instant = None if now is None else clock
     watchlist = Watchlist(earlier_words(filer.store, folder, context, now), int(settings.event_gap_s * SECOND), instant)
@@ -196,6 +199,7 @@ def run_fleet(
         tally.notes += said.notes
         tally.warnings += said.warnings
         tally.alarms += said.alarms
+        (tally.warnings if filing.max_age is None else tally.alarms).extend(empty)
     return report
 
 

@@ -7,9 +7,10 @@ A run goes through these stages, which `stages.py` puts in order.
 
 1. Read (`files.py`). Each file gives its states and the size of its errors. Its covariances, the bulk of it, wait.
 2. Identify (`roster.py`). Files are sorted into objects, and each object's files are joined into one orbit.
+   `protection.py` says which are protected. Element sets are chosen and matched with the ephemerides in `catalogue/`.
 3. Search (`search/`). The protected orbits are held, and the others pass by them in batches. For a block of time,
    `sieve.py` lists the minutes in which a pair could be within reach, and `approaches.py` finds the closest approach in
-   each. A gap in an orbit is searched too, on a guess of its path.
+   each. A gap in an orbit is searched too, on a guess of its path. Element sets go through the same sieve, afterwards.
 4. Group (`encounters.py`). One fast pass is an encounter. So are all the passes of a slow pair, and all those in a gap.
    The events of earlier screenings (`watches.py`) each get an encounter too, wherever the pair now is (`answers.py`).
 5. Look up (`covariances.py`). Each file with an encounter is read again, for just the records beside it.

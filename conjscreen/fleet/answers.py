@@ -20,6 +20,7 @@ from conjscreen.formats.arrow import Table
 from conjscreen.formats.cdm.fields import COVARIANCE, OBJECTS, STATE
 from conjscreen.formats.cdm.table import blank_table, finish
 from conjscreen.formats.cdm.writing import ORIGINATOR
+from conjscreen.formats.files.paths import without_place
 from conjscreen.messages import carried
 from conjscreen.orbits.spans import intersection, spans_of
 from conjscreen.orbits.timescales import to_utc
@@ -146,7 +147,7 @@ def lost_events(
             return "coverage_gap" if word.has_cleared and has_ended else None
         was_rejected = [not known.isdisjoint(lost) for known in word.identities]
         # A row's source is its second object's file, and for an element set its place in that file too.
-        was_rejected[1] |= not lost_sources.isdisjoint({word.source, word.source.rpartition("#")[0]})
+        was_rejected[1] |= not lost_sources.isdisjoint({word.source, without_place(word.source)})
         is_accounted_for = [key is not None or rejected for key, rejected in zip(keys, was_rejected, strict=True)]
         return "update_rejected" if all(is_accounted_for) else None
 

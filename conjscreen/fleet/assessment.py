@@ -89,7 +89,9 @@ def assess(known: Known, chunk: Chunk) -> Assessed:
         doubts = doubts_of_tables(cases, body.radius[sound], findings.highest[0], pc_2d, known.files, settings)
         doubts += _doubts_of_eph_pc(eph_pc)
         pc, _ = findings.with_doubts(doubts).standing(settings)
-        adds_up = ~encounters.approach.has_element_set | (encounters.passes_in_volume > 0) | (pc >= settings.red)
+        # The search finds every pass of two tables that could add to their total, but of element sets only these.
+        is_of_note = (encounters.passes_in_volume > 0) | (pc >= encounters.least_of_note(settings))
+        adds_up = is_of_note | ~encounters.approach.has_element_set
         totals = _totals(encounters, np.where(adds_up, pc, np.nan), eph_pc)
         doubts.append(_doubt_of_total(encounters, pc, totals["pair_pc"], settings))
     is_notable = _is_notable(cases, pc, Findings(findings.estimates, doubts), settings)
@@ -118,13 +120,10 @@ def assess(known: Known, chunk: Chunk) -> Assessed:
 
 
 def _is_notable(cases: Cases, pc: Floats, of_tables: Findings, settings: Settings) -> Bools:
-    """A row in the volume always is. One outside it is if it is yellow or worse, or if the tables allow that.
-
-    With an element set it must be red, or dozens more would come each week.
-    """
+    """A row in the volume always is. One outside it is if its probability is of note, or if the tables allow that."""
     has_covariance = (cases.primary.covariance[0, 0] > 0) | (cases.secondary.covariance[0, 0] > 0)
     is_unknown = np.isnan(pc) & has_covariance
-    least = np.where(cases.encounters.approach.has_element_set, settings.red, settings.yellow)
+    least = cases.encounters.least_of_note(settings)
     return (cases.encounters.passes_in_volume > 0) | (pc >= least) | is_unknown | (of_tables.ceiling >= least)
 
 

@@ -59,7 +59,8 @@ def may_matter(job: Job, cases: Cases, files: Mapping[int, File]) -> Bools:
     is_sure = ~cases.has_alternates & ~_orientation_faults(cases, files)[0]
     is_trifle = _most_probability(job, cases) < _TRIFLE * job.context.settings.yellow
     if len(with_set := np.flatnonzero(encounters.approach.has_element_set)):
-        is_trifle[with_set] = _most_with_a_set(job, cases.take(with_set)) < job.context.settings.red
+        least_of_note = encounters.least_of_note(job.context.settings)
+        is_trifle[with_set] = _most_with_a_set(job, cases.take(with_set)) < least_of_note[with_set]
     return ~(is_plain & is_sure & is_trifle & (encounters.passes_in_volume == 0))
 
 

@@ -19,6 +19,7 @@ from conjscreen.orbits.tables.joining import separation
 from conjscreen.orbits.tables.pieces import turn_rate
 from conjscreen.orbits.timescales import SECOND
 from conjscreen.rules.objects import Links
+from conjscreen.rules.settings import Settings
 
 _SLOW = 0.01  # of the orbital speed
 _SLOW_PASS_LASTS = 0.75  # of an orbit each side, which joins the passes of a pair that has one in each orbit
@@ -71,6 +72,13 @@ class Encounters(Stacked):
 
     def __len__(self) -> int:
         return len(self.passes)
+
+    def least_of_note(self, settings: Settings) -> Floats:
+        """The probability from which each is reported outside the volume: yellow; but with an element set, red.
+
+        Dozens of yellows by element sets would come from there each week.
+        """
+        return np.where(self.approach.has_element_set, settings.red, settings.yellow)
 
     @property
     def needs_eph_pc(self) -> Bools:

@@ -31,6 +31,8 @@ from conjscreen.rules.setup import Setup
 
 Input = Found | Sent | Ephemeris
 _LARGE = 32 << 20  # bytes from which an input may be an archive of many, and is shared out among the workers
+WHOLE_CATALOGUE = 100
+"""From so many sets, a file is a catalogue. Some of its sets are always old, decayed or bad, and that is no alarm."""
 _TEME = frozenset({"TEME"})
 _NO_JUMPS = spans_of([])
 
@@ -165,6 +167,8 @@ class Rejected(NamedTuple):
     source: str
     error: str
     claim: Claim = Claim()
+    is_one_of_a_catalogue: bool = False
+    """Whether it is a bad element set among very many sound ones."""
 
     @property
     def object(self) -> Object:
@@ -176,6 +180,7 @@ class SetFile(NamedTuple):
 
     first_key: int
     sets: ElementSets
+    warning: str | None
 
 
 class Read(NamedTuple):
@@ -227,9 +232,11 @@ def read_tasks(setup: Setup, tasks: Iterable[Task], wanted: Wanted | None = None
     with np.errstate(all="ignore"):
         for key, source, content, text in chain.from_iterable(opened(x, setup.orientation, wanted) for x in tasks):
             if isinstance(content, SetsRead):
-                read.rejected.extend(Rejected(own, x.error, Claim(x.identifier, x.name)) for own, x in content.bad)
+                is_catalogue = len(content.sets) >= WHOLE_CATALOGUE > len(content.bad)
+                for own_source, bad in content.bad:
+                    read.rejected.append(Rejected(own_source, bad.error, Claim(bad.identifier, bad.name), is_catalogue))
                 if len(content.sets):
-                    read.set_files.append(SetFile(key, content.sets))
+                    read.set_files.append(SetFile(key, content.sets, content.warning))
                 continue
             try:
                 with one_input():

@@ -39,5 +39,5 @@ def key_whole(file_keys: Iterable[int]) -> int:
 
 
 def first_file_key(object_keys: Ints) -> Ints:
-    """0 for a protected object."""
+    """The key of the file that each object's key was made from. It is 0 for a protected object."""
     return object_keys.clip(0) // 2

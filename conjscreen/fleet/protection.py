@@ -9,36 +9,47 @@ from conjscreen.errors import ConjscreenError
 from conjscreen.fleet.catalogue.listing import Listing
 from conjscreen.fleet.files import File, Rejected
 from conjscreen.fleet.keys import place_of
-from conjscreen.formats.elements.tle import as_digits
 from conjscreen.formats.ephemeris.claims import Claim
-from conjscreen.formats.files.identity import name_key
-from conjscreen.rules.objects import Links, Object
+from conjscreen.formats.files.identity import as_digits, name_key
+from conjscreen.rules.objects import Catalogued, Links, Object
 
 
 class Protection:
-    """`links` go on learning, so a file that is not covered at first may be later."""
+    """Tells the protected files and sets from the others.
+
+    `links` go on learning, so a file that is not protected at first may turn out to be.
+    """
 
     def __init__(self, ours: Sequence[str], first_places: Iterable[int], links: Links) -> None:
         self.links, self._places = links, set(first_places)
         self._identities_by_name = {name: _identities_of_name(name) for name in ours}
         self._named = frozenset().union(*self._identities_by_name.values())
-        self._with_protected_set: set[str] = set()
+        self._names_catalogued = any(Object(as_digits(name.upper())).is_catalogued for name in ours)
+        self._protected_sets = Catalogued(links, ())
 
     def covers(self, file: File) -> bool:
         """Whether an ephemeris is protected. It is wherever it lies, if its object's element set is."""
-        if self._with_protected_set and self.links.key_of(file.object) in self._with_protected_set:
+        if self._protected_sets.same_as(file.object):
             return True
-        return self._is_named(file.object) if self._named else place_of(file.key) in self._places
+        is_first = place_of(file.key) in self._places
+        if not self._named:
+            return is_first
+        # A file with no number or designator may be of the object that `ours` gives one for.
+        may_be_named = is_first and self._names_catalogued and not file.object.is_catalogued
+        return may_be_named or self._is_named(file.object)
 
     def add_sets(self, listing: Listing) -> Bools:
-        """Which of these element sets are protected."""
+        """Which of these element sets are protected. From now on, so are their objects' ephemerides."""
         if self._named:
             is_protected = np.array([self._is_named(record) for record in listing.record.tolist()], bool)
         else:
             is_protected = np.isin(place_of(listing.file), list(self._places))
-        records = listing.record[is_protected].tolist()
-        self._with_protected_set = {self.links.key_of(record) for record in records if record.is_catalogued}
+        self._protected_sets = Catalogued(self.links, listing.record[is_protected].tolist())
         return is_protected
+
+    def weighed(self, rejected: Rejected) -> Rejected:
+        """The same, but no mere set among thousands if it is of one of our own objects."""
+        return rejected._replace(is_one_of_a_catalogue=False) if self._is_named(rejected.object) else rejected
 
     def not_found(
         self, records: Iterable[Object], listing: Listing | None, rejected: Sequence[Rejected]

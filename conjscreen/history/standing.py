@@ -33,6 +33,7 @@ class Events:
     """Whether some source still updates it."""
     sources_disagree: Bools
     outdated_source_higher: Bools
+    element_set_red: Bools
 
     def __len__(self) -> int:
         return len(self.word)
@@ -79,6 +80,7 @@ class Events:
             "no_longer_updated": ~self.is_current,
             "sources_disagree": self.sources_disagree,
             "outdated_source_higher": self.outdated_source_higher,
+            "element_set_red": self.element_set_red,
         }
 
     @cached_property
@@ -162,7 +164,7 @@ def what_stands(keys: Keys, settings: Settings, now: np.datetime64 | None, ours:
 
     firsts = _firsts(words)
     word, is_current = firsts.copy(), ~is_stale[firsts]
-    disagree, outdated_higher = np.zeros((2, len(firsts)), bool)
+    disagree, outdated_higher, set_red = np.zeros((3, len(firsts)), bool)
     several = np.flatnonzero(np.bincount(words.event)[words.event] > 1)
     if len(several):
         event, pc = words.event[several], keys.pc[words.message[several]]
@@ -185,15 +187,19 @@ def what_stands(keys: Keys, settings: Settings, now: np.datetime64 | None, ours:
         of_another_source = words.source[several] != words.source[word[event]]
         disagree[event[~stale & ~is_outclassed & of_another_source & (urgency != standing_urgency)]] = True
         outdated_higher[event[stale & (urgency > standing_urgency)]] = True
+        set_red[event[is_outclassed & (pc >= settings.red) & (urgency > standing_urgency)]] = True
 
     named_by = _named_by(keys, grouping, words.message[word])
-    return Events(keys, grouping, words, moment, settings, word, named_by, is_current, disagree, outdated_higher)
+    return Events(
+        keys, grouping, words, moment, settings, word, named_by, is_current, disagree, outdated_higher, set_red
+    )
 
 
 def _gives_way_to_a_covariance(keys: Keys, words: Words, is_stale: Bools, settings: Settings) -> Bools:
     """Which of these words are on element sets, where a current one with a real covariance speaks for the same time.
 
-    Our own word on ephemerides is current for `stale_h`. If the sets are newer still, an ephemeris has gone missing.
+    Our own word on ephemerides is never stale, as later screenings answer for it. But they cannot once an ephemeris
+    stops coming, so against a word on sets it is current only for `stale_h`.
     """
     message, event, size = words.message, words.event, words.event.max() + 1
     is_real = keys.has_real_covariance[message] & ~is_stale & ~keys.rejected[message]

@@ -24,6 +24,8 @@ class Unscreened(NamedTuple):
     """None for a gap."""
     path: str | None = None
     """Of the file, or of the archive that holds it."""
+    is_one_of_a_catalogue: bool = False
+    """Whether it is one bad element set among very many. That is warned of, and raises no alarm."""
 
 
 def last_filed(reports: Sequence[Filed]) -> list[Unscreened]:

@@ -33,16 +33,20 @@ def measure_sets(batch: Batch) -> tuple[Table, Findings]:
     plane = encounter.plane
     estimate = np.where(has_estimate, pc_heavy_tailed(plane), np.nan)
     miss_in_sigmas = np.where(has_estimate, norm(plane.whitened_miss), np.nan)
-    cannot_be_cleared = has_covariance & ~(miss_in_sigmas > _CLEARING_SIGMAS) & ~(estimate >= yellow)
-    pc = np.where(cannot_be_cleared, yellow, estimate)
+    is_too_near = (miss_in_sigmas <= _CLEARING_SIGMAS) & (estimate < yellow)
+    is_slow_pair = is_slow & has_covariance
+    pc = np.where(is_too_near | is_slow_pair, yellow, estimate)
 
     flags = data_flags(batch) | {"velocity_covariance_missing": False}
+    if_larger = estimate * (radius_if_larger(batch) / batch.radius) ** 2
+    if_rougher = np.where(batch.covariances == 1, _if_both_as_rough(plane, yellow), np.nan)
     doubts = [Doubt(name, where) for name, where in flags.items()]
     doubts += [
-        Doubt("element_set", True),
-        Doubt("set_cannot_clear", cannot_be_cleared, np.where(is_slow, ANY, np.nan)),
-        Doubt("hbr_assumed", False, estimate * (radius_if_larger(batch) / batch.radius) ** 2),
-        Doubt("covariance_missing", False, np.where(batch.covariances == 1, _if_both_as_rough(plane, yellow), np.nan)),
+        Doubt("element_set", raised=True),
+        Doubt("set_cannot_clear", raised=is_too_near),
+        Doubt("slow_on_sets", raised=is_slow_pair, ceiling=np.where(is_slow_pair, ANY, np.nan)),
+        Doubt("hbr_assumed", raised=False, ceiling=if_larger),
+        Doubt("covariance_missing", raised=False, ceiling=if_rougher),
     ]
     columns = {
         "pc_element_set": estimate,

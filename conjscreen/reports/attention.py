@@ -43,11 +43,11 @@ def lead_risk(rows: Table) -> np.ndarray:
 
 
 def is_routine(rows: Table) -> Bools:
-    """Whether each is a yellow or a green of element sets. Those come daily, so a summary only counts them."""
-    is_under_red = np.isin(lead_risk(rows), ["yellow", "green"])
-    return (
-        is_under_red & (rows["pc_method"] == ELEMENT_SET) if "pc_method" in rows else np.zeros(len(is_under_red), bool)
-    )
+    """Whether each is a yellow or a green pass of element sets. Those come daily, so a summary only counts them."""
+    routine = np.isin(lead_risk(rows), ["yellow", "green"]) & (rows.get("pc_method") == ELEMENT_SET)
+    for row in np.flatnonzero(routine).tolist():
+        routine[row] = "slow_on_sets" not in rows["flags"][row]
+    return routine
 
 
 def needs_attention(rows: Table) -> Bools:

@@ -27,6 +27,9 @@ def notes_of_sets(sets: SetAccount, now: int, settings: Settings) -> list[str]:
         )
     standing_in = [f"{label_of(record)} from {between(spans)}" for record, spans in sets.standing_in]
     notes += listed("Screened on its element set where its ephemeris has no states", standing_in)
+    notes += listed(
+        "Has a later set too, not used as its epoch is after the present", list(map(label_of, sets.with_later_set))
+    )
     docked = [first_few([label_of(record) for record in group], " and ") for group in sets.docked]
     return notes + listed("One body, and no pair, as they share an element set", docked)
 

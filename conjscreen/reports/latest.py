@@ -45,7 +45,8 @@ def special_counts(events: Events) -> tuple[int, int, int]:
 def _is_routine(events: Events) -> Bools:
     """As `attention.is_routine` says of rows."""
     total = np.where(events.speaks_for_total, events.pair_pc, 0)
-    return events.keys.is_of_sets[events.message] & (np.maximum(events.pc, total) < events.settings.red)
+    is_pass_of_sets = events.keys.is_of_sets[events.message] & ~events.keys.is_slow(events.message)
+    return is_pass_of_sets & (np.maximum(events.pc, total) < events.settings.red)
 
 
 class LatestMessages:
@@ -78,7 +79,9 @@ class LatestMessages:
         """Keep each source's last word, for the events that are most pressing now or were at any time."""
         keys = Keys.join(self._kept_keys)
         events = self._events_of(keys)
-        verdicts = select({name: self._rows[name] for name in ("risk", "pc", "pc_method", "doubtful")}, events.message)
+        verdicts = select(
+            {name: self._rows[name] for name in ("risk", "pc", "pc_method", "doubtful", "flags")}, events.message
+        )
         now = by_attention(verdicts | standing_columns(events, np.arange(len(events))))
         ever = np.argsort(-events.grouping.highest(keys.pc))
         kept = np.sort(events.words.message[np.isin(events.words.event, [now[:keep], ever[:keep]])])

@@ -137,7 +137,7 @@ def account_of(
         return stretch[1] > earliest and not (may_wait and _is_far_off(stretch, instant))
 
     def pressing(stretches: Sequence[tuple[Tracked, Ints]]) -> list[tuple[str, Any]]:
-        return [(each.label, stretch) for each, stretch in stretches if is_pressing(each, stretch)]
+        return [(_label_in_gap(each, stretch), stretch) for each, stretch in stretches if is_pressing(each, stretch)]
 
     missing, alone = screening.missing, screening.alone
     noted = [(each.label, stretch) for each, stretch in [*missing, *alone] if not is_pressing(each, stretch)]
@@ -164,6 +164,13 @@ def account_of(
     if screening.limits[1] == LATEST and screening.span is not None:
         warnings += ours or (theirs if past_is_over else [])
     return Account(notes, warnings, [])
+
+
+def _label_in_gap(tracked: Tracked, stretch: Ints) -> str:
+    is_on_its_set = (
+        intersection(tracked.gaps, stretch[:, None]).size and intersection(tracked.spans, stretch[:, None]).size
+    )
+    return f"{tracked.label} (but for its element set)" if is_on_its_set else tracked.label
 
 
 def _is_far_off(tail: Ints, now: int) -> bool:

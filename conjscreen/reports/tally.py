@@ -101,7 +101,7 @@ class Tally:
         self.unchecked += int(np.equal(rows["usage_violation"].astype(object), np.array(None)).sum())
         pressing = needs_attention(rows)
         self.needing_attention += int(pressing.sum())
-        self.cleared += int((violation & ~pressing).sum())
+        self.cleared += int((violation & (rows["risk"] == "green") & ~rows["doubtful"].astype(bool) & ~pressing).sum())
         if not self.latest:
             rows = concatenate([self.top, rows]) if self.top else rows
             self.top = select(rows, by_attention(rows)[: self.keep])

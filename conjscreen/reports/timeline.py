@@ -11,7 +11,7 @@ from conjscreen.orbits.timescales import to_utc
 from conjscreen.reports.attention import RISKS, by_attention
 from conjscreen.reports.wording import between, moment, pair_name, probability, quantity, row_of
 
-_COLUMNS = ["risk", "doubtful", "pc", "pc_method", "tca", "miss_distance_m"]
+_COLUMNS = ["risk", "doubtful", "pc", "pc_method", "flags", "tca", "miss_distance_m"]
 _COLUMNS += [f"{role}_{part}" for role in ("primary", "secondary") for part in ("id", "name")]
 _MOST_MARKS = 5000
 _MOST_LANES = 1000

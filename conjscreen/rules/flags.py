@@ -156,6 +156,11 @@ FLAGS = {
         "A source that no longer updates this event last gave it a higher colour.",
         "Ask that provider whether it dropped the event, or lost track of it.",
     ),
+    "element_set_red": Flag(
+        False,
+        "Element sets make this event red. They gave way to a source with a real covariance, which does not.",
+        "Check that this source is recent, and that it knew of any burn.",
+    ),
     "left_volume": Flag(
         False,
         "An earlier screening reported this event, and the pair now passes outside the volume. This row is that pass.",
@@ -218,9 +223,14 @@ FLAGS = {
     ),
     "set_cannot_clear": Flag(
         False,
-        "The pass is within four sigmas of a hit, or the pair is slow, so element sets cannot clear it. pc is set at "
-        "the least that is yellow.",
-        "Watch it from night to night. For a slow pair, ask the other operator for an ephemeris.",
+        "The pass is within four sigmas of a hit, so element sets cannot clear it. pc is the least that is yellow.",
+        "Watch it from night to night, as the sets get fresher.",
+    ),
+    "slow_on_sets": Flag(
+        False,
+        "The objects stay near each other, and element sets give no probability for that. pc is the least that is "
+        "yellow, and the true risk may be far higher.",
+        "Unless the two are docked, ask the other operator for an ephemeris.",
     ),
 }
 

@@ -57,6 +57,10 @@ class Object:
     def is_named_unlike(self, other: Self) -> bool:
         return len({name_key(self.name), name_key(other.name)} - {""}) > 1
 
+    def is_named_like(self, other: Self) -> bool:
+        """Whether both have a name, and the same one."""
+        return name_key(self.name) == name_key(other.name) != ""
+
     def entry_in(self, table: Mapping[str, Value]) -> Value | None:
         """Its value in a table by `catalogue_key`, under whatever it goes by. None if it is not listed."""
         if not table:
@@ -122,6 +126,24 @@ class Links:
         if both_own:
             return numbers[0] == numbers[1] and (names[0] == names[1] or not all(names))
         return names[0] == names[1] if all(names) else None
+
+
+class Catalogued:
+    """Some records, among which another record's object is found by its catalogue number, or else by its designator."""
+
+    def __init__(self, links: Links, records: Iterable[Object]) -> None:
+        self._links = links
+        self._by_identity = {
+            identity: record for record in records for identity in self._identities_of(record) if identity
+        }
+
+    def _identities_of(self, record: Object) -> tuple[str, str]:
+        number = self._links.number_of(record)
+        return number if number.isdigit() else "", self._links.designator_of(record)
+
+    def same_as(self, record: Object) -> Object | None:
+        candidates = map(self._by_identity.get, self._identities_of(record))
+        return next((each for each in candidates if each and self._links.are_one(each, record)), None)
 
 
 def _only(keys: set[str]) -> str:

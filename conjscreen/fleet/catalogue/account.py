@@ -8,15 +8,14 @@ import numpy as np
 
 from conjscreen.arrays import Bools, Ints, take
 from conjscreen.fleet.catalogue.catalogue import Catalogue
-from conjscreen.fleet.files import Rejected
+from conjscreen.fleet.catalogue.listing import Listing
+from conjscreen.fleet.files import WHOLE_CATALOGUE, Rejected
 from conjscreen.fleet.keys import document_of
 from conjscreen.formats.ephemeris.claims import Claim
 from conjscreen.formats.files.identity import with_number
+from conjscreen.formats.files.paths import without_place
 from conjscreen.orbits.spans import union
 from conjscreen.rules.objects import Object
-
-WHOLE_CATALOGUE = 100
-"""From so many sets, a file is a catalogue. Some of its sets are always old or decayed, and that is no alarm."""
 
 _NEWEST_SHARE = 0.1  # a catalogue's date is the epoch that this share of its sets are after, as a few lie days ahead
 
@@ -49,11 +48,13 @@ class Dropped(NamedTuple):
 
 @dataclass(frozen=True)
 class SetAccount:
+    """How many element sets were screened, how old they are, and which were left out."""
+
     span: tuple[int, int]
     records: np.ndarray
     """The `Object` of each set that holds."""
     epochs: Ints
-    """Of those that were screened."""
+    """The epoch of each set that was screened."""
     others: int
     """How many objects that are not protected were screened on a set alone."""
     company: Ints
@@ -65,37 +66,39 @@ class SetAccount:
     """How many objects have an ephemeris too."""
     standing_in: list[tuple[Object, Ints]]
     """Each protected object whose set serves where its ephemeris does not, with those times."""
+    with_later_set: list[Object]
+    """Our own objects that have a set which was not used, as its epoch is after the present."""
     dates: list[Dated]
     warnings: list[str]
 
     @classmethod
-    def of(cls, catalogue: Catalogue, every_epoch: Ints, every_file: Ints) -> Self:
-        """`every_epoch` and `every_file` are of all the sets that were read, chosen or not."""
+    def of(cls, catalogue: Catalogue, every: Listing, warnings: list[str]) -> Self:
+        """`every` has all the sets that were read, chosen or not, and `warnings` are those of their files."""
         chosen, (rows, spans) = catalogue.chosen, catalogue.serving
-        is_protected = catalogue.keys[chosen.owner] < 0
-        has_table = np.isin(chosen.owner, list(catalogue.tables))
-        is_other = ~is_protected & ~has_table
-        is_our_own = is_protected & (has_table | ~_in_protected_catalogue(chosen.listing.file, is_protected))
+        is_protected, has_ephemeris = catalogue.key_of_row < 0, catalogue.has_ephemeris
+        is_other = ~is_protected & ~has_ephemeris
+        is_our_own = is_protected & (has_ephemeris | ~_in_protected_catalogue(chosen.listing.file, is_protected))
         serving = np.unique(rows)
-        rivals = [
-            f"{other} gives way to {own}, which has the same object and epoch. Nothing says which is true; remove one."
-            for own, other in chosen.rivals
-        ]
+        is_ahead = (
+            every.sets.epoch > np.maximum.reduceat(chosen.listing.sets.epoch, chosen.first_rows)[chosen.entry_of_listed]
+        )
+        has_later_set = chosen.any_of_object(is_ahead)[chosen.entry]
         return cls(
             span=catalogue.span,
             records=chosen.listing.record,
             epochs=chosen.listing.sets.epoch[serving],
-            others=len(np.unique(chosen.owner[rows[is_other[rows]]])),
+            others=len(np.unique(chosen.entry[rows[is_other[rows]]])),
             company=union(take(spans, is_other[rows])),
             dropped=list(_dropped(catalogue, is_our_own)),
             docked=_docked(catalogue, serving),
-            replaced=len(catalogue.tables),
+            replaced=len(catalogue.matches.ephemerides),
             standing_in=[
-                (catalogue.record_of(row), catalogue.spans_of_row(row))
-                for row in serving[(is_protected & has_table)[serving]].tolist()
+                (catalogue.object_of(row), catalogue.serving.of_row(row))
+                for row in serving[(is_protected & has_ephemeris)[serving]].tolist()
             ],
-            dates=_dates(catalogue, serving, is_our_own, every_epoch, every_file),
-            warnings=[*catalogue.warnings, *rivals],
+            with_later_set=[catalogue.object_of(row) for row in np.flatnonzero(is_our_own & has_later_set).tolist()],
+            dates=_dates(catalogue, serving, is_our_own, every),
+            warnings=[*warnings, *catalogue.matches.warnings, *chosen.warnings],
         )
 
     @property
@@ -116,32 +119,30 @@ def _in_protected_catalogue(files: Ints, is_protected: Bools) -> Bools:
 
 
 def _dropped(catalogue: Catalogue, is_our_own: Bools) -> Iterator[Dropped]:
-    size = len(catalogue.chosen.owner)
-    wanted, served = (
-        np.bincount(rows, np.diff(spans, axis=0)[0], size) for rows, spans in (catalogue.wanted, catalogue.serving)
-    )
-    for row in np.flatnonzero(served < wanted).tolist():
+    size = len(is_our_own)
+    for row in np.flatnonzero(catalogue.serving.lengths(size) < catalogue.wanted.lengths(size)).tolist():
         source = catalogue.chosen.listing.sets.source[row]
-        yield Dropped(catalogue.record_of(row), source, catalogue.spans_of_row(row), bool(is_our_own[row]))
+        yield Dropped(catalogue.object_of(row), source, catalogue.serving.of_row(row), bool(is_our_own[row]))
 
 
 def _docked(catalogue: Catalogue, serving: Ints) -> list[list[Object]]:
     bodies = catalogue.bodies[serving]
-    shared = np.unique(bodies[(bodies < 0) & (bodies != catalogue.keys[catalogue.chosen.owner[serving]])])
-    return [[catalogue.record_of(row) for row in serving[bodies == body].tolist()] for body in shared.tolist()]
+    shared = np.unique(bodies[(bodies < 0) & (bodies != catalogue.key_of_row[serving])])
+    return [[catalogue.object_of(row) for row in serving[bodies == body].tolist()] for body in shared.tolist()]
 
 
-def _dates(catalogue: Catalogue, serving: Ints, is_our_own: Bools, every_epoch: Ints, every_file: Ints) -> list[Dated]:
-    """Of each catalogue, or for want of one of all the other sets together; then of each of our own objects' sets.
+def _dates(catalogue: Catalogue, serving: Ints, is_our_own: Bools, every: Listing) -> list[Dated]:
+    """The date of each catalogue, and then the epoch of each of our own objects' newest set.
 
-    A catalogue of which most sets have given way to newer ones does not count.
+    Where no file is large enough to be a catalogue, all the other objects' sets together count as one. A catalogue
+    does not count if most of its sets have given way to newer ones.
     """
     listing = catalogue.chosen.listing
     sets, document = listing.sets, document_of(listing.file)
     own = serving[is_our_own[serving]]
-    newest_own = own[np.diff(catalogue.chosen.owner[own], append=-1) != 0]
+    newest_own = own[np.diff(catalogue.chosen.entry[own], append=-1) != 0]
     dates = [
-        Dated(label_of(catalogue.record_of(row)) or sets.source[row], sets.epoch[row]) for row in newest_own.tolist()
+        Dated(label_of(catalogue.object_of(row)) or sets.source[row], sets.epoch[row]) for row in newest_own.tolist()
     ]
 
     def date_of(epochs: Ints) -> int:
@@ -150,10 +151,10 @@ def _dates(catalogue: Catalogue, serving: Ints, is_our_own: Bools, every_epoch: 
     catalogues = []
     for number, first, count in zip(*np.unique(document, return_index=True, return_counts=True), strict=True):
         if count >= WHOLE_CATALOGUE:
-            epochs = every_epoch[document_of(every_file) == number]
+            epochs = every.sets.epoch[document_of(every.file) == number]
             is_overtaken = 2 * count < len(epochs) and date_of(epochs) < date_of(sets.epoch)
             if not is_overtaken:
-                catalogues.append(Dated(sets.source[first].rpartition("#")[0], date_of(epochs)))
+                catalogues.append(Dated(without_place(sets.source[first]), date_of(epochs)))
     if not catalogues and len(rest := serving[~is_our_own[serving]]):
         catalogues.append(Dated("the catalogue", date_of(sets.epoch[rest])))
     return [*catalogues, *dates]

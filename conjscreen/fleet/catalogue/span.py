@@ -10,18 +10,18 @@ from conjscreen.orbits.timescales import DAY
 _USUAL_SPAN = 7 * DAY
 
 
-def span_of_sets(job: Job, tables: Sequence[Tracked], protected_sets: int, other_sets: int) -> tuple[int, int]:
-    """As far as the ephemerides that they meet; or a week, where sets meet sets. A limit that was asked for stands.
+def span_of_sets(job: Job, with_ephemeris: Sequence[Tracked], protects_a_set: bool, sets: int) -> tuple[int, int]:
+    """From the first to the last time that is wanted. A limit that was asked for stands.
 
-    `tables` are the objects that have ephemerides. The counts are of the objects that have a set and no ephemeris.
+    `protects_a_set` is whether the user gave a set to be protected, and `sets` is how many objects have one.
     """
     asked_start, asked_stop = job.limits
-    wanted = [each.searched for each in tables if each.is_protected]
-    if protected_sets and protected_sets + other_sets > 1:
+    wanted = [each.searched for each in with_ephemeris if each.is_protected]
+    if protects_a_set and sets > 1:  # sets meet sets
         week_start = job.present if asked_start == EARLIEST else asked_start
         wanted.append(spans_of([(week_start, week_start + _USUAL_SPAN)]))
-    if protected_sets and not other_sets:
-        wanted += [each.searched for each in tables]
+    elif protects_a_set:  # one set meets ephemerides
+        wanted += [each.searched for each in with_ephemeris]
 
     every = union(*wanted)
     start, stop = first_and_last(every).tolist() if every.size else (job.present, job.present)

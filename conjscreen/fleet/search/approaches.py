@@ -142,9 +142,19 @@ def _approaches(sky: Sky, reach: Reach, closest: tuple[Ints, Floats, Bools]) -> 
     is_near = norm(states[1, :3] - states[0, :3]) <= distance + leeway
     if len(guessed := np.flatnonzero(gap)):
         is_near[guessed] = could_hide(take(states, guessed), distance[guessed], leeway[guessed])
-    whose = sky.arcs.owner[arcs], sky.arcs.file[arcs], sky.arcs.epoch[arcs]
-    tabulated = np.array([first.tabulated, second.tabulated])
-    return Approaches(*whose, instant, tabulated, states, error, second.jump - first.jump, gap, at_edge, is_near)
+    return Approaches(
+        objects=sky.arcs.owner[arcs],
+        files=sky.arcs.file[arcs],
+        epochs=sky.arcs.epoch[arcs],
+        instant=instant,
+        tabulated=np.array([first.tabulated, second.tabulated]),
+        states=states,
+        error=error,
+        jump=second.jump - first.jump,
+        gap=gap,
+        at_edge=at_edge,
+        within_reach=is_near,
+    )
 
 
 def _closest(
@@ -183,7 +193,7 @@ def _range_rate(sky: Sky, arcs: Ints, time: Floats) -> Floats:
     """Half the rate of change of the squared distance between each pair of arcs."""
     first, second = sky.states(arcs, time)
     relative = second - first
-    has_set = (sky.arcs.epoch[arcs] != NO_EPOCH).any(axis=0)
+    has_set = sky.arcs.is_element_set[arcs].any(axis=0)
     if len(slower := np.flatnonzero(has_set & (norm(relative[3:]) < _SWIFT))):
         relative[:, slower] = sky.relative_motion(arcs[:, slower], time[slower])
     return dot(relative[:3], relative[3:])

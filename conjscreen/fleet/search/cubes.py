@@ -22,7 +22,7 @@ _STRIDES = [np.uint32(1 << (_CELL_BITS + 6 * axis)) for axis in range(4)]
 
 
 def near_by_cubes(samples: Samples, arcs: Ints) -> Iterator[Near]:
-    """Among these arcs."""
+    """The pairs of these arcs whose boxes share a cube and some height, a few cells at a time."""
     by_edge = np.empty((4, samples.positions.shape[2], len(arcs)), np.float32)  # the coordinates, and the radius
     for some in blocks(len(arcs), by_edge.shape[1]):
         by_edge[:3, :, some] = samples.positions[:, arcs[some]].swapaxes(1, 2)

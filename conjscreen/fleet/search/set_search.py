@@ -17,7 +17,7 @@ from conjscreen.fleet.search.sweep import batch_size
 from conjscreen.fleet.search.time_blocks import Lineup, TimeBlock, time_blocks_of
 from conjscreen.fleet.watches import Watches
 from conjscreen.orbits.ephemeris import Segment
-from conjscreen.orbits.spans import LATEST, union
+from conjscreen.orbits.spans import LATEST, left_out, union
 from conjscreen.orbits.timescales import SECOND
 
 _HOUR = 3600 * SECOND
@@ -34,11 +34,11 @@ def search_sets(
     job: Job, workers: Workers, catalogue: Catalogue, protected: Sequence[Orbiter], with_ephemeris: Sequence[Tracked]
 ) -> SetSearch:
     """`protected` are the protected objects that have ephemerides, and `with_ephemeris` all the objects that do."""
-    of_sets = Lineup(of_sets=catalogue.arcs, rows=catalogue.serving[0])
-    of_tables = _without_needless_guesses(Lineup.of(job, protected), catalogue)
-    is_wanted = _shares_height(job, catalogue, of_tables, of_sets) | _is_watched(job, catalogue)[of_sets.rows]
-    of_sets = of_sets.take(np.flatnonzero(is_wanted))
-    objects = catalogue.tracked(of_sets.of_sets.owner)
+    on_sets = Lineup(of_sets=catalogue.arcs, rows=catalogue.serving.rows)
+    on_tables = _without_needless_guesses(Lineup.of(job, protected), catalogue)
+    is_wanted = _shares_height(job, catalogue, on_tables, on_sets) | _is_watched(job, catalogue)[on_sets.rows]
+    on_sets = on_sets.take(np.flatnonzero(is_wanted))
+    objects = catalogue.tracked(on_sets.arcs.owner)
 
     watches = watches_with_sets(job.watchlist, with_ephemeris, objects)
     lowest_key = min((each.key for each in [*objects, *with_ephemeris]), default=0)
@@ -46,7 +46,7 @@ def search_sets(
     start, stop = catalogue.span
 
     def blocks() -> Iterator[TimeBlock]:
-        for block in time_blocks_of(of_tables.joined_by(of_sets), watches):
+        for block in time_blocks_of(on_tables.joined_by(on_sets), watches):
             workers.progress(max(block.origin - start, 0) // _HOUR, -((start - stop) // _HOUR), "hours")
             yield block
 
@@ -54,31 +54,34 @@ def search_sets(
         approaches.add(found)
 
     # The protected sets have yet to meet the other objects' ephemerides, which were not held.
-    protected_sets = of_sets.take(np.flatnonzero(of_sets.of_sets.is_protected))
+    protected_sets = on_sets.take(np.flatnonzero(on_sets.arcs.is_protected))
     others = [each for each in with_ephemeris if not each.is_protected and len(protected_sets.rows)]
-    batches = (_batch_of(workers, some) for some in batched(others, batch_size(len(protected_sets.rows))))
+    batches = (_rereading(workers, some) for some in batched(others, batch_size(len(protected_sets.rows))))
     rejected = []
-    for found, failed in workers.run(_search_batch, (job, searcher, protected_sets, watches), batches):
+    for found, failed in workers.run(_against_ephemerides, (job, searcher, protected_sets, watches), batches):
         approaches.add(found)
         rejected += failed
     return SetSearch(objects, approaches, rejected)
 
 
 def _without_needless_guesses(tables: Lineup, catalogue: Catalogue) -> Lineup:
-    """In a gap of an object's ephemeris, its own set serves instead of a guess."""
-    (rows, _), arcs = catalogue.serving, tables.of_tables
-    serving = set(catalogue.chosen.owner[rows].tolist())
-    has_set = np.isin(arcs.owner, [table.key for owner, table in catalogue.tables.items() if owner in serving])
-    return tables.take(np.flatnonzero(~(has_set & (arcs.gap != 0))))
+    """The arcs, less the guesses in those gaps of an ephemeris for which the object's own set serves."""
+    arcs, (rows, spans) = tables.of_tables, catalogue.serving
+    entries = {tracked.key: entry for entry, tracked in catalogue.matches.ephemerides.items()}
+    is_needed = np.ones(len(arcs), bool)
+    for guess in np.flatnonzero(arcs.gap).tolist():
+        served = union(spans[:, catalogue.chosen.entry[rows] == entries.get(arcs.owner[guess], -1)])
+        is_needed[guess] = left_out(served, arcs.start[guess], arcs.stop[guess]).size > 0
+    return tables.take(np.flatnonzero(is_needed))
 
 
 def _is_watched(job: Job, catalogue: Catalogue) -> Bools:
     """By row: whether an earlier screening of element sets has an event of that object."""
     watched = job.watchlist.identities_with_sets
-    rows = range(len(catalogue.chosen.owner))
+    rows = range(len(catalogue.chosen.entry))
     if not watched:
         return np.zeros(len(rows), bool)
-    return np.array([not watched.isdisjoint(catalogue.record_of(row).identities) for row in rows], bool)
+    return np.array([not watched.isdisjoint(catalogue.object_of(row).identities) for row in rows], bool)
 
 
 def _shares_height(job: Job, catalogue: Catalogue, tables: Lineup, sets: Lineup) -> Bools:
@@ -108,7 +111,7 @@ def _band_of(arc: Segment) -> tuple[float, float]:
     return radius.min() - margin, radius.max() + margin
 
 
-class _Batch(NamedTuple):
+class _Rereading(NamedTuple):
     """Some of the other objects, whose files one worker reads again."""
 
     objects: Sequence[Tracked]
@@ -116,12 +119,14 @@ class _Batch(NamedTuple):
     wanted: Wanted
 
 
-def _batch_of(workers: Workers, objects: Sequence[Tracked]) -> _Batch:
+def _rereading(workers: Workers, objects: Sequence[Tracked]) -> _Rereading:
     wanted = Wanted(file.key for each in objects for file in each.files)
-    return _Batch(objects, list(workers.reading(wanted.places, wanted)), wanted)
+    return _Rereading(objects, list(workers.reading(wanted.places, wanted)), wanted)
 
 
-def _search_batch(shared: tuple[Job, Searcher, Lineup, Watches], batch: _Batch) -> tuple[Approaches, list[Rejected]]:
+def _against_ephemerides(
+    shared: tuple[Job, Searcher, Lineup, Watches], batch: _Rereading
+) -> tuple[Approaches, list[Rejected]]:
     job, searcher, protected_sets, watches = shared
     loaded = read_tasks(job.context, batch.tasks, batch.wanted).loaded
     read = {(each.file.key, each.file.checksum): each.ephemeris for each in loaded}

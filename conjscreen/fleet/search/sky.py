@@ -51,6 +51,10 @@ class Arcs(Stacked):
     def is_protected(self) -> Bools:
         return self.owner < 0
 
+    @property
+    def is_element_set(self) -> Bools:
+        return self.epoch != NO_EPOCH
+
     def may_meet(self, first: Ints, second: Ints) -> Bools:
         """Whether each pair of arcs is to be searched now."""
         has_protected = np.minimum(self.owner[first], self.owner[second]) < 0
@@ -93,7 +97,7 @@ class Paths(ABC):
     @property
     @abstractmethod
     def extent(self) -> Extent:
-        """Over the block."""
+        """Each arc's radius, and the bounds on its sigmas in this block."""
 
     @abstractmethod
     def sampled(self) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from conjscreen.arrays import Bools
 from conjscreen.fleet.catalogue.account import SetAccount
 from conjscreen.fleet.catalogue.catalogue import Catalogue
 from conjscreen.fleet.catalogue.listing import Listing, choose
@@ -75,7 +76,9 @@ def search(job: Job, workers: Workers, first: Sequence[int], against: Sequence[i
     theirs = [tracked.newest for tracked in sweep.others.values()]
     for file in theirs:
         links.learn(file.object)
-    listings += _listed((each for each in sweep.set_files if place_of(each.first_key) in set(against)), links)
+    places_against = set(against)
+    set_files += [each for each in sweep.set_files if place_of(each.first_key) in places_against]
+    listings += _listed(set_files[len(listings) :], links)
     listing = Listing.join(listings) if listings else None
     protected_sets = protection.add_sets(listing) if listing else np.empty(0, bool)
     rejected += sweep.rejected
@@ -93,17 +96,32 @@ def search(job: Job, workers: Workers, first: Sequence[int], against: Sequence[i
     objects = told_apart(links, [_with_designator(links, each) for each in sweep.objects])
     rejected += [*sweep.rejected, *(conflict for tracked in objects for conflict in tracked.conflicts)]
     rejected += protection.not_found([file.object for each in objects for file in each.files], listing, rejected)
-    found = Search(objects, links, list(dict.fromkeys(rejected)), {x.file.key: x for x in ours}, [sweep.approaches])
-    if not listing:
-        return found
+    rejected = [protection.weighed(each) for each in dict.fromkeys(rejected)]
+    found = Search(objects, links, rejected, {x.file.key: x for x in ours}, [sweep.approaches])
+    if listing:
+        warnings = [each.warning for each in set_files if each.warning]
+        return _with_sets(job, workers, found, listing, protected_sets, sweep.protected, warnings)
+    return found
 
-    catalogue = Catalogue.of(job, choose(listing, protected_sets, links, job.present), links, objects)
-    of_sets = search_sets(job, workers, catalogue, sweep.protected, objects)
-    account = SetAccount.of(catalogue, listing.sets.epoch, listing.file)
+
+def _with_sets(
+    job: Job,
+    workers: Workers,
+    found: Search,
+    listing: Listing,
+    is_protected: Bools,
+    protected: Sequence[Orbiter],
+    warnings: list[str],
+) -> Search:
+    """The search of the ephemerides, and after it that of these element sets."""
+    chosen = choose(listing, is_protected, found.links, job.present)
+    catalogue = Catalogue.of(job, chosen, chosen.any_of_object(is_protected), found.links, found.with_ephemeris)
+    of_sets = search_sets(job, workers, catalogue, protected, found.with_ephemeris)
+    account = SetAccount.of(catalogue, listing, warnings)
     return replace(
         found,
         rejected=[*found.rejected, *of_sets.rejected, *account.rejected],
-        approaches=[sweep.approaches, of_sets.approaches],
+        approaches=[*found.approaches, of_sets.approaches],
         with_set=of_sets.objects,
         catalogue=catalogue,
         set_account=account,

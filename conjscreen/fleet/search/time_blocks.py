@@ -19,7 +19,7 @@ from conjscreen.orbits.ephemeris import Segment
 from conjscreen.orbits.orbit import Orbit
 
 _SAMPLES_IN_BLOCK = 8_000_000
-_SAMPLES_TO_A_NODE = 20  # a sample of a table takes so many times the memory of an element set's, with its nodes
+_TABLE_WEIGHT = 20  # a sample of a table takes so many times the memory of an element set's, with its nodes
 _FEWEST_CELLS = 2 * LONGEST_STEP
 _FEW_TO_MEET = 8  # protected objects
 _STENCIL_STEPS = 7  # the interpolant looks no farther from a time than so many of the longest step
@@ -131,7 +131,7 @@ def time_blocks_of(lineup: Lineup, watches: Watches) -> Iterator[TimeBlock]:
     """Those in which a protected object has company that it has not met."""
     arcs = lineup.arcs
     first, last = arcs.start // CELL, arcs.stop // CELL
-    weight = np.where(arcs.epoch == NO_EPOCH, _SAMPLES_TO_A_NODE, 1)
+    weight = np.where(arcs.is_element_set, 1, _TABLE_WEIGHT)
 
     cell = int(first.min(initial=0))
     while (protected_ahead := arcs.is_protected & (last >= cell)).any():

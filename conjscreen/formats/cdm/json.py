@@ -10,6 +10,7 @@ from conjscreen.formats.cdm.flat import flat_message
 from conjscreen.formats.cdm.split import TOO_LONG, Broken, Piece, faulty
 from conjscreen.formats.cdm.xml import split_xml
 from conjscreen.formats.files import limits
+from conjscreen.formats.files.kinds import AN_OMM
 
 START = re.compile(r'^\s*(\[\s*[\[\]{]|\[\s*\Z|\{\s*["}]|\{\s*\Z)', re.MULTILINE)
 _MESSAGE_KEY = re.compile(r'"\s*(TCA|SAT_?[12]_\w+|cdmAsXml)\s*"\s*:', re.IGNORECASE)
@@ -100,6 +101,8 @@ def _complaint(cursor: _Cursor, error: Exception) -> str:
 
 def _message(record: Any, line: int, line_breaks: int) -> Piece:
     if not isinstance(record, tuple) or not any(_MESSAGE_KEY.match(f'"{key}":') for key, _ in record):
+        if isinstance(record, tuple) and any(key == "MEAN_MOTION" for key, _ in record):
+            return Piece(error=f"line {line}: {AN_OMM}")
         return Piece(error=f"line {line}: this JSON is not a conjunction message: it has no TCA or SAT1_ keys")
     if any(isinstance(value, tuple | list) and _depth(value) >= limits.XML_DEPTH for _, value in record):
         return Piece(error=f"line {line}: JSON is nested over the limit of {limits.XML_DEPTH} deep")

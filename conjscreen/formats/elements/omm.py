@@ -5,10 +5,10 @@ import re
 
 from conjscreen.errors import InputError
 from conjscreen.formats.elements.records import SGP4_XP_REFUSED, BadSet, Record, check_elements, check_ephemeris_type
-from conjscreen.formats.elements.tle import as_digits
 from conjscreen.formats.ephemeris.keys import check_keys
 from conjscreen.formats.ephemeris.timed_rows import Metadata
 from conjscreen.formats.files.dates import parse_time
+from conjscreen.formats.files.identity import as_digits
 from conjscreen.formats.files.key_tables import key_table
 from conjscreen.formats.files.text import catalogue_key, has_decimal_comma, key_name, parse_number
 from conjscreen.orbits.elements.sets import ELEMENTS

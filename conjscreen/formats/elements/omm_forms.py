@@ -48,8 +48,12 @@ def _messages(text: str, start: re.Pattern[str]) -> Iterator[tuple[int, str]]:
 
 
 def read_kvn(text: str) -> Iterator[Record | BadSet]:
-    for line, message in _messages(text, KVN_START):
+    whole_lines, line_end, last_line = text.rpartition("\n")
+    ends_inside_a_key = last_line.strip() and "=" not in last_line
+    for line, message in _messages(whole_lines + line_end if ends_inside_a_key else text, KVN_START):
         yield _set_of(line, _kvn_entries(line, message))
+    if ends_inside_a_key:
+        yield BadSet(f"the file ends with {quoted(last_line)}, so it was cut short and sets may be missing")
 
 
 def _kvn_entries(first_line: int, message: str) -> Iterator[Entry]:

@@ -21,16 +21,28 @@ from conjscreen.orbits.timescales import to_instants
 
 Reader = Callable[[str], Iterator[Record | BadSet]]
 
-FORMATS: list[tuple[re.Pattern[str], Reader]] = [
-    (omm_forms.XML_START, omm_forms.read_xml),
-    (omm_forms.JSON_START, omm_forms.read_json),
-    (omm_forms.KVN_START, omm_forms.read_kvn),
-    (omm_forms.CSV_START, omm_forms.read_csv),
-    (tle.START, tle.read_tle),
-]
-"""How each format starts, and its reader. The first whose start is found reads the file."""
 
-_ANOTHER_FORMAT = re.compile(r"\n1 .{67}\n2 |<(?:\w+:)?o[ec]m[\s>]")
+class Format(NamedTuple):
+    start: re.Pattern[str]
+    """How a file of it starts, in any spelling."""
+    read: Reader
+    mark: re.Pattern[str]
+    """What every part of it has, as a provider writes it. This is quick to look for in a whole catalogue."""
+
+
+FORMATS = [
+    Format(omm_forms.XML_START, omm_forms.read_xml, re.compile(r"<omm[\s>]")),
+    Format(omm_forms.JSON_START, omm_forms.read_json, re.compile(r'"MEAN_MOTION"\s*:')),
+    Format(omm_forms.KVN_START, omm_forms.read_kvn, re.compile(r"CCSDS_OMM_VERS *=")),
+    Format(omm_forms.CSV_START, omm_forms.read_csv, re.compile(r'MEAN_MOTION"?[,;]')),
+    Format(tle.START, tle.read_tle, re.compile(r"\n2 .{67}(?:\n|$)")),
+]
+"""The first whose start is found reads the file."""
+
+_EPHEMERIS_MARK = re.compile(r"<o[ec]m[\s>]|CCSDS_O[EC]M_VERS")
+_ROUNDED = (
+    "its numbers have been rounded, as by a spreadsheet, which moves a pass by kilometres. Use the file as issued."
+)
 _SEGMENT_NAME = re.compile(r"\s*\[Segment \d+\]", re.IGNORECASE)
 _SUPPLEMENTAL = "C"  # the classification of the sets that CelesTrak fits to operators' ephemerides
 
@@ -41,6 +53,7 @@ class SetsRead(NamedTuple):
     sets: ElementSets
     bad: list[tuple[str, BadSet]]
     """Each with its source."""
+    warning: str | None
 
 
 def reader_for(data: bytes) -> Reader | None:
@@ -48,7 +61,7 @@ def reader_for(data: bytes) -> Reader | None:
     for head in heads_of(data):
         if starts_an_ephemeris(head):
             break
-        for start, read in FORMATS:
+        for start, read, _ in FORMATS:
             if start.search(head):
                 return read
     return None
@@ -61,14 +74,23 @@ def read_sets(source: str, data: bytes, read: Reader) -> SetsRead:
         found = list(islice(read(text), limits.ELEMENT_SETS + 1))
     if len(found) > limits.ELEMENT_SETS:
         raise InputError(f"over the limit of {limits.ELEMENT_SETS:,} element sets in one file")
-    if read is not tle.read_tle and _ANOTHER_FORMAT.search(text):
+    other_marks = [each.mark for each in FORMATS if each.read is not read]
+    if any(mark.search(text) for mark in [*other_marks, _EPHEMERIS_MARK]):
         found.append(BadSet("part of this file is in another format, and was not read; give each format a file"))
     if not found:
         raise InputError("the file holds no element set; fetch it again")
     sources = [f"{source}#{place}" for place in range(1, len(found) + 1)] if len(found) > 1 else [source]
     sound = [(own, each) for own, each in zip(sources, found, strict=True) if isinstance(each, Record)]
     bad = [(own, each) for own, each in zip(sources, found, strict=True) if isinstance(each, BadSet)]
-    return SetsRead(_gathered([own for own, _ in sound], [record for _, record in sound]), bad)
+    sets = _gathered([own for own, _ in sound], [record for _, record in sound])
+    is_rounded = read is omm_forms.read_csv and _are_rounded(sets)
+    return SetsRead(sets, bad, f"{source}: {_ROUNDED}" if is_rounded else None)
+
+
+def _are_rounded(sets: ElementSets) -> bool:
+    """Whether several sets all lack the last three of a mean motion's eight decimals. That is 200 m a day."""
+    mean_motion = sets.elements[0]
+    return len(np.unique(mean_motion)) > 2 and bool((mean_motion == mean_motion.round(5)).all())
 
 
 def _gathered(sources: Sequence[str], records: Sequence[Record]) -> ElementSets:
@@ -76,7 +98,7 @@ def _gathered(sources: Sequence[str], records: Sequence[Record]) -> ElementSets:
         return np.fromiter(values, object, len(records))
 
     names = [_SEGMENT_NAME.sub("", each.name) if each.name and "[" in each.name else each.name for each in records]
-    is_segment = [
+    is_prediction = [
         name != each.name or each.classification == _SUPPLEMENTAL for name, each in zip(names, records, strict=True)
     ]
     is_dated = np.array([each.created is not None for each in records], bool)
@@ -89,7 +111,7 @@ def _gathered(sources: Sequence[str], records: Sequence[Record]) -> ElementSets:
         name=texts(names),
         designator=texts([designator_key(each.designator) or None for each in records]),
         object_type=texts([stated_type(each.object_type) or type_by_name(each.name) for each in records]),
-        is_segment=np.array(is_segment, bool),
+        is_prediction=np.array(is_prediction, bool),
     )
 
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from conjscreen.errors import InputError
 from conjscreen.formats.elements.records import BadSet, Record, check_elements, check_ephemeris_type
+from conjscreen.formats.files.identity import as_digits
 from conjscreen.formats.files.text import quoted
 
 START = re.compile(r'^[ \t"]*1\s+[0-9A-Z]{1,6}\s.{40,}\n[\s"]*2\s|^1 [ \w]{6} .{11}[ \d]{3}\.\d{8} ', re.MULTILINE)
 
 _LENGTH = 69
 _LONGEST_NAME = 48  # the format has 24 columns, and CelesTrak's supplemental names run over
-_ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # for the ten thousands from 100,000, without I and O
 _FIRST_YEAR = 57
 _CHECKSUM_VALUES = bytes(int(chr(x)) if chr(x) in "0123456789" else chr(x) == "-" for x in range(256))
 _CUT_LINE = re.compile(r"[12]($| +[A-Z]?\d+[A-Z]?($| ))")
@@ -118,16 +118,9 @@ def _claimed_number(line: _Line) -> str | None:
     return _catalogue_number(stated) if line.kind in _FIELDS and re.fullmatch(_NUMBER.pattern, stated) else None
 
 
-def as_digits(identifier: str) -> str:
-    """A catalogue number in Alpha-5 as its digits. Any other identifier stays as it is."""
-    return _catalogue_number(identifier) if re.fullmatch(f"[{_ALPHA_5}][0-9]{{4}}", identifier) else identifier
-
-
 def _catalogue_number(stated: str) -> str:
-    """In digits, from the five columns of a set. From 100,000 the first is a letter (Alpha-5)."""
-    if stated[0] in _ALPHA_5:
-        return str(_ALPHA_5.index(stated[0]) + 10) + stated[1:].replace(" ", "0")
-    return str(int(stated.replace(" ", "0")))
+    """In digits, from the five columns of a set."""
+    return as_digits(stated.replace(" ", "0")).lstrip("0") or "0"
 
 
 def _record(name: str | None, first: _Line, second: _Line) -> Record | BadSet:

@@ -125,7 +125,8 @@ def _blocks(source: str, data: bytes, orientation: EarthOrientation | None) -> l
                 with one_input():
                     return read(data, source, orientation)
     needed = "an OEM, an OCM, an STK file, or one in the modified ITC or NASA format is needed"
-    raise InputError(what_it_is(data, head, "ephemeris") or f"this is not an ephemeris: {needed}")
+    unknown = f"this is not an ephemeris: {needed}; or for `fleet`, element sets. If it is a download, fetch it again"
+    raise InputError(what_it_is(data, head, "ephemeris") or unknown)
 
 
 class Sent(NamedTuple):

@@ -14,6 +14,7 @@ _SHORT_DESIGNATOR = re.compile(r"(\d\d)(\d{3})([A-Z]{1,3})")
 _NO_LAUNCH = re.compile(r"(\d\d|\d{4}-)000[A-Z]+|\d{4}-000|(0000|9999|YYYY)-.*")
 _DASH = re.compile("[\u2010-\u2014\u2212]")  # as a document sets it
 _FIRST_LAUNCH_YEAR = "57"
+_ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # for the ten thousands from 100,000, without I and O
 
 
 def designator_key(text: str | None) -> str:
@@ -38,6 +39,13 @@ def identifier_key(text: str | None) -> str:
     if key in _PLACEHOLDERS or _NO_LAUNCH.fullmatch(key):
         return ""
     return designator_key(key) or key
+
+
+def as_digits(identifier: str) -> str:
+    """A catalogue number in Alpha-5, such as A0001, as its digits. Any other identifier stays as it is."""
+    if len(identifier) == 5 and identifier[0] in _ALPHA_5 and identifier[1:].isdigit():
+        return f"{_ALPHA_5.index(identifier[0]) + 10}{identifier[1:]}"
+    return identifier
 
 
 def name_key(name: str | None) -> str:

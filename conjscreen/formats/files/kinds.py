@@ -21,6 +21,7 @@ _REPORT = "this is a report of conjscreen's; give it to `conjscreen events`, or 
 _MESSAGE = "this is a conjunction message, not an ephemeris; screen it with `conjscreen cdm`"
 _EPHEMERIS = "not a conjunction message; screen ephemerides with `conjscreen eph` or `conjscreen fleet`"
 _ELEMENT_SETS = "which only `conjscreen fleet` screens"
+AN_OMM = f"this is an element set (OMM), {_ELEMENT_SETS}"
 _BY_TEXT = {
     r'<meta name="generator" content="conjscreen|pc_method.*digest': _REPORT,
     r"<!DOCTYPE html|<html": "this is a web page, as a failed download or login leaves; fetch the file again",
@@ -28,7 +29,7 @@ _BY_TEXT = {
     r"^\s*stk\.v\.\d|^\d{11}(?:\d\d)?\.\d+\s": "this is an ephemeris, " + _EPHEMERIS,
     r"CCSDS_CDM_VERS|<([\w.-]+:)?cdm[\s>]|SAT_?1_": _MESSAGE,
     r"CCSDS_(AEM|APM|ACM)_VERS": "this is an {}, which holds attitudes; an AEM goes with --primary-attitude",
-    r"CCSDS_OMM_VERS|<([\w.-]+:)?omm[\s>]|\bMEAN_MOTION\b": f"this is an element set (OMM), {_ELEMENT_SETS}",
+    r"CCSDS_OMM_VERS|<([\w.-]+:)?omm[\s>]|\bMEAN_MOTION\b": AN_OMM,
     r"CCSDS_OPM_VERS": "this is an OPM, which holds one epoch's orbit; propagate it to an ephemeris",
     r"^1 [\w ]{5}[UCS] .{50,}\n2 ": f"this is a two-line element set, {_ELEMENT_SETS}",
     r"\A#[a-d][PV]\d{4}": "this is an SP3 orbit, which is not read; convert it to an OEM",

@@ -156,3 +156,8 @@ def read_small(found: Found) -> bytes:
     except OSError:
         return b""
     return data if len(data) == found.size else b""
+
+
+def without_place(source: str) -> str:
+    """The file of one of its several messages, objects or sets: its source, less the `#n`."""
+    return re.sub(r"#\d+$", "", source)

@@ -31,6 +31,7 @@ _TIMES_MISFIT = 3.0
 _KNOWN = 5
 """The position and its first four derivatives shape the polynomial. The fifth derivative only checks it."""
 _OBRESHKOV = (1 / 2, -1 / 9, 1 / 72, -1 / 1008, 1 / 30240)
+"""The weights of the rule that integrates a step from five derivatives at each end, as the trapezoid does from one."""
 
 _ROWS_AT_ONCE = 1 << 13  # of sets by their longest steps, so that the work stays in the processor's cache
 _GRID_COST = 0.35  # of a state on a grid, against one on its own

@@ -35,11 +35,17 @@ class ElementSets(Stacked):
     name: np.ndarray
     designator: np.ndarray
     object_type: np.ndarray
-    is_segment: Bools
+    is_prediction: Bools
     """Whether it is one of a series of predictions, each of which holds from its epoch to that of the next."""
 
     def __len__(self) -> int:
         return len(self.epoch)
+
+    def numbered_by_content(self) -> Ints:
+        """A number for each set, which those share whose elements and epochs are the same."""
+        content = np.ascontiguousarray(np.vstack([self.elements.view(np.int64), self.epoch]).T)
+        as_bytes = content.view(f"V{content.strides[0]}")[:, 0]
+        return np.unique(as_bytes, return_inverse=True)[1]
 
     @property
     def eccentricity(self) -> Floats:

@@ -16,8 +16,8 @@ from conjscreen.orbits.timescales import DAY, SECOND
 _MINUTE = 60 * SECOND
 _SAFE_HEIGHT = 180e3  # metres of mean perigee above which SGP4 reports no error
 _LOW_HEIGHT = 120e3  # the same for the perigee of one state, which swings about the mean by some 20 km
-_SETTLED = 50e3  # metres by which the apsides of a sound set may move, besides the share that follows
-_SETTLED_SHARE = 0.01
+_SETTLED = 50e3  # metres: a set has settled if its apsides stay within this of the epoch's,
+_SETTLED_SHARE = 0.01  # plus this share of the difference between them
 _COARSE_LOOKS = 64
 _FARTHEST = 1.25  # times the apogee at the epoch: drag only lowers an orbit, and the Moon raises it slowly
 
@@ -48,6 +48,7 @@ def survey(propagator: Propagator, start: int, stop: int) -> Survey:
 
     at_epoch = np.array([sets.perigee_height + EQUATORIAL_RADIUS, sets.apogee_radius])
     has_settled = np.abs(apsides - at_epoch).max(axis=(0, 1)) < _SETTLED + _SETTLED_SHARE * (at_epoch[1] - at_epoch[0])
+    # Only a set that is low, or has not settled, can have a fault.
     is_safe = has_settled & (np.minimum(lowest, at_epoch[0]) > EQUATORIAL_RADIUS + _SAFE_HEIGHT)
     sound = np.array([np.full(len(sets), start), np.full(len(sets), stop)])
     for row in np.flatnonzero(~is_safe).tolist():
@@ -71,7 +72,10 @@ def _sound_part(propagator: Propagator, row: int, start: int, stop: int) -> tupl
 
 
 def _sound_until(propagator: Propagator, row: int, near: int, far: int) -> int:
-    """How far it is sound, going away from its epoch: from `near`, as far as `far` at most."""
+    """How far it is sound, going away from its epoch: from `near`, as far as `far` at most.
+
+    If it has a fault before `near`, that is `near`, which leaves it no time.
+    """
     epoch, rows = int(propagator.sets.epoch[row]), np.array([row])
     apogee = float(propagator.sets.take(rows).apogee_radius[0])
 

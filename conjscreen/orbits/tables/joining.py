@@ -45,6 +45,8 @@ IMPOSSIBLE = Difference(2e6, 50e3, np.radians(0.5))
 """No two predictions of one object differ by any of these."""
 UNUSUAL = Difference(100e3, 5e3, np.radians(0.02))
 """Nor do most, unless the object has made a large burn."""
+ANOTHER_ORBIT = Difference(np.inf, 100e3, np.radians(1))
+"""An old element set of a satellite that burns may be anywhere along its track, but its orbit is within this."""
 
 
 def by_precedence(editions: Sequence[Ephemeris]) -> list[int]:

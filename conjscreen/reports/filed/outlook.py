@@ -37,7 +37,7 @@ def add_outlook(tally: Tally, history: History) -> Table:
     unscreened = [entry for entry in last_filed(history.reports) if entry.stop >= events.now]
     tally.warnings += _warnings_of(unscreened)
     if settings.fail_on:
-        tally.failing += sum(entry.error is not None for entry in unscreened)
+        tally.failing += sum(entry.error is not None and not entry.is_one_of_a_catalogue for entry in unscreened)
 
     past, satellites = len(events) - len(coming), history.satellites()
     if settings.ours and events.is_counted.any() and not satellites:

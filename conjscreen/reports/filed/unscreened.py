@@ -37,7 +37,9 @@ def to_file(
 
 
 def _identities_in(screening: Screening, objects: Sequence[Tracked]) -> set[str]:
+    """Of the objects that the screening has looked at again, if only to reject their files anew."""
     records = screening.sets.records.tolist() if screening.sets else []
+    records += [each.object for each in screening.rejected if each.is_one_of_a_catalogue]
     return set(by_identity(objects)).union(*(record.identities for record in records))
 
 
@@ -55,7 +57,11 @@ def _rejected_files(screening: Screening, objects: Sequence[Tracked]) -> list[Un
         stop = NO_END if claim.stop is None else _microseconds(claim.stop)
         containers = [file.source[: mark.start()] for mark in re.finditer("[!#]", file.source)]
         path = next(filter(os.path.exists, [file.source, *containers]), file.source)
-        entries.append(Unscreened(file.source, identities, start, stop, file.error, os.path.abspath(path)))
+        entries.append(
+            Unscreened(
+                file.source, identities, start, stop, file.error, os.path.abspath(path), file.is_one_of_a_catalogue
+            )
+        )
     return entries
 
 
