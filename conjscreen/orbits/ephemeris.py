@@ -108,6 +108,8 @@ class Ephemeris:
     """The first instant that the file claims to cover, where that is before its states."""
     sigmas: Sigmas | None = None
     """Of every covariance in the file, where the segments hold only some."""
+    trial: int = 0
+    """From 1 for each trial burn of one object. It is screened beside the object's own path, and never meets it."""
 
     @property
     def start(self) -> int:

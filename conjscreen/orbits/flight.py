@@ -10,6 +10,7 @@ from conjscreen.orbits.local import rtn_axes
 
 _STEP = 30.0  # seconds
 _COMPLEX_STEP = 1e-20
+_TOLERANCE = 1e-8
 _POLAR = np.array([[1.0], [1.0], [3.0]])
 
 
@@ -41,31 +42,41 @@ def coast(states: Floats, seconds: Floats, steps: int | None = None) -> Floats:
     return states
 
 
-def along_track_effects(states: Floats, seconds_before: Floats) -> tuple[Floats, Floats]:
-    """For states (6, n) and times (n, m) before them: the states then, and what 1 m/s along T then does to them now.
+def flown_together(states: Floats, seconds: Floats, tolerance: float) -> Floats:
+    """States (6, n), real or complex, at these times from now: (6, n, times). The times must run one way."""
+    return _integrated(states, np.ones(1), seconds, tolerance)
 
-    One flight back serves all the times. Complex steps give its transition matrix, and as the motion is Hamiltonian,
-    the inverse of [[A, B], [C, D]] has the velocity columns [-B, A], transposed.
-    """
+
+def _integrated(states: Floats, pace: Floats, times: Floats, tolerance: float) -> Floats:
+    """Each state flies `pace` seconds in a unit of time."""
     from scipy.integrate import solve_ivp
 
-    count = states.shape[1]
-    start = states[:, None] + 1j * _COMPLEX_STEP * identity(6)
-    times, place = np.unique(np.append(seconds_before, 1.0), return_inverse=True)
-    flight = solve_ivp(
-        lambda _, flat: -slope(flat.reshape(6, -1)).ravel(),
-        (0, times[-1]),
-        start.ravel(),
-        "DOP853",
-        times,
-        rtol=1e-8,
-        atol=1e-4,
-    )
+    if not (times[-1] * pace).any():
+        return np.repeat(states[:, :, None], len(times), axis=2)
+
+    def rate(_: float, flat: Floats) -> Floats:
+        return (slope(flat.reshape(6, -1)) * pace).ravel()
+
+    flight = solve_ivp(rate, (0, times[-1]), states.ravel(), "DOP853", times, rtol=tolerance, atol=1e4 * tolerance)
     if not flight.success:
         raise ArithmeticError(flight.message)
-    flown = flight.y.reshape(6, 6, count, -1)[:, :, np.arange(count)[:, None], place[:-1].reshape(count, -1)].reshape(
-        6, 6, -1
-    )
+    return flight.y.reshape(6, states.shape[1], -1)
+
+
+def along_track_effects(states: Floats, seconds_before: Floats, earlier: Floats) -> tuple[Floats, Floats]:
+    """The states at some burn times, and what 1 m/s along T at each of those does to them now. Both are (6, n, times).
+
+    The last burn is `seconds_before` each of the states (6, n), and each burn is so many seconds `earlier` than it.
+
+    Each state is flown back to the last burn in its own time, and from there all fly together. Complex steps give the
+    flight's transition matrix. As the motion is Hamiltonian, the inverse of [[A, B], [C, D]] has the velocity columns
+    [-B, A], transposed.
+    """
+    count = states.shape[1]
+    start = (states[:, None] + 1j * _COMPLEX_STEP * identity(6)).reshape(6, -1)
+    at_last_burn = _integrated(start, np.tile(-seconds_before, 6), np.ones(1), _TOLERANCE)[:, :, 0]
+    times, place = np.unique(earlier, return_inverse=True)
+    flown = flown_together(at_last_burn, -times, _TOLERANCE)[:, :, place].reshape(6, 6, -1)
     then, upper_rows = flown[:, 0].real, flown[:3].imag / _COMPLEX_STEP
     pulled_back = matvec(transpose(upper_rows), rtn_axes(then)[:, 1])
     effect = np.concatenate([-pulled_back[3:], pulled_back[:3]])

@@ -20,6 +20,7 @@ from conjscreen.arrays import Bools, Floats, Ints, Stacked, identity
 from conjscreen.orbits.ephemeris import Segment
 from conjscreen.orbits.spans import left_out, spans_of, union
 from conjscreen.orbits.tables.covariance_table import STEP_FAULTS
+from conjscreen.orbits.tables.pieces import states_at
 from conjscreen.orbits.trajectory import Trajectory
 
 SHORTEST_GAP = 10_000_000
@@ -97,6 +98,14 @@ class Orbit(ABC):
     @abstractmethod
     def trajectory(self, origin: int) -> Trajectory:
         """The whole orbit in the form that Eph-Pc integrates, with times in seconds from `origin`."""
+
+    def states_at(self, instants: Ints) -> Floats:
+        """(6, n). They are NaN at the instants that it does not cover."""
+        states = np.full((6, len(instants)), np.nan)
+        for arc in self.arcs:
+            if arc.stray is None and (inside := (instants >= arc.start) & (instants <= arc.stop)).any():
+                states[:, inside] = states_at(arc, instants[inside])
+        return states
 
     @property
     def spans(self) -> Ints:
