@@ -35,7 +35,7 @@ def as_kvn(messages: Table, pc: np.ndarray, methods: np.ndarray) -> Iterator[str
         yield "\n".join(lines) + "\n"
 
 
-def _plain(text: str | None, allowed: str = " -<>-Z\\\\^-~") -> str:
+def plain_text(text: str | None, allowed: str = " -<>-Z\\\\^-~") -> str:
     """In capitals (6.2.3.3), on one line, in the `allowed` characters: by default, those that mean nothing in KVN.
 
     Where that loses some of the text, a hash of it follows, so that two objects never come to share a name.
@@ -48,9 +48,9 @@ def _plain(text: str | None, allowed: str = " -<>-Z\\\\^-~") -> str:
     return plain or "UNKNOWN"
 
 
-def _identifier(text: str | None) -> str:
+def plain_identifier(text: str | None) -> str:
     """In letters, digits, underscores and hyphens (5.2.9). A tool's placeholder is no identifier."""
-    return _plain(text if identifier_key(text) else None, allowed="A-Z0-9_-")
+    return plain_text(text if identifier_key(text) else None, allowed="A-Z0-9_-")
 
 
 def _line(key: str, value: object, unit: str = "") -> str:
@@ -66,8 +66,8 @@ def _header(row: Mapping[str, Any]) -> list[str]:
     return [
         _line("CCSDS_CDM_VERS", "1.0"),
         _line("CREATION_DATE", row["creation_date"]),
-        _line("ORIGINATOR", _identifier(row["originator"])),
-        _line("MESSAGE_ID", _identifier(row["message_id"])),
+        _line("ORIGINATOR", plain_identifier(row["originator"])),
+        _line("MESSAGE_ID", plain_identifier(row["message_id"])),
     ]
 
 
@@ -93,7 +93,7 @@ def _encounter(row: Mapping[str, Any], relative: np.ndarray, pc: float, method: 
 
 
 def _object(row: Mapping[str, Any], number: int, role: str) -> list[str]:
-    identifier, kind = _identifier(row[f"{role}_id"]), key_name(row[f"{role}_type"] or "")
+    identifier, kind = plain_identifier(row[f"{role}_id"]), key_name(row[f"{role}_type"] or "")
     set_epoch = row[f"{role}_set_epoch"]
     is_assumed = row[f"{role}_covariance_assumed"] is not None
     largest_variance = max(row[f"{role}_{term}"] for term in ("cr_r", "ct_t", "cn_n"))
@@ -102,10 +102,10 @@ def _object(row: Mapping[str, Any], number: int, role: str) -> list[str]:
         _line("OBJECT", f"OBJECT{number}"),
         _line("OBJECT_DESIGNATOR", identifier),
         _line("CATALOG_NAME", "SATCAT" if identifier.isdigit() else "UNKNOWN"),
-        _line("OBJECT_NAME", _plain(row[f"{role}_name"])),
+        _line("OBJECT_NAME", plain_text(row[f"{role}_name"])),
         _line("INTERNATIONAL_DESIGNATOR", row[f"{role}_designator"] or "UNKNOWN"),
         _line("OBJECT_TYPE", kind.replace("_", " ") if kind in _TYPES else "UNKNOWN"),
-        _line("EPHEMERIS_NAME", _plain(row[f"{role}_ephemeris_name"])),
+        _line("EPHEMERIS_NAME", plain_text(row[f"{role}_ephemeris_name"])),
         _line("COVARIANCE_METHOD", "CALCULATED" if is_calculated else "DEFAULT"),
         _line("MANEUVERABLE", "N/A"),
         _line("REF_FRAME", row[f"{role}_frame"]),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from conjscreen.errors import InputError
 from conjscreen.formats.ephemeris import itc
 from conjscreen.formats.files.dates import parse_instant
+from conjscreen.formats.files.identity import marks_a_study
 from conjscreen.formats.files.text import decode
 
 _HEAD = 1 << 13
@@ -51,5 +52,7 @@ def claim_of(source: str, data: bytes) -> Claim:
         instant("CREATION_DATE"),
         instant("USEABLE_START_TIME") or instant("START_TIME"),
         instant("USEABLE_STOP_TIME") or instant("STOP_TIME"),
-        itc.is_special(source) or (value("TRAJ_BASIS") or "").upper().startswith("SIMULAT"),
+        itc.is_special(source)
+        or marks_a_study(value("MESSAGE_ID"))
+        or (value("TRAJ_BASIS") or "").upper().startswith("SIMULAT"),
     )

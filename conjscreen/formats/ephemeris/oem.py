@@ -15,6 +15,7 @@ from conjscreen.formats.ephemeris.records import Records, timed_lines
 from conjscreen.formats.ephemeris.sections import messages_of, metadata_of, of_kind
 from conjscreen.formats.ephemeris.timed_rows import Metadata, Rows
 from conjscreen.formats.ephemeris.xml_segments import segments_of
+from conjscreen.formats.files.identity import marks_a_study
 from conjscreen.formats.files.text import key_name, parse_number, quoted
 from conjscreen.formats.files.units import unit_scale
 from conjscreen.formats.files.xml_events import Element
@@ -68,7 +69,8 @@ def _block(metadata: Metadata, states: Lines, orientation: EarthOrientation | No
     check_centre(metadata)
     metadata = _as_meant(metadata)
     clock = metadata.clock(orientation)
-    return Block(metadata, _states(states), clock, Frame.stated(metadata, "REF_FRAME", "REF_FRAME_EPOCH", clock))
+    frame = Frame.stated(metadata, "REF_FRAME", "REF_FRAME_EPOCH", clock)
+    return Block(metadata, _states(states), clock, frame, is_study=marks_a_study(metadata.value("MESSAGE_ID", "")))
 
 
 def _as_meant(metadata: Metadata) -> Metadata:

@@ -4,6 +4,9 @@ import re
 
 from conjscreen.formats.files.text import catalogue_key, key_name
 
+STUDY = "CONJSCREEN-STUDY"
+"""Opens the MESSAGE_ID of a plan that `avoid` wrote, and is the EPHEMERIS_NAME of a study in a written message."""
+
 _PLACEHOLDERS = {
     *("", "0", "99999", "NONE", "N/A", "UNKNOWN", "UNK", "TBD", "TBA", "UNASSIGNED", "TBA_TO_BE_ASSIGNED"),
     *("SATID", "DEFAULTSC"),  # GMAT's default identifier and name
@@ -63,3 +66,7 @@ def with_number(name: str | None, identifier: str | None) -> str:
     if name and identifier and name_key(name):
         return name if identifier in name.split() else f"{name} ({identifier})"
     return identifier or name or ""
+
+
+def marks_a_study(text: str | None) -> bool:
+    return (text or "").upper().startswith(STUDY)
