@@ -139,7 +139,7 @@ def lost_events(
         return max(tracked.last_covered, tracked.spans.max(initial=0) if word.is_of_sets else 0)
 
     def cause_of(word: EarlierWord) -> str | None:
-        if word.start > limits[1] or word.stop < limits[0]:
+        if word.is_study or word.start > limits[1] or word.stop < limits[0]:
             return None
         keys = [word.key_among(side, present if word.is_of_sets else with_ephemeris) for side in (0, 1)]
         if keys[0] is not None and keys[1] is not None:

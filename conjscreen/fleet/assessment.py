@@ -31,6 +31,8 @@ _SAMPLED_CHUNK = 32
 class Assessed(NamedTuple):
     rows: Table
     messages: Table
+    objects: Ints
+    """(2, n): the keys of each row's objects. Both are 0 for an earlier event that could not be looked for."""
 
 
 class Known(NamedTuple):
@@ -116,7 +118,7 @@ def assess(known: Known, chunk: Chunk) -> Assessed:
     is_sound = rows["status"] == "ok"
     for name in ("creation_date", "message_id", "digest"):
         rows[name][is_sound] = messages[name][is_sound]
-    return Assessed(rows, messages)
+    return Assessed(rows, messages, chunk.cases.encounters.approach.objects[:, kept])
 
 
 def _is_notable(cases: Cases, pc: Floats, of_tables: Findings, settings: Settings) -> Bools:

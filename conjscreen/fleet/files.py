@@ -110,6 +110,7 @@ class File:
     first_instant: int = 0
     first_state: Floats | None = None
     """None for an element set."""
+    trial: int = 0
 
     @classmethod
     def of(cls, key: int, ephemeris: Ephemeris) -> Self:
@@ -130,6 +131,7 @@ class File:
             zlib.crc32(ephemeris.position_sigmas.values.tobytes()),
             int(ephemeris.segments[0].instants[0]),
             ephemeris.segments[0].states[:, 0].copy(),
+            ephemeris.trial,
         )
 
     @classmethod
@@ -226,8 +228,8 @@ def _opened_document(
             yield Opened(key, source, content, content.text if isinstance(content, DamagedMessage) else text)
 
 
-def read_tasks(setup: Setup, tasks: Iterable[Task], wanted: Wanted | None = None) -> Read:
-    """The first reading."""
+def read_tasks(setup: Setup, tasks: Iterable[Task], wanted: Wanted | None = None, whole: bool = False) -> Read:
+    """The first reading. Unless `whole`, it leaves out the covariances."""
     read = Read([], [], [])
     with np.errstate(all="ignore"):
         for key, source, content, text in chain.from_iterable(opened(x, setup.orientation, wanted) for x in tasks):
@@ -240,20 +242,24 @@ def read_tasks(setup: Setup, tasks: Iterable[Task], wanted: Wanted | None = None
                 continue
             try:
                 with one_input():
-                    read.loaded.append(_loaded(key, source, content, setup.orientation))
+                    read.loaded.append(_loaded(key, source, content, setup.orientation, whole))
             except InputError as error:
                 read.rejected.append(Rejected(source, str(error), claim_of(source, text or _first_keys(content))))
     return read
 
 
 def _loaded(
-    key: int, source: str, content: list[Block] | Ephemeris | InputError, orientation: EarthOrientation | None
+    key: int,
+    source: str,
+    content: list[Block] | Ephemeris | InputError,
+    orientation: EarthOrientation | None,
+    whole: bool,
 ) -> Loaded:
     if isinstance(content, InputError):
         raise content
     if isinstance(content, Ephemeris):
         return Loaded(File.of(key, content), content)
-    ephemeris = build_ephemeris(source, content, orientation, covariance_at=np.empty(0, np.int64))
+    ephemeris = build_ephemeris(source, content, orientation, covariance_at=None if whole else np.empty(0, np.int64))
     return Loaded(File.of(key, ephemeris), ephemeris, _ends(content))
 
 

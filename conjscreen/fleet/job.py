@@ -11,6 +11,7 @@ from conjscreen.fleet.search.reach import Reach
 from conjscreen.fleet.watches import Watchlist
 from conjscreen.formats.files.object_types import stated_type
 from conjscreen.messages.context import Context
+from conjscreen.orbits.constants import EQUATORIAL_RADIUS
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.orbit import Orbit
 from conjscreen.orbits.tables.orbit import TableOrbit
@@ -40,7 +41,9 @@ class Job:
         settings = self.context.settings
         defaults = settings.debris_radius_m, settings.rocket_body_radius_m, settings.other_radius_m
         largest_radius = settings.hbr_m or 2 * max(*defaults, *self.context.sizes.values())
-        return Reach(max(self.within), largest_radius, math.sqrt(-2 * math.log(settings.yellow)), settings.red)
+        # The volume's long axes are level, so their ends are a little higher than its centre.
+        height = min(self.within[0] + max(self.within) ** 2 / EQUATORIAL_RADIUS, max(self.within))
+        return Reach(max(self.within), largest_radius, math.sqrt(-2 * math.log(settings.yellow)), settings.red, height)
 
     def assumed_sigmas(self, is_protected: bool) -> tuple[float, ...] | None:
         """The user's, for an object that has no covariance."""

@@ -15,7 +15,7 @@ from conjscreen.formats.arrow import Table, is_present
 from conjscreen.formats.cdm.fields import COVARIANCE, OBJECTS, STATE
 from conjscreen.formats.cdm.table import blank_table, digests_of, finish
 from conjscreen.formats.cdm.writing import ORIGINATOR
-from conjscreen.formats.files.identity import identifier_key, object_key
+from conjscreen.formats.files.identity import STUDY, identifier_key, object_key
 from conjscreen.messages import carried
 from conjscreen.orbits.orbit import Uncertainty
 from conjscreen.orbits.timescales import to_utc
@@ -44,11 +44,12 @@ def messages_of(
         "designator": by_side([each.designator for each in involved], which_object),
         "type": by_side([each.kind for each in read], which_file),
     }
+    names = by_side([STUDY if each.is_study else OWN_EPHEMERIS for each in read], which_file)
     for side, role in enumerate(OBJECTS):
         table |= {f"{role}_{name}": values[side] for name, values in columns.items()}
         table[f"{role}_frame"][:] = "GCRF"
         on_set = found.epochs[side] != NO_EPOCH
-        table[f"{role}_ephemeris_name"][:] = OWN_EPHEMERIS
+        table[f"{role}_ephemeris_name"] = names[side]
         table[f"{role}_ephemeris_name"][on_set] = NO_EPHEMERIS
         table[f"{role}_set_epoch"][on_set] = to_utc(found.epochs[side, on_set])
         table |= {f"{role}_{field.column}": x for field, x in zip(STATE, found.states[side], strict=True)}

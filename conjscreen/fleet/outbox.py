@@ -20,6 +20,6 @@ class Outbox:
     def write(self, assessed: Assessed) -> None:
         """Each file is named by its message's identifier, and appears whole or not at all."""
         is_whole = (assessed.rows["status"] == "ok") & is_present(assessed.messages["primary_x_m"])
-        rows, messages = (select(table, is_whole) for table in assessed)
+        rows, messages = (select(table, is_whole) for table in (assessed.rows, assessed.messages))
         for name, text in zip(rows["message_id"], as_kvn(messages, rows["pc"], rows["pc_method"]), strict=True):
             write_whole(os.path.join(self.folder, f"{name}.cdm"), text.encode("ascii"))

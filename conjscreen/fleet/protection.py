@@ -36,12 +36,12 @@ class Protection:
             return is_first
         # A file with no number or designator may be of the object that `ours` gives one for.
         may_be_named = is_first and self._names_catalogued and not file.object.is_catalogued
-        return may_be_named or self._is_named(file.object)
+        return may_be_named or self.is_named(file.object)
 
     def add_sets(self, listing: Listing) -> Bools:
         """Which of these element sets are protected. From now on, so are their objects' ephemerides."""
         if self._named:
-            is_protected = np.array([self._is_named(record) for record in listing.record.tolist()], bool)
+            is_protected = np.array([self.is_named(record) for record in listing.record.tolist()], bool)
         else:
             is_protected = np.isin(place_of(listing.file), list(self._places))
         self._protected_sets = Catalogued(self.links, listing.record[is_protected].tolist())
@@ -49,7 +49,7 @@ class Protection:
 
     def weighed(self, rejected: Rejected) -> Rejected:
         """The same, but no mere set among thousands if it is of one of our own objects."""
-        return rejected._replace(is_one_of_a_catalogue=False) if self._is_named(rejected.object) else rejected
+        return rejected._replace(is_one_of_a_catalogue=False) if self.is_named(rejected.object) else rejected
 
     def not_found(
         self, records: Iterable[Object], listing: Listing | None, rejected: Sequence[Rejected]
@@ -58,13 +58,13 @@ class Protection:
         if not self._named:
             return []
         every = [*records, *(each.object for each in rejected), *(listing.record.tolist() if listing else ())]
-        found = frozenset().union(*(self._all_identities(record) for record in every if self._is_named(record)))
+        found = frozenset().union(*(self._all_identities(record) for record in every if self.is_named(record)))
         absent = [name for name, identities in self._identities_by_name.items() if found.isdisjoint(identities)]
         if len(absent) == len(self._identities_by_name) and not rejected:
             raise ConjscreenError(f"--ours: no input has {' or '.join(absent)}, so nothing was screened")
         return [Rejected("--ours", f"{name} was not screened: no input has it", Claim(name)) for name in absent]
 
-    def _is_named(self, record: Object) -> bool:
+    def is_named(self, record: Object) -> bool:
         return not self._named.isdisjoint(self._all_identities(record))
 
     def _all_identities(self, record: Object) -> frozenset[str]:

@@ -52,6 +52,12 @@ class Tracked:
     """What tells it from another object of the same identity, if there is one."""
     lacks_covariance: bool = False
     """Whether it has neither a covariance nor assumed sigmas for some of its time."""
+    trial_of: int | None = None
+    """For a trial burn, the key of the object without it."""
+
+    @property
+    def body(self) -> int:
+        return self.key if self.trial_of is None else self.trial_of
 
     @property
     def is_protected(self) -> bool:
@@ -129,8 +135,23 @@ class Orbiter(NamedTuple):
 
 
 def identity_of(links: Links, file: File) -> str:
-    """What the files of one object have in common."""
+    """What the files of one object have in common. Each trial burn of it counts as an object of its own."""
+    return f"{_identity_of_body(links, file)} trial {file.trial}" if file.trial else _identity_of_body(links, file)
+
+
+def _identity_of_body(links: Links, file: File) -> str:
     return links.key_of(file.object) or f"in {file.source}"
+
+
+def with_bodies(links: Links, objects: Sequence[Orbiter]) -> list[Orbiter]:
+    """The same objects, with each trial burn as one body with the object that it is of."""
+    keys = {_identity_of_body(links, x.tracked.newest): x.tracked.key for x in objects if not x.tracked.newest.trial}
+    return [
+        Orbiter(replace(tracked, trial_of=keys[_identity_of_body(links, tracked.newest)]), orbit)
+        if tracked.newest.trial
+        else Orbiter(tracked, orbit)
+        for tracked, orbit in objects
+    ]
 
 
 def rejected_by_identity(links: Links, rejected: Iterable[Rejected]) -> dict[str, list[Rejected]]:

@@ -11,6 +11,7 @@ from conjscreen.fleet.catalogue.account import SetAccount
 from conjscreen.fleet.encounters import Twins
 from conjscreen.fleet.files import Rejected
 from conjscreen.fleet.roster import Tracked
+from conjscreen.orbits.orbit import Orbit
 from conjscreen.orbits.spans import EARLIEST, LATEST, first_and_last, intersection, left_out, spans_of, union
 from conjscreen.orbits.timescales import SECOND
 
@@ -34,6 +35,8 @@ class Screening:
     rejected: list[Rejected]
     sets: SetAccount | None = None
     twins: list[Twins] = field(default_factory=list)
+    slow_orbits: dict[int, Orbit] = field(default_factory=dict)
+    """By key, the objects of the slow pairs, with all their covariances."""
 
     @classmethod
     def of(

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,26 +40,25 @@ class _Task(NamedTuple):
     stop: int
 
 
-def eph_pc_of(
-    job: Job,
-    workers: Workers,
-    objects: Mapping[int, Tracked],
-    tables: Mapping[int, Ephemeris],
-    slow: Encounters,
-    radii: Floats,
-) -> list[EphPc]:
-    """`tables` are the objects' files by key, with all their covariances."""
+def orbits_of(
+    job: Job, objects: Mapping[int, Tracked], tables: Mapping[int, Ephemeris], slow: Encounters
+) -> dict[int, Orbit]:
+    """By key, the orbits of these encounters' objects, but for any of which a file could not be read whole.
 
-    @cache
-    def orbit_of(key: int) -> Orbit | None:
-        tracked = objects[key]
-        if not all(file.key in tables for file in tracked.files):
-            return None
-        return orbit_from(job, tracked, [tables[file.key] for file in tracked.files])
+    `tables` are the objects' files by key, with all their covariances.
+    """
+    involved = (objects[key] for key in np.unique(slow.approach.objects).tolist())
+    return {
+        tracked.key: orbit_from(job, tracked, [tables[file.key] for file in tracked.files])
+        for tracked in involved
+        if all(file.key in tables for file in tracked.files)
+    }
 
+
+def eph_pc_of(job: Job, workers: Workers, orbits: Mapping[int, Orbit], slow: Encounters, radii: Floats) -> list[EphPc]:
     def tasks() -> Iterator[_Task]:
         for keys, radius, (start, stop) in zip(slow.approach.objects.T, radii, slow.interval.T, strict=True):
-            yield _Task([orbit_of(key) for key in keys.tolist()], float(radius), int(start), int(stop))
+            yield _Task([orbits.get(key) for key in keys.tolist()], float(radius), int(start), int(stop))
 
     spheres = replace(job.context, metrics=[], bodies=read_bodies(Settings(), None))
     return list(workers.run(_integrate, spheres, tasks()))

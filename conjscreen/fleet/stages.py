@@ -1,7 +1,7 @@
 """A screening's stages in their order, from the search to the rows. The package's docstring describes them."""
 
 import contextlib
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -14,11 +14,11 @@ from conjscreen.fleet.job import Job, Workers
 from conjscreen.fleet.roster import by_identity, watches_with_sets
 from conjscreen.fleet.screening import Screening
 from conjscreen.fleet.search.stage import Search, search
-from conjscreen.fleet.slow_pairs import EphPc, eph_pc_of
+from conjscreen.fleet.slow_pairs import EphPc, eph_pc_of, orbits_of
 from conjscreen.fleet.spool import Spool
 from conjscreen.fleet.watches import Watches
 from conjscreen.messages.pipeline import screen_chunk
-from conjscreen.orbits.orbit import Uncertainty
+from conjscreen.orbits.orbit import Orbit, Uncertainty
 
 _APPROACHES_IN_SLICE = 50_000
 
@@ -29,7 +29,8 @@ def screening(
 ) -> Iterator[tuple[Screening, Iterator[Assessed]]]:
     """Search the inputs at these places. Gives the account of that, and the rows, in order of pair and time.
 
-    The rows are worked out as they are asked for. The account has its twins and all its rejected files after the last.
+    The rows are worked out as they are asked for. The account has its twins, its slow orbits and all its rejected
+    files only after the last.
     """
     found = search(job, workers, protected, others)
     account = Screening.of(found.each_once, found.rejected, job.within, job.limits, found.set_account)
@@ -61,7 +62,9 @@ def _rows(job: Job, workers: Workers, found: Search, account: Screening) -> Gene
 
         covariances.look_up()
         account.rejected.extend(covariances.rejected)
-        eph_pc = iter(_eph_pc(known, workers, covariances, Encounters.join(slow)))
+        slow_pairs = Encounters.join(slow)
+        account.slow_orbits.update(orbits_of(job, objects, covariances.tables, slow_pairs))
+        eph_pc = iter(_eph_pc(known, workers, account.slow_orbits, slow_pairs))
 
         def chunks() -> Iterator[Chunk]:
             for (number,) in waiting.slices(1):
@@ -70,10 +73,10 @@ def _rows(job: Job, workers: Workers, found: Search, account: Screening) -> Gene
 
         yield from workers.run(assess, known, chunks())
     lost = lost_events(job.watchlist, found.each_once, found.rejected, job.limits, job.now)
-    yield Assessed(screen_chunk(lost, job.context), lost)
+    yield Assessed(screen_chunk(lost, job.context), lost, np.zeros((2, len(lost["tca"])), np.int64))
 
 
-def _eph_pc(known: Known, workers: Workers, covariances: Covariances, slow: Encounters) -> list[EphPc]:
+def _eph_pc(known: Known, workers: Workers, orbits: Mapping[int, Orbit], slow: Encounters) -> list[EphPc]:
     unknown = Uncertainty.unknown(len(slow))
     _, body = known.messages_of(Cases(slow, unknown, unknown))
-    return eph_pc_of(known.job, workers, known.objects, covariances.tables, slow, body.radius)
+    return eph_pc_of(known.job, workers, orbits, slow, body.radius)

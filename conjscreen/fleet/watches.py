@@ -29,6 +29,8 @@ class EarlierWord(NamedTuple):
     """Whether it is green, and an earlier word on its event was not."""
     is_of_sets: bool
     """Whether an object was on its element set. Such words are a source of their own."""
+    is_study: bool
+    """Whether an object was on a path that is only being considered. So are these."""
     states: Floats | None = None
     """(2, 6), if its message is at hand."""
 

@@ -30,7 +30,8 @@ UNNAMED, _UNSEEN = -1, -2
 OWN, NO_PROVIDER = 0, 1
 """The numbers of our own screening, and of a message that does not say who made it."""
 NOT_STATED = -1
-_NEITHER, _BOTH = EPHEMERIS_OF.index("neither"), EPHEMERIS_OF.index("both")
+_NEITHER, _BOTH, STUDY = map(EPHEMERIS_OF.index, ("neither", "both", "study"))
+_WITH_A_SET = [EPHEMERIS_OF.index(whose) for whose in ("neither", "primary", "secondary")]
 _WITHOUT_COVARIANCE = (None, "one_covariance_max", ELEMENT_SET)
 _DIGITS = 6
 HOUR = 3_600_000_000  # microseconds
@@ -116,7 +117,9 @@ class Keys(Stacked):
     """Of a message that was screened twice, the row of the higher-numbered report stands."""
     provider: Ints
     ephemeris_of: Ints
-    """A place in `EPHEMERIS_OF`, or `NOT_STATED`. Our own is `both`; or `neither`, with any element set."""
+    """A place in `EPHEMERIS_OF`, or `NOT_STATED`. Our own is `study`; `neither`, with any element set; or `both`."""
+    is_of_sets: Bools
+    """Whether it is from our own screening of element sets."""
     has_real_covariance: Bools
     lasts: Ints
     """(2, n): for a slow pair, the seconds from TCA to its start and to its stop. Both are 0 for a pass."""
@@ -145,6 +148,8 @@ class Keys(Stacked):
         ephemeris_of: np.ndarray = places[codes]
         codes, methods = coded(table["pc_method"])
         has_real_covariance = np.array([method not in _WITHOUT_COVARIANCE for method in methods], bool)[codes]
+        has_real_covariance &= ephemeris_of != STUDY  # a burn that may never be flown
+        is_of_sets = np.array([method == ELEMENT_SET for method in methods], bool)[codes]
 
         size = table.num_rows
         lasts, stated_total = np.zeros((2, size), np.int32), np.full(size, np.nan, np.float32)
@@ -154,8 +159,11 @@ class Keys(Stacked):
             seconds = (np.array([own["start"], own["stop"]]) - rows["tca"]) / np.timedelta64(1, "s")
             is_slow = (provider == OWN) & (seconds[1] > seconds[0])
             lasts[:, is_slow] = np.clip([np.floor(seconds[0, is_slow]), np.ceil(seconds[1, is_slow])], -2e9, 2e9)
-            is_of_sets = (provider == OWN) & (ephemeris_of != NOT_STATED) & (ephemeris_of != _BOTH)
-            ephemeris_of[provider == OWN] = np.where(is_of_sets, _NEITHER, _BOTH)[provider == OWN]
+            # A row that could not be judged has no method, and says by its ephemerides whether it is of element sets.
+            is_own = provider == OWN
+            is_of_sets |= is_own & np.isin(ephemeris_of, _WITH_A_SET)
+            is_flown = is_own & (ephemeris_of != STUDY)
+            ephemeris_of[is_flown] = np.where(is_of_sets, _NEITHER, _BOTH)[is_flown]
             stated_total[~is_of_sets] = own["pair_pc"][~is_of_sets]
             has_real_covariance &= np.array(
                 ["covariance_assumed" not in (x or ()) for x in own["flags"].tolist()], bool
@@ -170,6 +178,7 @@ class Keys(Stacked):
             np.zeros(size, np.int32),
             provider,
             ephemeris_of,
+            is_of_sets,
             has_real_covariance,
             lasts,
             stated_total,
@@ -183,11 +192,6 @@ class Keys(Stacked):
         """A provider's message that is dated long after its own TCA has a slip in its date."""
         is_believable = (self.created < self.tca + _LATEST_AFTER_TCA) | (self.tca == NO_TIME) | (self.provider == OWN)
         return is_believable & (self.created != NO_TIME)
-
-    @cached_property
-    def is_of_sets(self) -> Bools:
-        """Whether it is from our own screening of element sets, which is a source of its own."""
-        return (self.provider == OWN) & (self.ephemeris_of == _NEITHER)
 
     def is_slow(self, message: Ints) -> Bools:
         return self.lasts[0][message] != self.lasts[1][message]

@@ -7,7 +7,7 @@ import numpy as np
 
 from conjscreen.arrays import Bools, Floats, Ints
 from conjscreen.history.grouping import Grouping, group
-from conjscreen.history.keys import HOUR, NO_TIME, OWN, UNNAMED, Keys
+from conjscreen.history.keys import HOUR, NO_TIME, OWN, STUDY, UNNAMED, Keys
 from conjscreen.history.words import Words, last_words, no_longer_updated
 from conjscreen.rules.risk import fail_threshold, in_higher_colour, urgency_of
 from conjscreen.rules.settings import Settings
@@ -155,7 +155,7 @@ def what_stands(keys: Keys, settings: Settings, now: np.datetime64 | None, ours:
 
     Among an event's current sources the highest colour stands. A word that is no longer updated gives way to them,
     unless they are all older than it, as when their feed has stopped. An element set gives way to a current source
-    with a real covariance, and nothing gives way to an element set.
+    with a real covariance, and nothing gives way to an element set or to a study.
     """
     moment = None if now is None else int(now.astype("datetime64[us]").astype(np.int64))
     grouping = group(keys, settings)
@@ -172,7 +172,7 @@ def what_stands(keys: Keys, settings: Settings, now: np.datetime64 | None, ours:
         made, latest_current = keys.created[words.message[several]], np.full(len(firsts), NO_TIME)
         # Our own word is not filed again while it holds, so it may be as much newer than its date.
         holds_for = np.where(keys.provider[words.message[several]] == OWN, int(settings.stale_h * HOUR), 0)
-        may_outdate = ~stale & ~keys.is_of_sets[words.message[several]]
+        may_outdate = ~stale & ~(keys.is_of_sets | (keys.ephemeris_of == STUDY))[words.message[several]]
         np.maximum.at(latest_current, event[may_outdate], (made + holds_for)[may_outdate])
         is_outdated = stale & (latest_current[event] >= made)
         is_outclassed = _gives_way_to_a_covariance(keys, words.take(several), stale, settings)

@@ -9,7 +9,7 @@ from conjscreen.arrays import Bools, Floats
 from conjscreen.formats.arrow import Table, is_present
 from conjscreen.formats.cdm.fields import OBJECTS
 from conjscreen.formats.ephemeris.itc import is_special
-from conjscreen.formats.files.identity import designator_key
+from conjscreen.formats.files.identity import designator_key, marks_a_study
 from conjscreen.formats.files.text import key_name
 
 
@@ -78,7 +78,7 @@ def _ephemeris_of(messages: Table) -> np.ndarray:
     is_study = np.zeros_like(is_stated)
     for side, role in enumerate(OBJECTS):
         names = messages[f"{role}_ephemeris_name"].tolist()
-        studies = {name for name in set(names) if name and is_special(name)}
+        studies = {name for name in set(names) if name and (is_special(name) or marks_a_study(name))}
         is_study |= np.array([name in studies for name in names], bool)
         is_external = {name: (name or "NONE").upper() != "NONE" for name in set(names)}
         place += np.array([is_external[name] for name in names], int) << side

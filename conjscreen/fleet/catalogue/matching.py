@@ -27,7 +27,7 @@ def match(
     chosen: Chosen, is_protected: Bools, propagator: Propagator, links: Links, with_ephemeris: Sequence[Tracked]
 ) -> Matches:
     """A number or a designator is believed, unless the orbits contradict it and no name bears it out."""
-    by_record = {each.reported: each for each in with_ephemeris if each.alias is None}
+    by_record = {each.reported: each for each in with_ephemeris if each.alias is None and each.trial_of is None}
     catalogued, first_rows = Catalogued(links, by_record), chosen.first_rows
     found = {}
     for entry, record in enumerate(chosen.listing.record[first_rows].tolist() if by_record else ()):

@@ -7,7 +7,7 @@ import numpy as np
 
 from conjscreen.arrays import Bools, Floats, Ints, Stacked, blocks, dot, norm, ragged_range, take
 from conjscreen.fleet.search.reach import Reach
-from conjscreen.fleet.search.sieve import close_cells
+from conjscreen.fleet.search.sieve import close_cells, may_be_within
 from conjscreen.fleet.search.sky import NO_EPOCH, STEP, Cells, Flaws, Sky, cells_holding
 from conjscreen.fleet.search.time_blocks import Lineup, TimeBlock, time_blocks_of
 from conjscreen.fleet.watches import Watches
@@ -92,7 +92,10 @@ def approaches_in(searcher: Searcher, block: TimeBlock) -> Approaches:
     with np.errstate(all="ignore"):
         reach, sky = searcher.reach, block.sky(searcher.orbits)
         arcs, cell = close_cells(sky, reach)
-        parts = [_approaches(sky, reach, _closest(sky, Cells(arcs[:, s], cell[s]))) for s in blocks(len(cell), 16)]
+        parts = [
+            _approaches(sky, reach, _closest(sky, Cells(arcs[:, s], cell[s]), reach=reach))
+            for s in blocks(len(cell), 16)
+        ]
         found = Approaches.join([part.take(part.within_reach) for part in parts])
         if len(block.watches):
             found = Approaches.join([found, _of_watched_pairs(block.watches, sky, reach, found)])
@@ -158,11 +161,12 @@ def _approaches(sky: Sky, reach: Reach, closest: tuple[Ints, Floats, Bools]) -> 
 
 
 def _closest(
-    sky: Sky, cells: Cells, start: Floats | float = -np.inf, stop: Floats | float = np.inf
+    sky: Sky, cells: Cells, start: Floats | float = -np.inf, stop: Floats | float = np.inf, reach: Reach | None = None
 ) -> tuple[Ints, Floats, Bools]:
     """The arcs and the time of each least distance in the cells, and whether it is at an arc's end or a limit.
 
-    A cell holds a minimum if the distance falls at its start and not at its end.
+    A cell holds a minimum if the distance falls at its start and not at its end. With a `reach`, one of an element set
+    is not looked for if SGP4's own states show it to be beyond that: the sieve had only rough samples.
     """
     opens = np.maximum(sky.start[cells.arcs].max(axis=0), start)
     closes = np.minimum(sky.stop[cells.arcs].min(axis=0), stop)
@@ -172,10 +176,12 @@ def _closest(
     if not len(low):
         return arcs, low, np.empty(0, bool)
 
-    at_low, at_high = _range_rate(sky, arcs, low), _range_rate(sky, arcs, high)
-    turns = np.flatnonzero((at_low < 0) & (at_high >= 0))
+    early, late = _relative_motion(sky, arcs, low), _relative_motion(sky, arcs, high)
+    at_low, at_high = _range_rate(early), _range_rate(late)
+    may_matter = True if reach is None else may_be_within(sky, reach, arcs, early[:3], late[:3])
+    turns = np.flatnonzero((at_low < 0) & (at_high >= 0) & may_matter)
     closest, _ = find_root(
-        lambda time, i: _range_rate(sky, arcs[:, turns[i]], time),
+        lambda time, i: _range_rate(_relative_motion(sky, arcs[:, turns[i]], time)),
         low[turns],
         high[turns],
         _HALF_MICROSECOND,
@@ -189,14 +195,19 @@ def _closest(
     return arcs[:, rows], time, np.arange(len(rows)) >= len(turns)
 
 
-def _range_rate(sky: Sky, arcs: Ints, time: Floats) -> Floats:
-    """Half the rate of change of the squared distance between each pair of arcs."""
+def _range_rate(relative: Floats) -> Floats:
+    """Half the rate of change of the squared distance."""
+    return dot(relative[:3], relative[3:])
+
+
+def _relative_motion(sky: Sky, arcs: Ints, time: Floats) -> Floats:
+    """Of the second arc of each pair from the first, with a velocity that serves to find the least distance."""
     first, second = sky.states(arcs, time)
     relative = second - first
     has_set = sky.arcs.is_element_set[arcs].any(axis=0)
     if len(slower := np.flatnonzero(has_set & (norm(relative[3:]) < _SWIFT))):
         relative[:, slower] = sky.relative_motion(arcs[:, slower], time[slower])
-    return dot(relative[:3], relative[3:])
+    return relative
 
 
 def _interpolation_error(first: Flaws, second: Flaws) -> Floats:

@@ -33,6 +33,8 @@ class Reach(NamedTuple):
     sigmas: float
     """So many sigmas beyond the hard body, a Gaussian probability is under yellow."""
     red: float
+    height: float
+    """The most by which the heights of two objects differ, when one is in the other's volume."""
 
     def between(self, first: Extent, second: Extent) -> Floats:
         """For pairs of arcs. Their combined sigmas lie between the root sum squares of their bounds."""

@@ -19,12 +19,14 @@ class Samples:
     positions: Floats
     """(3, arcs, cells + 1), as `Paths.sampled` gives them."""
     slack: Floats
+    """For each arc: its own, and the error of its samples."""
     padding: Floats
     """For each arc: its slack, and its share of the reach."""
 
     @classmethod
     def of(cls, sky: Sky, reach: Reach) -> Self:
-        positions, slack = sky.sampled()
+        positions, errors = sky.sampled()
+        slack = sky.slack + errors
         return cls(positions, slack, (slack + reach.shares(sky.extent)).astype(np.float32))
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conjscreen.arrays import Floats, Ints
+from conjscreen.arrays import Floats, Ints, take
 from conjscreen.fleet.search.reach import Extent
 from conjscreen.fleet.search.sky import CELL, Arcs, Flaws, Paths, cells_holding
 from conjscreen.orbits.elements.orbits import ElementOrbits
@@ -13,6 +13,7 @@ from conjscreen.orbits.timescales import SECOND
 
 _FINE, _ROUGH = 3e3, 100e3  # metres by which a sample may err; in a low orbit the second needs a quarter of the nodes
 _SINGLE_PRECISION = 1e-6  # of the distance from the Earth
+_OTHER_FORCES = 100.0  # metres in a cell, for the Moon, and for drag on an object that is about to re-enter
 _HALF_INTERVAL = 0.05  # seconds each side of a time, over which a position's rate is taken
 
 
@@ -32,6 +33,10 @@ class SetPaths(Paths):
         least, largest = self.orbits.sigma_bounds(self.rows, self.origin, self.origin + self.cells * CELL)
         return Extent(self.arcs.radius, largest, least)
 
+    @property
+    def slack(self) -> Floats:
+        return np.full(len(self.arcs), _OTHER_FORCES)
+
     def sampled(self) -> tuple[Floats, Floats]:
         propagator = self.orbits.propagator
         tolerance = np.where(self.has_few_to_meet & ~self.arcs.is_protected, _ROUGH, _FINE)
@@ -46,7 +51,10 @@ class SetPaths(Paths):
         return positions, errors + _SINGLE_PRECISION * propagator.sets.apogee_radius[self.rows]
 
     def states(self, arc: Ints, time: Floats) -> Floats:
-        return self.orbits.propagator.at(self.rows[arc], self.origin + np.rint(time * SECOND).astype(np.int64))
+        """A set is often asked for at one cell's edge several times, as against each trial burn of a satellite."""
+        asked, place = np.unique(np.rint(time * SECOND) + 1j * self.rows[arc], return_inverse=True)
+        states = self.orbits.propagator.at(asked.imag.astype(np.int64), self.origin + asked.real.astype(np.int64))
+        return take(states, place)
 
     def motion(self, arc: Ints, time: Floats) -> Floats:
         """SGP4's own velocity is off the rate of its position by some centimetres a second, and at times by metres."""

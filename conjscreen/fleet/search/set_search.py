@@ -89,7 +89,8 @@ def _shares_height(job: Job, catalogue: Catalogue, tables: Lineup, sets: Lineup)
     least, largest = catalogue.orbits.sigma_bounds(sets.rows, *catalogue.span)
     table_sigmas = np.array([arc.orbit.largest_sigma(LATEST) for arc in tables.tables])
     of_tables = Extent(tables.of_tables.radius, table_sigmas, np.zeros(len(table_sigmas)))
-    shares = job.reach.shares(Extent.join([of_tables, Extent(sets.of_sets.radius, largest, least)]), among_tables=False)
+    in_height = job.reach._replace(distance=job.reach.height)
+    shares = in_height.shares(Extent.join([of_tables, Extent(sets.of_sets.radius, largest, least)]), among_tables=False)
 
     table_bands = np.array([_band_of(arc.segment) for arc in tables.tables]).reshape(-1, 2).T
     bands = np.concatenate([table_bands, catalogue.survey.band[:, sets.rows]], axis=1) + np.array([-shares, shares])

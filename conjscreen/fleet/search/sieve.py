@@ -45,6 +45,13 @@ def close_cells(sky: Sky, reach: Reach) -> Cells:
     return Cells(np.array([first, second]), cell)
 
 
+def may_be_within(sky: Sky, reach: Reach, arcs: Ints, early: Floats, late: Floats) -> Bools:
+    """The sieve's last test again, on the true relative positions of some pairs at each end of a cell."""
+    first, second = arcs
+    own_reach = reach.between(sky.extent.take(first), sky.extent.take(second))
+    return _least_distance(early, late) <= own_reach + sky.slack[first] + sky.slack[second]
+
+
 def _least_distance(early: Floats, late: Floats) -> Floats:
     """Within a cell, of two objects in free fall, from their relative positions at its edges.
 

@@ -30,7 +30,7 @@ class Arcs(Stacked):
     owner: Ints
     """Its object's key, which is below zero for a protected one."""
     body: Ints
-    """The same for objects that are docked together."""
+    """The same for objects that are docked together, and for an object and its trial burns."""
     file: Ints
     gap: Ints
     """For a guess, the first instant of the gap that it lies in. For any other arc, 0."""
@@ -99,11 +99,15 @@ class Paths(ABC):
     def extent(self) -> Extent:
         """Each arc's radius, and the bounds on its sigmas in this block."""
 
+    @property
+    @abstractmethod
+    def slack(self) -> Floats:
+        """How far each arc's object may be, within a cell, from free fall between its states at the cell's edges."""
+
     @abstractmethod
     def sampled(self) -> tuple[Floats, Floats]:
-        """Positions in single precision at the edges of the cells, (3, arcs, cells + 1); and each arc's slack.
+        """Rough positions at the edges of the cells, (3, arcs, cells + 1), in single precision; and each arc's error.
 
-        The slack is how far its object may be, within a cell, from free fall between the cell's two positions.
         A position is NaN where neither cell beside it holds any of the arc.
         """
 
@@ -145,9 +149,13 @@ class Sky:
     def stop(self) -> Floats:
         return (self.arcs.stop - self.origin) / SECOND
 
+    @cached_property
+    def slack(self) -> Floats:
+        return np.concatenate([paths.slack for paths in self.kinds])
+
     def sampled(self) -> tuple[Floats, Floats]:
-        positions, slack = zip(*(paths.sampled() for paths in self.kinds), strict=True)
-        return np.concatenate(positions, axis=1) if len(positions) > 1 else positions[0], np.concatenate(slack)
+        positions, errors = zip(*(paths.sampled() for paths in self.kinds), strict=True)
+        return np.concatenate(positions, axis=1) if len(positions) > 1 else positions[0], np.concatenate(errors)
 
     def states(self, arcs: Ints, time: Floats) -> Floats:
         """Of both arcs of each pair, (2, 6, n)."""

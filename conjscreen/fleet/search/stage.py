@@ -24,6 +24,7 @@ from conjscreen.fleet.roster import (
     identity_of,
     rejected_by_identity,
     told_apart,
+    with_bodies,
     with_orbits,
 )
 from conjscreen.fleet.search.set_search import search_sets
@@ -167,7 +168,7 @@ def _orbiters(
     files_by_key = dict(enumerate(groups, -len(groups)))
     orbiters, failed = with_orbits(job, links, files_by_key, rejected_by_identity(links, rejected))
     rejected += failed
-    return orbiters
+    return with_bodies(links, orbiters)
 
 
 def _of_protected_objects(

@@ -38,6 +38,10 @@ class TablePaths(Paths):
     def extent(self) -> Extent:
         return Extent(self.arcs.radius, self.sigma, np.zeros(len(self.arcs)))
 
+    @property
+    def slack(self) -> Floats:
+        return _by_thrust(self._table) + self._leeway
+
     def sampled(self) -> tuple[Floats, Floats]:
         start, stop = (np.array([self.arcs.start, self.arcs.stop]) - self.origin) / SECOND
         first, last = cells_holding(start, stop, self.cells)
@@ -47,7 +51,7 @@ class TablePaths(Paths):
         for some in blocks(len(arc), 4):
             own, time = arc[some], edge[some] * STEP
             positions[:, own, edge[some]] = self._rough_positions(own, time, np.clip(time, start[own], stop[own]))
-        return positions, _slack(self._table) + self._leeway
+        return positions, _CUBIC_ERROR * norm(self._table.states[:3, self._table.nodes.first])
 
     def _rough_positions(self, arc: Ints, time: Floats, inside: Floats) -> Floats:
         """By the cubic through each step's ends. Past an arc's end, in free fall from the nearest time `inside`."""
@@ -99,8 +103,8 @@ class TablePaths(Paths):
         return flaws
 
 
-def _slack(table: StateTable) -> Floats:
-    """For each arc, from the most thrust that it shows and from the cubic's error.
+def _by_thrust(table: StateTable) -> Floats:
+    """Each arc's slack, from the most thrust that it shows.
 
     A change of velocity dv in a step, beyond what gravity explains, moves the object by at most dv times half a cell.
     Steps that are shorter than half a cell may each do as much.
@@ -112,5 +116,4 @@ def _slack(table: StateTable) -> Floats:
     steps_in_half_cell = np.maximum(STEP / 2 / step, 1)
     by_thrust = unexplained * STEP / 2 * steps_in_half_cell
     by_thrust[nodes.last[:-1]] = 0  # from one arc's last node to the next arc's first is no step
-    by_cubic = _CUBIC_ERROR * norm(states[:3, nodes.first])
-    return np.maximum.reduceat(by_thrust, nodes.first) + by_cubic
+    return np.maximum.reduceat(by_thrust, nodes.first)

@@ -51,10 +51,10 @@ class Lineup:
                 tables.append(_TableArc(segment, orbit, int(np.diff(segment.instants).max())))
                 gap = 0 if segment.stray is None else _gap_holding(orbit, segment)
                 file = tracked.files[segment.edition].key
-                facts.append((segment.start, segment.stop, tracked.key, file, gap, NO_EPOCH))
+                facts.append((segment.start, segment.stop, tracked.key, tracked.body, file, gap, NO_EPOCH))
                 radii.append(own_radii[segment.edition])
-        start, stop, owners, files, gaps, epochs = np.array(facts, np.int64).reshape(-1, 6).T
-        arcs = Arcs(start, stop, owners, owners, files, gaps, epochs, np.array(radii), np.ones(len(tables), bool))
+        start, stop, owners, bodies, files, gaps, epochs = np.array(facts, np.int64).reshape(-1, 7).T
+        arcs = Arcs(start, stop, owners, bodies, files, gaps, epochs, np.array(radii), np.ones(len(tables), bool))
         return cls(arcs, tables)
 
     @property
@@ -112,8 +112,8 @@ class TimeBlock:
             kinds.append(TablePaths(self.of_tables, self.segments, self.sigma, self.origin, self.cells))
         if len(self.rows):
             assert orbits
-            owners = np.concatenate([self.of_tables.owner, self.of_sets.owner])
-            has_few_to_meet = len(np.unique(owners[owners < 0])) <= _FEW_TO_MEET
+            both = Arcs.join([self.of_tables, self.of_sets])
+            has_few_to_meet = len(np.unique(both.body[both.is_protected])) <= _FEW_TO_MEET
             kinds.append(SetPaths(self.of_sets, self.rows, orbits, self.origin, self.cells, has_few_to_meet))
         return Sky(self.origin, self.cells, kinds)
 

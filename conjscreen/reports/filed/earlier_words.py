@@ -14,7 +14,7 @@ from conjscreen.formats.cdm.table import stacked
 from conjscreen.formats.cdm.writing import ORIGINATOR
 from conjscreen.formats.files.paths import find_files
 from conjscreen.history.events import History
-from conjscreen.history.keys import OWN, Keys, Names
+from conjscreen.history.keys import OWN, STUDY, Keys, Names
 from conjscreen.history.reports import Filed, on_each
 from conjscreen.history.store import Store
 from conjscreen.history.unscreened import NO_END
@@ -57,6 +57,7 @@ def earlier_words(
     peak, yellow = history.grouping.highest(keys.pc)[words.event], setup.settings.yellow
     has_cleared = (keys.pc[words.message] < yellow) & (peak >= yellow)
     besides = {"has_cleared": has_cleared, "is_of_sets": keys.is_of_sets[words.message]}
+    besides["is_study"] = keys.ephemeris_of[words.message] == STUDY
     return _as_words(history.table(words.message, _COLUMNS) | besides, names, states)
 
 
@@ -85,7 +86,7 @@ def _as_words(rows: Table, names: Names, states: dict[str, Floats]) -> list[Earl
         identities = names.links.identities_of(first), names.links.identities_of(second)
         message_id = row["message_id"] or ""
         stated = row["source"], message_id, row["creation_date"]
-        traits = bool(row["has_cleared"]), bool(row["is_of_sets"])
+        traits = bool(row["has_cleared"]), bool(row["is_of_sets"]), bool(row["is_study"])
         words.append(
             EarlierWord((first, second), identities, *stated, tca, start, stop, *traits, states.get(message_id))
         )
