@@ -1,19 +1,22 @@
 """What a burn along the track does to each event's probability.
 
 The satellite's elements at TCA move by the burn times one vector, which comes from a flight with J2. So one flight
-serves every size of burn, and each trial costs one curved estimate.
+serves every size of burn, and each trial costs one estimate.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, Ints, blocks, matvec, outer, take
-from conjscreen.decisions.threats import Threats
+from conjscreen.arrays import Bools, Floats, Ints, blocks, congruence, dot, matvec, norm, outer, take
+from conjscreen.decisions.own_orbit import Deflections, OwnOrbit
+from conjscreen.decisions.threats import Model, Threats
 from conjscreen.formats.arrow import is_present
+from conjscreen.metrics.element_sets import pc_heavy_tailed
 from conjscreen.metrics.pc import pc_2d
-from conjscreen.metrics.repeats import any_of
+from conjscreen.metrics.plane import Encounter
 from conjscreen.orbits.flight import along_track_effects
 from conjscreen.orbits.gaussian import GaussianOrbit, OrbitPair
 from conjscreen.orbits.timescales import SECOND, from_utc
@@ -21,21 +24,23 @@ from conjscreen.rates.overlap import most_likely_collision
 from conjscreen.rates.window import Windows, integrate_windows
 
 LONGEST_FLIGHT = 30 * 86400.0
+AT_ITS_LIMIT = 5.0
+"""The clearance at which an element set's pass can turn red, or an event that is kept at its distance has lost that."""
+
 _FAR = 400.0  # a squared Mahalanobis distance at which nothing is left to find
 _LONGEST_DELAY = 3 * 86400.0  # seconds after TCA for which a slow encounter is followed
+_SMALL_BURN = 0.01  # m/s, whose effect is scaled to that of any other
+_EVENTS_IN_FLIGHT = 100
+_KEPT_SHARE, _FAR_ENOUGH = 0.9, 5e3  # an event is kept at this share of its miss, or at so many metres if that is less
 
 
 class Trials(NamedTuple):
-    """For each event and trial."""
+    """What some burns do to some events."""
 
     pc: Floats
     """NaN where it could not be found."""
-    mahalanobis2: Floats
-
-    @property
-    def combined(self) -> Floats:
-        events, trials = self.pc.shape
-        return any_of(self.pc.ravel(), np.tile(np.arange(trials), events), trials)
+    clearance: Floats
+    """A measure that grows in step with the miss. For Gaussian errors it is the Mahalanobis distance."""
 
 
 @dataclass(frozen=True)
@@ -43,75 +48,117 @@ class Response:
     """Of one satellite's events to burns at some times. Arrays are by event and time."""
 
     threats: Threats
+    times: np.ndarray
     ahead: Floats
     """Seconds from the burn to the TCA."""
     why_not: np.ndarray
+    """Why the event's probability after that burn cannot be known, or None."""
+    cannot_move: Bools
+    """Where not even its miss can be."""
     gains: Floats
     """(6, events, times): the change of the elements for 1 m/s."""
     states: Floats
-    """(6, n): the satellite's, at the burns."""
+    """(6, n): some of the satellite's, at the burns."""
     error: float
     """The burn's sigma, as a share of it."""
+    red: float
+    deflections: Deflections | None = None
+    """Of the satellite's own orbit, where that is known."""
 
     @classmethod
-    def unflown(cls, threats: Threats, times: np.ndarray, error: float) -> Self:
+    def unflown(cls, threats: Threats, times: np.ndarray, error: float, red: float) -> Self:
         """It answers for no burn but 0."""
         ahead = (from_utc(threats.tca)[:, None] - from_utc(times)) / SECOND
-        ahead[np.isnat(threats.tca)] = np.inf
+        ahead[np.isnat(threats.tca) | (threats.model == Model.COMPANION)] = np.inf
         half_window = Windows.around(threats.pair, threats.extended, 0 * threats.pc, None).half_width[:, None]
         is_under_way = (times >= threats.tca[:, None]) & (times < threats.stop[:, None])
         inside = is_under_way | (threats.by_rate[:, None] & (np.abs(ahead) < half_window))
+        is_one_pass = ~np.isin(threats.model, [Model.COMPANION, Model.ELEMENT_SET])[:, None]
         causes = {
-            "the burn falls within this slow encounter": inside,
+            "the burn falls within this slow encounter; give both ephemerides, with --ephemeris and --against": inside,
             "it is over 30 days after the burn": ahead > LONGEST_FLIGHT,
         }
-        why_not = np.select(list(causes.values()), [np.array(x, object) for x in causes], np.array(None))
+        why_not = np.select(
+            [x & is_one_pass for x in causes.values()], [np.array(x, object) for x in causes], np.array(None)
+        )
+        cannot_move = is_present(why_not) | ((threats.model == Model.UNKNOWN)[:, None] & (ahead > 0))
         why_not = np.where(is_present(threats.why_not)[:, None] & (ahead > 0), threats.why_not[:, None], why_not)
-        return cls(threats, ahead, why_not, np.zeros((6, *ahead.shape)), np.empty((6, 0)), error)
+        return cls(
+            threats, times, ahead, why_not, cannot_move, np.zeros((6, *ahead.shape)), np.empty((6, 0)), error, red
+        )
 
-    def flown(self) -> Self:
-        moved = (self.ahead > 0) & ~self.unknown
-        if not len(events := np.flatnonzero(moved.any(axis=1))):
-            return self
-        motion = self.threats.pair.primary.take(events).motion()
-        states, effects = along_track_effects(motion.state, np.where(moved, self.ahead, 0)[events])
-        gains = self.gains.copy()
-        gains[:, events] = matvec(motion.inverse_jacobian[..., None], effects) * moved[events]
-        return replace(self, gains=gains, states=states[:, moved[events]])
+    def flown(self, own: OwnOrbit | None) -> Self:
+        """With the gains. Those of the events on the satellite's own orbit all come from one flight forward."""
+        threats, gains, states = self.threats, self.gains.copy(), [self.states]
+        moved = (self.ahead > 0) & (self.ahead <= LONGEST_FLIGHT) & ~self.cannot_move
+        burns, deflections = from_utc(self.times), None
+        if own and threats.on_own_orbit.any():
+            deflections = own.deflections(burns, np.full(len(burns), _SMALL_BURN))
+            events = np.flatnonzero(threats.on_own_orbit)
+            for time in range(len(burns)):
+                gains[:, events, time] = deflections.at(time, from_utc(threats.tca[events])) / _SMALL_BURN
+            states.append(own.orbit.states_at(burns))
 
-    @property
+        # The others are flown back from their messages, some at a time. They are in order of time.
+        events, earlier = np.flatnonzero(moved.any(axis=1) & ~threats.on_own_orbit), (burns.max() - burns) / SECOND
+        for some in (events[first : first + _EVENTS_IN_FLIGHT] for first in range(0, len(events), _EVENTS_IN_FLIGHT)):
+            motion = threats.pair.primary.take(some).motion()
+            then, effects = along_track_effects(motion.state, self.ahead[some, burns.argmax()], earlier)
+            gains[:, some] = matvec(motion.inverse_jacobian[..., None], effects)
+            states.append(then[:, moved[some]])
+        return replace(self, gains=gains * moved, states=np.concatenate(states, axis=1), deflections=deflections)
+
+    @cached_property
     def unknown(self) -> Bools:
         return is_present(self.why_not)
 
     def trials(self, time: Ints, burn: Floats, tolerance: float = 1e-8) -> Trials:
-        """Every event under every trial, as one batch. An event whose effect is unknown keeps its message's pc."""
+        """Every event under every trial, by event and trial."""
         shape = len(self.threats), len(time)
         event, trial = np.indices(shape).reshape(2, -1)
         return Trials(*(x.reshape(shape) for x in self.each(event, time[trial], burn[trial], tolerance)))
 
-    def each(self, event: Ints, time: Ints, burn: Floats, tolerance: float = 1e-8) -> tuple[Floats, Floats]:
-        """The probability and the squared Mahalanobis distance of each event under its own trial."""
-        pc, distance = self.threats.pc[event], np.full(len(event), np.inf)
-        known = ~is_present(self.threats.why_not)[event] & (~self.unknown[event, time] | (burn == 0))
+    def each(self, event: Ints, time: Ints, burn: Floats, tolerance: float = 1e-8) -> Trials:
+        """Each event under its own trial. One whose probability after it is unknown keeps that of its message."""
+        threats = self.threats
+        found = Trials(threats.pc[event], np.full(len(event), np.inf))
+        model = np.where(self.cannot_move[event, time] & (burn != 0), Model.UNKNOWN, threats.model[event])
         burn = burn * (self.ahead[event, time] > 0)
-        keeps_verdict = (self.threats.by_rate | ~self.threats.has_6x6)[event] & (burn == 0)
-        rows = np.flatnonzero(known & ~keeps_verdict)
-        for i in (rows[block] for block in blocks(len(rows), 16) if len(rows)):
-            pair = self._burned(event[i], time[i], burn[i])
-            overlap = most_likely_collision(pair, tolerance)
-            found = overlap.converged & (np.abs(overlap.time) < pair.shorter_period / 4)
-            distance[i], pc[i] = np.where(found, overlap.mahalanobis2, np.inf), 0.0
-            pc[i[found]] = pc_2d(overlap.encounter(pair.radius).plane.take(found))
-            by_rate = self.threats.by_rate[event[i]] | (~found & ~(overlap.mahalanobis2 > _FAR))
-            if by_rate.any():
-                pc[i[by_rate]] = self._by_rate(pair.take(by_rate), *(take(x[i], by_rate) for x in (event, time, burn)))
-        return pc, distance
+        keeps_verdict = (threats.by_rate | ~threats.has_6x6 | (threats.scale != 1))[event] & (burn == 0)
+
+        gaussian = np.flatnonzero((model == Model.GAUSSIAN) & ~keeps_verdict)
+        for i in (gaussian[block] for block in blocks(len(gaussian), 16) if len(gaussian)):
+            found.pc[i], found.clearance[i] = self._gaussian(event[i], time[i], burn[i], tolerance)
+
+        straight = np.flatnonzero((model == Model.DISTANCE) | ((model == Model.ELEMENT_SET) & ~threats.extended[event]))
+        for i in (straight[block] for block in blocks(len(straight), 16) if len(straight)):
+            found.pc[i], found.clearance[i] = self._straight(event[i], time[i], burn[i])
+
+        slow = np.flatnonzero(model == Model.COMPANION) if self.deflections else np.empty(0, int)
+        for one_event, one_time in np.unique([event[slow], time[slow]], axis=1).T.tolist():
+            i = slow[(event[slow] == one_event) & (time[slow] == one_time)]
+            companion = threats.companion[one_event]
+            found.pc[i], found.clearance[i] = companion.after(self.deflections, one_time, burn[i], self.error)
+        return found
 
     def _burned(self, event: Ints, time: Ints, burn: Floats) -> OrbitPair:
         pair, change = self.threats.pair.take(event), self.gains[:, event, time] * burn
         own = pair.primary
         covariance = own.covariance + self.error**2 * outer(change, change) if self.error else own.covariance
         return replace(pair, primary=GaussianOrbit(own.elements + change, own.sense, covariance))
+
+    def _gaussian(self, event: Ints, time: Ints, burn: Floats, tolerance: float) -> Trials:
+        """By the curved estimate; or by the rate integral, where the verdict took that or the pass has become slow."""
+        pair = self._burned(event, time, burn)
+        overlap = most_likely_collision(pair, tolerance)
+        found = overlap.converged & (np.abs(overlap.time) < pair.shorter_period / 4)
+        pc = np.zeros(len(event))
+        pc[found] = pc_2d(overlap.encounter(pair.radius).plane.take(found))
+        by_rate = self.threats.by_rate[event] | (~found & ~(overlap.mahalanobis2 > _FAR))
+        if by_rate.any():
+            pc[by_rate] = self._by_rate(pair.take(by_rate), *(take(x, by_rate) for x in (event, time, burn)))
+        distance = np.where(found, np.sqrt(np.abs(overlap.mahalanobis2)), np.inf)
+        return Trials(np.minimum(pc * self.threats.scale[event], 1), distance)
 
     def _by_rate(self, pair: OrbitPair, event: Ints, time: Ints, burn: Floats) -> Floats:
         """In the message's window, or where the burn has moved the encounter to, whichever is higher.
@@ -127,7 +174,44 @@ class Response:
             pc[moved] = np.maximum(pc[moved], _in_window(pair.take(moved).advanced(delay[moved]), extended[moved]))
         return pc
 
+    def _straight(self, event: Ints, time: Ints, burn: Floats) -> Trials:
+        """At the new closest approach: the estimate of element sets, or for want of any estimate the miss alone."""
+        encounter = _at_closest(self._burned(event, time, burn))
+        plane = encounter.plane
+        most_pc = plane.radius**2 / (
+            4 * plane.sigma[0] * plane.sigma[1] * dot(plane.whitened_miss, plane.whitened_miss)
+        )
+        is_set = self.threats.model[event] == Model.ELEMENT_SET
+        share = np.where(is_set, np.sqrt(self.red / most_pc), norm(encounter.position) / self._kept_distance[event])
+        return Trials(np.where(is_set, pc_heavy_tailed(plane), self.threats.pc[event]), AT_ITS_LIMIT * share)
+
+    @cached_property
+    def hard_body_sigmas(self) -> Floats:
+        """For each event with Gaussian errors: how many of its thinnest sigmas the hard body's radius is. Else 0."""
+        plane = _at_closest(self.threats.pair).plane
+        return np.where(
+            self.threats.model == Model.GAUSSIAN, np.nan_to_num(plane.radius / plane.sigma[1], nan=np.inf), 0
+        )
+
+    @cached_property
+    def _kept_distance(self) -> Floats:
+        return np.minimum(_KEPT_SHARE * norm(_at_closest(self.threats.pair).position), _FAR_ENOUGH)
+
 
 def _in_window(pair: OrbitPair, extended: Bools) -> Floats:
     integral, initial, _ = integrate_windows(Windows.around(pair, extended, np.zeros(len(extended)), None))
     return np.where(integral.searched, np.minimum(integral.nc + initial, 1), np.nan)
+
+
+def _at_closest(pair: OrbitPair) -> Encounter:
+    """The pair at its least distance near its epoch, by three steps of Newton's method."""
+    time, longest = np.zeros(len(pair.radius)), pair.shorter_period / 16
+    for _ in range(3):
+        relative = pair.secondary.motion(time).state - pair.primary.motion(time).state
+        time = time + np.clip(
+            -dot(relative[:3], relative[3:]) / (dot(relative[3:], relative[3:]) + 1e-30), -longest, longest
+        )
+    first, second = pair.primary.motion(time), pair.secondary.motion(time)
+    covariance = congruence(first.position_jacobian, pair.primary.covariance)
+    covariance += congruence(second.position_jacobian, pair.secondary.covariance)
+    return Encounter(second.position - first.position, second.velocity - first.velocity, covariance, pair.radius)

@@ -1,90 +1,168 @@
-"""The least burns of each sign that get under a target. The probability is not monotone in the burn."""
+"""The least burns of each sign that are safe. The probability is not monotone in the burn.
 
-from typing import NamedTuple
+A search is one burn time and one sign. The first half of the searches are forward, and the second half backward.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from conjscreen.arrays import Bools, Floats, Ints
 from conjscreen.decisions.burns import Response, Trials
+from conjscreen.decisions.safety import Rule
+from conjscreen.decisions.sweeps import OUT_OF_PLAY, sweep
+from conjscreen.decisions.threats import Model
 from conjscreen.searches import find_minimum, find_root
 
 _SMALLEST = 1e-5  # m/s
 _STEP, _SLOW_STEP = 1.05, 1.15  # a slow event costs a hundred times more, and has no narrow peaks
 _PRECISION = 2e-4
+_SLIGHT_LOAD = 1e-3  # of what is allowed, at which a peak of one event is not worth adding the others to
+_BANDS_CLOSED_IN_ON = 4
 
 
-class LeastBurns(NamedTuple):
-    """Sizes, forward and backward, (2, times). NaN where there is none."""
+class _Peaks(NamedTuple):
+    """Where an event's clearance is least, between two sizes of the scan."""
 
-    for_good: Floats
-    """From which every larger burn that is allowed is safe."""
-    with_margin: Floats
-    """From which every burn that is larger by up to the margin is safe."""
-
-
-def least_burns(response: Response, target: float, largest: float, overshoot: float) -> LeastBurns:
-    """`overshoot` is the margin, as a share of the burn. Events on which the effect is unknown are left out."""
-    # A search is one burn time and one sign.
-    count = response.ahead.shape[1]
-    time, sign = np.tile(np.arange(count), 2), np.repeat([1.0, -1.0], count)
-
-    def headroom(sizes: Floats, search: Ints) -> Floats:
-        """Negative where the burn is not shown to be enough."""
-        return _headroom(response, response.trials(time[search], sign[search] * sizes).pc, time[search], target)
-
-    step = _SLOW_STEP if response.threats.by_rate.any() else _STEP
-    steps = max(int(np.ceil(np.log(largest / _SMALLEST) / np.log(step))), 1)
-    steps_beyond = np.ceil(np.log1p(overshoot) / np.log(step))
-    scan = np.append(0, largest * step ** np.arange(-steps, steps_beyond + 1))
-    search, sizes = np.repeat(np.arange(2 * count), len(scan)), np.tile(scan, 2 * count)
-    scanned = response.trials(time[search], sign[search] * sizes)
-    headrooms = _headroom(response, scanned.pc, time[search], target)
-
-    distances = np.sqrt(np.abs(scanned.mahalanobis2)).reshape(-1, 2 * count, len(scan))
-    peak_search, peak_sizes = _peaks(response, distances, scan, time, sign)
-    search, sizes = np.append(search, peak_search), np.append(sizes, peak_sizes)
-    is_unsafe = np.append(headrooms, headroom(peak_sizes, peak_search)) < 0
-
-    # Each band of unsafe burns ends between its last unsafe trial and the next trial.
-    order = np.lexsort((sizes, search))
-    search, sizes, is_unsafe = search[order], sizes[order], is_unsafe[order]
-    last = np.flatnonzero(is_unsafe[:-1] & ~is_unsafe[1:] & (np.diff(search) == 0) & (sizes[:-1] < largest))
-    band, ends = search[last], sizes[last]
-    if len(last):
-        high = sizes[last + 1]
-        ends = find_root(lambda trial, i: headroom(trial, band[i]), sizes[last], high, _PRECISION * high).point
-    safe_unburned = np.flatnonzero((sizes == 0) & ~is_unsafe & (np.diff(search, prepend=-1) != 0))
-    last, band = np.append(last, safe_unburned), np.append(band, search[safe_unburned])
-    ends = np.append(ends, np.zeros(len(safe_unburned)))
-
-    unsafe = np.append(np.flatnonzero(is_unsafe), -1)
-    following = unsafe[np.searchsorted(unsafe[:-1], last, "right")]
-    next_unsafe = np.where((following >= 0) & (search[following] == band), sizes[following], np.inf)
-    reach = (1 + overshoot) * ends
-
-    def least(is_enough: Bools) -> Floats:
-        smallest = np.full(2 * count, np.nan)
-        np.fmin.at(smallest, band[is_enough], ends[is_enough])
-        return smallest.reshape(2, count)
-
-    return LeastBurns(least(next_unsafe > largest), least((next_unsafe > reach) & (headroom(reach, band) >= 0)))
+    event: Ints
+    search: Ints
+    size: Floats
+    found: Trials
 
 
-def _headroom(response: Response, pc: Floats, time: Ints, target: float) -> Floats:
-    combined = Trials(np.where(response.unknown[:, time], 0, pc), pc).combined
-    return np.log(target * (1 - 1e-6) / np.nan_to_num(combined, nan=1.0).clip(1e-300))
+class _Bands(NamedTuple):
+    """Runs of safe sizes, in order of search and size."""
+
+    search: Ints
+    last_unsafe: Floats
+    """The size that was tried before it; NaN if it starts with no burn at all."""
+    first_safe: Floats
+    next_unsafe: Floats
+    """The size that was tried after it; infinite if there is none."""
 
 
-def _peaks(response: Response, distances: Floats, scan: Floats, time: Ints, sign: Floats) -> tuple[Ints, Floats]:
-    """Where each event's Mahalanobis distance is least, as a narrow peak fits between two steps of the scan."""
-    padded = np.pad(distances, ((0, 0), (0, 0), (1, 1)), mode="edge")
+@dataclass(frozen=True)
+class Scan:
+    """Every event under burns of rising size, with each event's worst size added, as a narrow peak fits between two."""
+
+    response: Response
+    largest: float
+    sizes: Floats
+    trials: Trials
+    """By event, search and size."""
+    peaks: _Peaks
+
+    @classmethod
+    def of(cls, response: Response, largest: float, margin: float) -> Self:
+        """From no burn up to the margin beyond the largest."""
+        step = _SLOW_STEP if response.threats.by_rate.any() else _STEP
+        steps = max(int(np.ceil(np.log(largest / _SMALLEST) / np.log(step))), 1)
+        steps_beyond = np.ceil(np.log1p(margin) / np.log(step))
+        sizes = np.append(0, largest * step ** np.arange(-steps, steps_beyond + 1))
+        zero = len(sizes) - 1
+        swept = sweep(response, np.append(-sizes[:0:-1], sizes))
+        trials = Trials(*(np.concatenate([x[:, :, zero:], x[:, :, zero::-1]], axis=1) for x in swept))
+        return cls(response, largest, sizes, trials, _peaks(response, trials.clearance, sizes))
+
+    def least_for_good(self, rule: Rule) -> Floats:
+        """The sizes, forward and backward, from which every larger burn that is allowed is safe: (2, times), or NaN."""
+        bands = self._safe_bands(rule)
+        last = np.flatnonzero(bands.next_unsafe > self.largest)
+        return self._least(bands.search[last], self._opening(rule, bands, last))
+
+    def least_with_margin(self, rule: Rule, margin: float) -> Floats:
+        """The same, from which every burn that is larger by up to that share is safe."""
+        bands = self._safe_bands(rule)
+        wide = np.flatnonzero(bands.next_unsafe > (1 + margin) * np.nan_to_num(bands.last_unsafe))
+        rank = np.arange(len(wide)) - bands.search[wide].searchsorted(bands.search[wide])
+        tried = wide[(rank < _BANDS_CLOSED_IN_ON) | np.isinf(bands.next_unsafe[wide])]
+        opening, search = self._opening(rule, bands, tried), bands.search[tried]
+        reach = (1 + margin) * opening
+        is_enough = (bands.next_unsafe[tried] > reach) & (self._headroom(rule, reach, search) >= 0)
+        return self._least(search[is_enough], opening[is_enough])
+
+    def in_the_way(self, rule: Rule, time: int, low: float, high: float) -> int:
+        """The event that takes up most of what is allowed, at some burn from `low` to `high`, which have one sign."""
+        search = time + self.response.ahead.shape[1] * (low < 0)
+        low, high, peaks = abs(low), abs(high), self.peaks
+        ends = self.response.trials(np.full(2, time), _sign(self.response, np.full(2, search)) * [low, high])
+        inside = (self.sizes > low) & (self.sizes < high)
+        tried = Trials(*(np.hstack([x[:, search, inside], y]) for x, y in zip(self.trials, ends, strict=True)))
+        load = rule.load(tried, np.arange(len(tried.pc))[:, None], np.array([time])).max(axis=1)
+        own = (peaks.search == search) & (peaks.size > low) & (peaks.size < high)
+        np.maximum.at(
+            load, peaks.event[own], rule.load(peaks.found, peaks.event, _time(self.response, peaks.search))[own]
+        )
+        return int(load.argmax())
+
+    def _headroom(self, rule: Rule, sizes: Floats, search: Ints) -> Floats:
+        time = _time(self.response, search)
+        return rule.headroom(self.response.trials(time, _sign(self.response, search) * sizes), time)
+
+    def _safe_bands(self, rule: Rule) -> _Bands:
+        events, searches, count = self.trials.pc.shape
+        search, sizes = np.repeat(np.arange(searches), count), np.tile(self.sizes, searches)
+        every = Trials(*(values.reshape(events, -1) for values in self.trials))
+        is_unsafe = rule.headroom(every, _time(self.response, search)) < 0
+
+        peaks = self.peaks
+        load = rule.load(peaks.found, peaks.event, _time(self.response, peaks.search))
+        peak_is_unsafe, in_doubt = load >= 1, np.flatnonzero((load > _SLIGHT_LOAD) & (load < 1))
+        peak_is_unsafe[in_doubt] = self._headroom(rule, peaks.size[in_doubt], peaks.search[in_doubt]) < 0
+        search, sizes = np.append(search, peaks.search[peak_is_unsafe]), np.append(sizes, peaks.size[peak_is_unsafe])
+        is_unsafe = np.append(is_unsafe, np.ones(peak_is_unsafe.sum(), bool))
+
+        order = np.lexsort((sizes, search))
+        search, sizes, is_unsafe = search[order], sizes[order], is_unsafe[order]
+        opens_search = np.diff(search, prepend=-1) != 0
+        first = np.flatnonzero(~is_unsafe & (opens_search | np.roll(is_unsafe, 1)))
+        first = first[opens_search[first] | (sizes[first - 1] < self.largest)]
+        unsafe = np.append(np.flatnonzero(is_unsafe), -1)
+        following = unsafe[np.searchsorted(unsafe[:-1], first)]
+        next_unsafe = np.where((following >= 0) & (search[following] == search[first]), sizes[following], np.inf)
+        return _Bands(search[first], np.where(opens_search[first], np.nan, sizes[first - 1]), sizes[first], next_unsafe)
+
+    def _opening(self, rule: Rule, bands: _Bands, which: Ints) -> Floats:
+        """The size at which each of these bands starts, closed in on from the safe side."""
+        opening = bands.first_safe[which]
+        after_unsafe = np.flatnonzero(~np.isnan(bands.last_unsafe[which]))
+        if len(after_unsafe):
+            band = which[after_unsafe]
+            search, low, high = bands.search[band], bands.last_unsafe[band], bands.first_safe[band]
+            found = find_root(lambda size, i: self._headroom(rule, size, search[i]), low, high, _PRECISION * high)
+            opening[after_unsafe] = found.point
+        return opening
+
+    def _least(self, search: Ints, sizes: Floats) -> Floats:
+        least = np.full(self.trials.pc.shape[1], np.nan)
+        np.fmin.at(least, search, sizes)
+        return least.reshape(2, -1)
+
+
+def _time(response: Response, search: Ints) -> Ints:
+    return search % response.ahead.shape[1]
+
+
+def _sign(response: Response, search: Ints) -> Floats:
+    return np.where(search < response.ahead.shape[1], 1.0, -1.0)
+
+
+def _peaks(response: Response, clearance: Floats, sizes: Floats) -> _Peaks:
+    """`clearance` is by event, search and size."""
+    padded = np.pad(clearance, ((0, 0), (0, 0), (1, 1)), mode="edge")
     before, after = padded[..., :-2], padded[..., 2:]
-    may_hide_one = (distances <= np.minimum(before, after)) & (np.maximum(before, after) > distances + 0.05)
+    rise = np.maximum(before, after) - clearance
+    may_hide_one: Bools = (clearance <= np.minimum(before, after)) & (rise > 0.05)
+    may_hide_one &= clearance - 2 * rise < OUT_OF_PLAY + response.hard_body_sigmas[:, None, None]
+    may_hide_one &= (response.threats.model != Model.COMPANION)[:, None, None]  # its peaks are blurred instead
     event, search, place = np.nonzero(may_hide_one)
-    low, high = scan.take([place - 1, place + 1], mode="clip")
+    low, high = sizes.take([place - 1, place + 1], mode="clip")
+    time, sign = _time(response, search), _sign(response, search)
 
-    def squared_distance(sizes: Floats, i: Ints) -> Floats:
-        return response.each(event[i], time[search[i]], sign[search[i]] * sizes)[1]
+    def squared_clearance(size: Floats, i: Ints) -> Floats:
+        return response.each(event[i], time[i], sign[i] * size).clearance ** 2
 
-    rise = np.minimum(np.maximum(before, after)[may_hide_one] - distances[may_hide_one], 1e5)
-    return search, find_minimum(squared_distance, low, high, 0.02 * (high - low) / np.maximum(rise, 1))[0]
+    tolerance = 0.02 * (high - low) / np.clip(rise[may_hide_one], 1, 1e5)
+    size = find_minimum(squared_clearance, low, high, tolerance)[0]
+    return _Peaks(event, search, size, response.each(event, time, sign * size))

@@ -1,29 +1,46 @@
-"""Each satellite's events, by the messages that stand, in the form that planning takes."""
+"""A satellite's events, in the form that planning takes."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, Ints, Stacked, spread
-from conjscreen.errors import ConjscreenError
-from conjscreen.formats.arrow import Table, concatenate, is_present, select
+from conjscreen.arrays import Bools, Floats, Ints, Stacked, spread, take
+from conjscreen.decisions.own_orbit import OwnOrbit
+from conjscreen.formats.arrow import Table, absent, is_present
 from conjscreen.formats.cdm.fields import OBJECTS
-from conjscreen.history.keys import UNNAMED, Keys, Names
-from conjscreen.history.ours import named_objects, names_of, our_satellites
-from conjscreen.history.standing import what_stands
+from conjscreen.formats.cdm.writing import ORIGINATOR
+from conjscreen.formats.files.identity import with_number
 from conjscreen.messages.context import Context
-from conjscreen.messages.pipeline import screen_chunk, sound_batch
+from conjscreen.messages.pipeline import sound_batch
 from conjscreen.orbits.gaussian import GaussianOrbit, OrbitPair
 from conjscreen.orbits.kepler import perigee_height
+from conjscreen.rules.objects import Object
+from conjscreen.rules.outcomes import ELEMENT_SET
 
 _CURVED_ENOUGH = 1.1  # a verdict more than this above pc_curved needs the rate integral
+_MOST_SCALE = 1e4  # a provider's probability that is so many times ours is not for another radius alone
+
+
+class Model(IntEnum):
+    """How an event's risk follows from a burn."""
+
+    GAUSSIAN = 0
+    """By the estimate that its verdict took, on both covariances."""
+    COMPANION = 1
+    """A slow pair whose ephemerides are at hand, over their whole span."""
+    ELEMENT_SET = 2
+    """It does not count toward the target, and must not turn red."""
+    DISTANCE = 3
+    """It has states and no sound probability, so it is kept at its distance."""
+    UNKNOWN = 4
 
 
 @dataclass(frozen=True)
 class Threats(Stacked):
-    """Events. The satellite that may burn is the pair's primary."""
+    """Events. The satellite that may burn is the pair's primary. Two sources may each give a row for one event."""
 
     pair: OrbitPair
     tca: np.ndarray
@@ -34,131 +51,147 @@ class Threats(Stacked):
     created: np.ndarray
     pc: Floats
     """The message's own verdict."""
+    scale: Floats
+    """How many times our estimate that is, where the provider's number stands."""
     doubtful: Bools
+    model: Ints
     by_rate: Bools
     extended: Bools
     has_6x6: Bools
     why_not: np.ndarray
-    """Why a burn's effect on it cannot be known, or None."""
+    """Why its probability after a burn cannot be known, or None."""
     other: np.ndarray
     """The other object's name."""
+    other_object: np.ndarray
+    """The same, as an `Object`."""
+    position: Floats
+    """The satellite's at TCA, in the GCRF."""
+    is_ours: Bools
+    """Whether its message is from a screening of ours."""
+    on_own_orbit: Bools
+    """Whether the satellite's state is from its `OwnOrbit`."""
+    is_bystander: Bools
+    """Whether it is no conjunction without a burn, and was found only because one could make it so."""
+    companion: np.ndarray
+    """For that model, a `Companion`."""
+    same_event: Ints
+    """A number that the rows of one event share."""
 
     def __len__(self) -> int:
         return len(self.pc)
+
+    @property
+    def has_probability(self) -> Bools:
+        """Whether it counts toward a satellite's probability, even if its own is not known."""
+        return self.model != Model.ELEMENT_SET
+
+    @cached_property
+    def names(self) -> np.ndarray:
+        """The other object and the time."""
+        times = np.char.replace(np.datetime_as_string(self.tca, "s"), "T", " ").tolist() if len(self) else []
+        names = [name or "an unnamed object" for name in self.other.tolist()]
+        return np.array(
+            [x if time == "Na " else f"{x} at {time}" for x, time in zip(names, times, strict=True)], object
+        )
 
 
 class Satellite(NamedTuple):
     identifier: str | None
     name: str | None
     threats: Threats
+    designator: str | None = None
+    own: OwnOrbit | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name or self.identifier or "the satellite"
 
 
-class Gathered(NamedTuple):
-    satellites: list[Satellite]
-    rejected: Table
-    """The report's rows for every rejected message."""
-    nameless: int
-    """How many of those name no satellite."""
-    past: int
-    outdated: int
-    """Coming events that `current_only` leaves out."""
+def threats_of(messages: Table, rows: Table, named: Table, context: Context) -> list[Threats]:
+    """The events of some messages, with the first object as the satellite, and with the second.
 
-
-def gather(tables: Iterable[Table], context: Context, now: np.datetime64 | None) -> Gathered:
-    """A satellite's events are all that name it, first or second, as a burn moves them all."""
-    messages = concatenate(list(tables))
-    size = context.settings.chunk_size
-    chunks = (select(messages, slice(start, start + size)) for start in range(0, len(messages["source"]) or 1, size))
-    rows = concatenate([screen_chunk(chunk, context) for chunk in chunks])
-    settings, names = context.settings, Names(context.linked)
-    keys = Keys.of(rows, names).linked(names)
-    events = what_stands(keys, settings, now, named_objects(settings.ours, names))
-
-    # A rejected message that has no TCA is in no event, and may still name a satellite.
-    untimed = np.setdiff1d(np.flatnonzero(keys.rejected & np.isnat(rows["tca"])), events.grouping.message)
-    standing, named_by = (
-        np.append(message[events.is_counted], untimed) for message in (events.message, events.named_by)
-    )
-    objects, named = keys.objects[:, named_by].astype(int), select(rows, named_by)
-    named["stop"] = np.append(events.interval[1, events.is_counted].view("datetime64[us]"), rows["tca"][untimed])
-    named["due"] = named["tca"] if now is None else np.where(named["tca"] < now, named["stop"], named["tca"])
-    verdicts = select(rows, standing)
-    verdicts["doubtful"] = verdicts["doubtful"].astype(bool) | np.append(
-        events.outdated_source_higher[events.is_counted], np.zeros(len(untimed), bool)
-    )
-    sides = _threats(select(messages, standing), verdicts, named, context)
-
-    ours = our_satellites(keys, named_by, named, settings.ours, names)
-    if settings.ours and not len(our_satellites(keys, np.arange(len(keys)), rows, settings.ours, names)):
-        raise ConjscreenError(f"--ours: no message names {' or '.join(settings.ours)}")
-    satellites = []
-    for number, (identifier, name) in zip(ours, names_of(ours, objects, named), strict=True):
-        own = Threats.join(
-            [sides[0].take(objects[0] == number), sides[1].take((objects[1] == number) & (objects[0] != number))]
-        )
-        satellites.append(Satellite(identifier, name, own.take(np.argsort(own.tca, kind="stable"))))
-
-    is_nameless = (objects[0] == UNNAMED) & ~np.isin(objects[1], ours)
-    satellites += [
-        Satellite(None, None, sides[0].take(slice(i, i + 1)))
-        for i in np.flatnonzero(is_nameless & ~keys.rejected[standing])
-    ]
-    satellites.sort(key=lambda each: (each.identifier or "", each.name or ""))
-    return Gathered(
-        satellites,
-        select(rows, keys.rejected),
-        int((is_nameless & keys.rejected[standing]).sum()),
-        int((~events.is_coming).sum()),
-        int((events.is_coming & ~events.is_counted).sum()),
-    )
-
-
-def _threats(messages: Table, rows: Table, named: Table, context: Context) -> list[Threats]:
-    """With the first object as the satellite, and with the second."""
+    `rows` are the messages' verdicts. `named` has their objects and times, which a rejected message may have lost.
+    """
     size = len(rows["pc"])
     with np.errstate(all="ignore"):
         batch, errors = sound_batch(messages, context)
         sound = np.flatnonzero(~is_present(errors))
-        known = sound[batch.orbits.rows]
 
-        def marks(values: Bools, where: Ints) -> Bools:
+        def marks(values: Bools, where: Ints = sound) -> Bools:
             return np.isin(np.arange(size), where[values])
 
-        first, second = (_placed(x, known, size) for x in (batch.orbits.pair.primary, batch.orbits.pair.secondary))
-        extended, has_6x6 = marks(batch.extended, sound), marks(batch.has_6x6, sound)
-        has_orbits = np.isfinite(first.elements[0])
-        rounded = marks(np.asarray(batch.orbits.pair.rounded), known)
-        under_verdict = (rows["pc"] > _CURVED_ENOUGH * rows["pc_curved"]) & np.isin(rows["pc_method"], ["nc", "mc"])
+        # An object that has no covariance still has an orbit.
+        orbits = [GaussianOrbit.from_state(track.state, track.inertial(track.repaired)) for track in batch.tracks]
+        for orbit, repaired in zip(orbits, (batch.orbits.pair.primary, batch.orbits.pair.secondary), strict=True):
+            orbit.covariance[:, :, batch.orbits.rows] = repaired.covariance
+        first, second = (_placed(orbit, sound, size) for orbit in orbits)
+        positions = spread(batch.states_in_gcrf(batch.has_state)[:, :3], sound, size)
+        has_covariances = marks(np.ones(len(batch.orbits.rows), bool), sound[batch.orbits.rows])
+        rounded = marks(np.asarray(batch.orbits.pair.rounded), sound[batch.orbits.rows])
+
+        method, is_slow_pair = rows["pc_method"], ~np.isnat(rows["start"])
+        extended = np.where(method == ELEMENT_SET, is_slow_pair, marks(batch.extended))
+        under_verdict = (rows["pc"] > _CURVED_ENOUGH * rows["pc_curved"]) & np.isin(method, ["nc", "mc"])
+        scale = np.where(method == "provider", rows["pc"] / np.fmax(rows["pc_curved"], rows["pc_2d"]), 1)
         sides = []
-        for mover, other, role in ((first, second, OBJECTS[1]), (second, first, OBJECTS[0])):
-            causes = {
+        for side, (mover, other) in enumerate(((first, second), (second, first))):
+            unknown = {
                 "its latest message was rejected": rows["status"] != "ok",
-                "it has no probability": np.isnan(rows["pc"]),
-                "its message lacks states or a usable covariance": ~has_orbits,
-                "it is slow, and its message lacks a 6x6 covariance": extended & ~has_6x6,
-                "its probability is the provider's; pass --hbr or --sizes": rows["pc_method"] == "provider",
-                "the two fly together; screen an ephemeris with the burn": rows["pc_method"] == "eph",
+                "its message has no states": ~np.isfinite(first.elements[0] + second.elements[0]),
                 "the satellite's orbit meets the Earth": perigee_height(mover.elements) < 0,
+                "the two fly together; give both ephemerides, with --ephemeris and --against": method == "eph",
             }
+            only_kept_away = {
+                "its message lacks a usable covariance, so it is only kept at its distance": ~has_covariances,
+                "it has no probability, so it is only kept at its distance": np.isnan(rows["pc"]),
+                "its probability is the provider's and far from ours, so it is only kept at its distance": scale
+                > _MOST_SCALE,
+            }
+            causes = unknown | only_kept_away
             why_not = np.select(list(causes.values()), [np.array(x, object) for x in causes], np.array(None))
-            names = np.where(is_present(named[f"{role}_name"]), named[f"{role}_name"], named[f"{role}_id"])
+            models = [np.any(list(unknown.values()), axis=0), method == ELEMENT_SET, is_present(why_not)]
+            model = np.select(models, [Model.UNKNOWN, Model.ELEMENT_SET, Model.DISTANCE], Model.GAUSSIAN)
+            why_not[model == Model.ELEMENT_SET] = None
+            others = _objects(named, OBJECTS[1 - side])
             sides.append(
                 Threats(
-                    OrbitPair(mover, other, rows["hbr_m"], rounded),
-                    named["tca"],
-                    named["stop"],
-                    named["due"],
-                    rows["creation_date"],
-                    rows["pc"],
-                    rows["doubtful"].astype(bool),
-                    extended | under_verdict,
-                    extended,
-                    has_6x6,
-                    why_not,
-                    names,
+                    pair=OrbitPair(mover, other, rows["hbr_m"], rounded),
+                    tca=named["tca"],
+                    stop=named["stop"],
+                    due=named["due"],
+                    created=rows["creation_date"],
+                    pc=rows["pc"],
+                    scale=scale,
+                    doubtful=rows["doubtful"].astype(bool) & (model != Model.ELEMENT_SET),
+                    model=model,
+                    by_rate=(extended | under_verdict) & (model == Model.GAUSSIAN),
+                    extended=extended,
+                    has_6x6=marks(batch.has_6x6),
+                    why_not=why_not,
+                    other=np.array(list(map(_name_of, others, method == ELEMENT_SET)), object),
+                    other_object=others,
+                    position=positions[side],
+                    is_ours=rows["originator"] == ORIGINATOR,
+                    on_own_orbit=np.zeros(size, bool),
+                    is_bystander=np.zeros(size, bool),
+                    companion=absent("text", size),
+                    same_event=np.arange(size),
                 )
             )
     return sides
+
+
+def in_order(threats: Threats) -> Threats:
+    return take(threats, np.argsort(threats.tca, kind="stable"))
+
+
+def _objects(named: Table, role: str) -> np.ndarray:
+    parts = (named[f"{role}_{part}"].tolist() for part in ("id", "name", "designator"))
+    return np.fromiter(map(Object, *parts), object, len(named["tca"]))
+
+
+def _name_of(record: Object, is_of_catalogue: bool) -> str | None:
+    return with_number(record.name, record.identifier) if is_of_catalogue else record.name or record.identifier
 
 
 def _placed(orbit: GaussianOrbit, rows: Ints, size: int) -> GaussianOrbit:

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO, NamedTuple
 import jinja2
 import numpy as np
 
-from conjscreen.decisions.plans import Plan
+from conjscreen.decisions.screened.rounds import ScreenedPlan
 from conjscreen.formats.arrow import is_present
 from conjscreen.reports import plans, wording
 from conjscreen.reports.attention import RISKS, entries_of
@@ -105,12 +105,16 @@ def page(
 
 
 def plans_page(
-    drawn: Sequence[tuple[Plan, Drawing | None]], faults: Sequence[tuple[str, str]], left_out: Sequence[str]
+    drawn: Sequence[tuple[ScreenedPlan, Drawing | None]],
+    faults: Sequence[tuple[str, str]],
+    left_out: Sequence[str],
+    warnings: Sequence[str],
 ) -> bytes:
     return _rendered(
         "plans.html",
-        plans=[(plan, draw and _image(draw)) for plan, draw in drawn],
-        flags={name: PLAN_FLAGS[name] for name in plans.flags_of([plan for plan, _ in drawn])},
+        plans=[(each, draw and _image(draw)) for each, draw in drawn],
+        flags={name: PLAN_FLAGS[name] for name in plans.flags_of([each.plan for each, _ in drawn])},
+        warnings=warnings,
         faults=faults,
         left_out=left_out,
         tell=plans,

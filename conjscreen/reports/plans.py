@@ -5,14 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from conjscreen.decisions.plans import Plan, event_names
-from conjscreen.decisions.threats import Gathered
+from conjscreen.decisions.gathering import Gathered
+from conjscreen.decisions.plans import Plan
+from conjscreen.decisions.request import Request
+from conjscreen.decisions.screened.rounds import ScreenedPlan
+from conjscreen.decisions.screened.satellites import disagreements
+from conjscreen.fleet.screening import Screening
+from conjscreen.reports.element_sets import WHAT_SETS_ARE_FOR
 from conjscreen.reports.explanations import explain_flag
+from conjscreen.reports.screening import account_of
 from conjscreen.reports.terminal import SHOWN, STYLES, Field, Printer, print_rows
 from conjscreen.reports.wording import (
+    NAMED,
     NOTHING,
+    between,
     counted,
     duration,
+    first_few,
+    listed,
     moment,
     object_name,
     probability,
@@ -21,6 +31,9 @@ from conjscreen.reports.wording import (
     words,
 )
 from conjscreen.rules.plan_columns import PLAN_FLAGS
+
+_WORSENED_SHOWN = 3
+_EVENTS_IN_PAGE = 200
 
 
 def millimetres(burn: float) -> str:
@@ -37,18 +50,25 @@ FIELDS = [
     Field("mm/s", -7, lambda row: millimetres(row["burn_mps"])),
     Field("pc after", 8, lambda row: probability(row["pc_after"])),
     Field("shift km", -8, lambda row: quantity(row["shift_m"] / 1e3)),
+    Field("screened", 8, lambda row: "yes" if row["rescreened"] else "no"),
     Field("flags", 0, lambda row: ", ".join(row["flags"])),
 ]
 
 
 def needs_no_burn(plan: Plan) -> bool:
-    return bool((plan.advice["burn_mps"] == 0).all() and plan.best is not None)
+    """Whether it is shown to be safe without one."""
+    return bool((plan.advice["burn_mps"] == 0).all() and plan.is_safe)
 
 
-def by_urgency(plans: Sequence[Plan]) -> list[Plan]:
-    return sorted(
-        plans, key=lambda x: (needs_no_burn(x), x.best is not None, -np.nan_to_num(x.advice["pc_before"][0], nan=1))
-    )
+def has_burns_to_list(plan: Plan) -> bool:
+    return not (plan.advice["burn_mps"] == 0).all()
+
+
+def by_urgency(plans: Sequence[ScreenedPlan]) -> list[ScreenedPlan]:
+    def urgency(plan: Plan) -> tuple[bool, bool, float]:
+        return needs_no_burn(plan), plan.is_safe, -np.nan_to_num(plan.advice["pc_before"][0], nan=1)
+
+    return sorted(plans, key=lambda each: urgency(each.plan))
 
 
 def _burn_in_words(row: dict[str, Any], column: str = "burn_mps") -> str:
@@ -57,33 +77,108 @@ def _burn_in_words(row: dict[str, Any], column: str = "burn_mps") -> str:
     return f"{quantity(abs(1e3 * row[column]))} mm/s {way} at {when}"
 
 
-def answer(plan: Plan) -> list[str]:
+def _if_known(pc: float) -> str:
+    return "unknown" if np.isnan(pc) else probability(pc)
+
+
+def answer(screened: ScreenedPlan) -> list[str]:
     """The answer in a sentence, and then what qualifies it."""
+    plan = screened.plan
     given_least = np.argmin(np.nan_to_num(plan.advice["pc_after"], nan=2))
     place = int(given_least if plan.best is None else plan.best)
-    row = row_of(plan.advice, place)
+    row, threats = row_of(plan.advice, place), plan.satellite.threats
     name, target = object_name(row, "primary"), f"the target of {row['target']:g}"
-    events, before = counted(int(row["events"]), "event"), probability(row["pc_before"])
-    stands = f"Its probability over {events} is {'unknown' if np.isnan(row['pc_before']) else before}."
-    if needs_no_burn(plan):
-        return [f"{name} needs no burn: its probability over {events} is {before}, under {target}."]
+    is_counted = plan.timing.is_near & threats.has_probability & ~threats.is_bystander
+    events, before = counted(len(np.unique(threats.same_event[is_counted])), "event"), _if_known(row["pc_before"])
+    left_out = _left_out(plan, place)
+
+    if row["burn_mps"] == 0 and row["meets_target"]:
+        for_which = "" if needs_no_burn(plan) else " for the events that can be planned for"
+        first = f"{name} needs no burn{for_which}: its probability over {events} is {before}, under {target}."
+        return [first, *left_out, *(_of_screening(screened, place) if screened.coverage else [])]
     if np.isnan(row["pc_after"]):
-        return [f"{name}: {_why_none(plan, target)} {stands}", *_unplanned(plan)]
+        in_all = plan.rows["pc_before"][place]
+        stands = f"Its probability over {counted(int(row['events']), 'event')} is {_if_known(in_all)}."
+        return [f"{name}: {_why_none(plan, target)} {stands}", *_unplanned(plan), *left_out]
 
     change = f"the probability over {events} goes from {before} to {probability(row['pc_after'])}"
     if plan.best is None:
-        sentences = [f"{name}: {_burn_in_words(row)} is not enough: {change}, over {target}."]
+        fault = f"over {target}" if row["pc_after"] >= row["target"] else "but another event turns red"
+        sentences = [f"{name}: {_burn_in_words(row)} is not enough: {change}, {fault}."]
     else:
         sentences = [f"{name}: burn {_burn_in_words(row)}, and {change}."]
-    role = "The size is set by" if not plan.is_given else "The riskiest then is"
-    sentences += [f"{role} {words(row['sizing_event'])}."] * bool(row["sizing_event"])
-    changes = zip(event_names(plan.satellite.threats), plan.before, plan.after[:, place], strict=True)
-    sentences += [
-        f"The burn makes {words(event)} worse, from {probability(was)} to {probability(will_be)}."
-        for event, was, will_be in changes
-        if event in row["worsened_events"]
+    if plan.has_passed[place]:
+        sentences.append("That burn time has passed. Give --now to leave out all that has.")
+    sentences += _of_screening(screened, place)
+    if row["forced_by"]:
+        sentences.append(f"The least burn for the risky events alone is ruled out by {words(row['forced_by'])}.")
+    if row["sizing_event"]:
+        sentences.append(
+            f"{'The riskiest then is' if plan.is_given else 'The size is set by'} {words(row['sizing_event'])}."
+        )
+    return [*sentences, *_worsened(plan, place), *_unplanned_in(row), *left_out]
+
+
+def _of_screening(screened: ScreenedPlan, place: int) -> list[str]:
+    """Whether the row's orbit was screened, against how many objects and over what span."""
+    plan, coverage = screened
+    if coverage is None:
+        return ["The burn was not screened. Screen the new orbit before you burn: give --ephemeris and --against."]
+    orbit = "The orbit" if plan.advice["burn_mps"][place] == 0 else "The burn"
+    against = f"against {counted(coverage.objects, 'object')}, from {between(coverage.span)}"
+    if plan.advice["rescreened"][place]:
+        sentences = [f"{orbit} was screened {against}."]
+    elif not coverage.objects:
+        sentences = [f"{orbit} was not screened: {coverage.faults[0]}."]
+    elif coverage.faults:
+        sentences = [f"{orbit} was not screened in full, {against}: {', and '.join(coverage.faults)}."]
+    else:
+        sentences = [f"{orbit} was not screened: each burn that was flown met something new. Try one --lead alone."]
+    if plan.satellite.own and plan.satellite.own.is_element_set:
+        sentences.append("Its orbit is only an element set, which may be kilometres off.")
+    for event, metres in disagreements(plan.satellite)[:NAMED]:
+        apart = f"{quantity(metres)} m from where its ephemeris does, beyond both covariances"
+        sentences.append(f"The message on {words(event)} has the satellite {apart}: one of them lacks a burn.")
+    return sentences
+
+
+def _worsened(plan: Plan, place: int) -> list[str]:
+    """Of the few that are likeliest after the burn."""
+    names, after = plan.satellite.threats.names, plan.after[:, place]
+    worse = np.flatnonzero(np.isin(names, plan.advice["worsened_events"][place]) & (after > plan.before))
+    likeliest = {names[event]: event for event in worse[np.argsort(after[worse])].tolist()}
+    return [
+        f"The burn makes {words(name)} worse, from {probability(plan.before[event])} to {probability(after[event])}."
+        for name, event in sorted(likeliest.items(), key=lambda each: -after[each[1]])[:_WORSENED_SHOWN]
     ]
-    return [*sentences, "Screen the new orbit against the catalogue before you burn."]
+
+
+def _left_out(plan: Plan, place: int) -> list[str]:
+    """Of the events that the advised burn does not bring under the target."""
+    threats, timing = plan.satellite.threats, plan.timing
+    after = np.where(np.isnan(plan.after[:, place]), plan.before, plan.after[:, place])
+    is_later = ~timing.is_near & ~timing.too_soon & threats.has_probability & (after >= plan.rows["target"][0])
+
+    def told(marks: np.ndarray, pc: np.ndarray) -> list[str]:
+        return list(
+            dict.fromkeys(
+                f"{words(name)}, {probability(x)}" for name, x in zip(threats.names[marks], pc[marks], strict=True)
+            )
+        )
+
+    return [
+        *listed("Too soon to be avoided", told(timing.too_soon, plan.before)),
+        *listed("Beyond the horizon, and still over the target", told(is_later, after)),
+        *listed(
+            "Red by element sets, which are too rough to burn on; ask for better data",
+            told(plan.red_by_sets, plan.before),
+        ),
+    ]
+
+
+def _unplanned_in(row: dict[str, Any]) -> list[str]:
+    events = [words(event) for event in row["unplanned_events"]]
+    return [f"Not planned for: {first_few(events, '; ')}."] if events else []
 
 
 def _why_none(plan: Plan, target: str) -> str:
@@ -97,11 +192,22 @@ def _why_none(plan: Plan, target: str) -> str:
 
 def _unplanned(plan: Plan) -> list[str]:
     events = dict.fromkeys(event for each in plan.advice["unplanned_events"] for event in each)
-    sentences = [f"Not planned for: {words(event)}." for event in events]
+    sentences = _unplanned_in({"unplanned_events": events})
     if not np.isnan(partial := np.abs(plan.advice["partial_burn_mps"])).all():
         burn = _burn_in_words(row_of(plan.advice, int(np.nanargmin(partial))), "partial_burn_mps")
         sentences.append(f"The other events alone would be cleared by {burn}.")
     return sentences
+
+
+def events_to_list(plan: Plan) -> list[tuple[str, float, float]]:
+    """Each event's name, and its probability before and after the burn. A bystander is left out unless it matters."""
+    threats = plan.satellite.threats
+    after = np.full(len(threats), np.nan) if plan.best is None else plan.after[:, plan.best]
+    forced = np.isin(threats.names, [name for name in plan.advice["forced_by"] if name])
+    shown = np.flatnonzero(
+        ~threats.is_bystander | forced | (threats.has_probability & (after >= 0.01 * plan.rows["target"][0]))
+    )
+    return [(threats.names[event], plan.before[event], after[event]) for event in shown[:_EVENTS_IN_PAGE]]
 
 
 def flags_of(plans: Sequence[Plan]) -> list[str]:
@@ -118,25 +224,39 @@ def left_out_sentences(found: Gathered) -> list[str]:
     return sentences
 
 
-def print_plans(printer: Printer, plans: Sequence[Plan], left_out: Sequence[str]) -> None:
-    shown = by_urgency(plans)[: max(SHOWN, sum(not needs_no_burn(plan) for plan in plans))]
-    for plan in shown:
-        first, *more = answer(plan)
-        printer.paragraph(
-            first,
-            style=STYLES["green" if needs_no_burn(plan) else "red"]
-            if plan.best is None or needs_no_burn(plan)
-            else "bold",
+def screening_sentences(
+    account: Screening, plans: Sequence[ScreenedPlan], request: Request
+) -> tuple[list[str], list[str]]:
+    """The notes and the warnings on the screening of our satellites' orbits."""
+    notes = [WHAT_SETS_ARE_FOR] if account.sets else []
+    warnings = account_of(account, request.clock, request.now is not None, None, request.settings).warnings
+    burning = [
+        each.plan for each in plans if each.coverage and each.plan.best is not None and has_burns_to_list(each.plan)
+    ]
+    if len(burning) > 1:
+        names = first_few([words(plan.satellite.label) for plan in burning], " and ")
+        notes.append(
+            f"{names} each have a burn, which was screened against the others as they fly without theirs. "
+            "Before you fly several, screen the plans of --write-plan together with `conjscreen fleet`."
         )
+    return notes, warnings if account.span is not None else []
+
+
+def print_plans(printer: Printer, plans: Sequence[ScreenedPlan], left_out: Sequence[str]) -> None:
+    shown = by_urgency(plans)[: max(SHOWN, sum(not needs_no_burn(each.plan) for each in plans))]
+    for screened in shown:
+        plan, (first, *more) = screened.plan, answer(screened)
+        style = STYLES["green"] if needs_no_burn(plan) else "bold" if plan.is_safe else STYLES["red"]
+        printer.paragraph(first, style=style)
         for sentence in more:
             printer.paragraph(sentence)
-        if not needs_no_burn(plan):
+        if has_burns_to_list(plan):
             printer.line()
             print_rows(printer, FIELDS, plan.advice)
             printer.line()
     if len(plans) > len(shown):
         printer.line(f"{len(plans) - len(shown):,} more need no burn.")
     for sentence in left_out:
-        printer.line(sentence)
-    for name in flags_of(shown):
+        printer.paragraph(sentence)
+    for name in flags_of([each.plan for each in shown]):
         explain_flag(printer, name, PLAN_FLAGS)

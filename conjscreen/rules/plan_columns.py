@@ -29,11 +29,25 @@ PLAN_COLUMNS = [
     Column("unplanned_events", "list", "", "The events on which the burn's effect is unknown, each with why."),
     number(
         "advised_burn_mps",
-        "The burn to fly: the least from which every one up to --margin larger is under the target; or the one given. "
-        "Unlike burn_mps, it is not pushed up by a distant pass that only a far larger burn would meet.",
+        "The burn to fly: the least from which every one up to --margin larger is safe; or the one given. Safe is when "
+        "the events up to --horizon are together under the target, and no other turns red.",
         "m/s",
     ),
-    number("advised_pc_after", "The chance of a collision at any of its events, after the advised burn."),
+    number(
+        "advised_pc_after",
+        "The chance of a collision at any event up to --horizon, after the advised burn. Where that burn was screened, "
+        "it is from the screening.",
+    ),
+    text(
+        "forced_by",
+        "An event that is no risk without a burn, and that rules out the smaller burn which the others need.",
+    ),
+    Column(
+        "rescreened",
+        "bool",
+        "",
+        "True if the orbit with the advised burn, or with none if none is needed, was flown and screened in full.",
+    ),
 ]
 
 PLAN_FLAGS = {
@@ -45,12 +59,12 @@ PLAN_FLAGS = {
     "event_unplanned": Flag(
         True,
         "The burn's effect on an event is unknown, or the event has no probability; unplanned_events says why.",
-        "Get a whole message for it, or screen an ephemeris with the burn. Until then nothing is shown to be safe.",
+        "Get a whole message for it, or the ephemerides. An advised burn is then for the other events alone.",
     ),
     "event_slow": Flag(
         True,
         "An event is too slow for one straight pass. A burn may only move it in time, so pc_after is rough.",
-        "Make an ephemeris with the burn, and screen it with `eph`.",
+        "Give both objects' ephemerides, with --ephemeris and --against.",
     ),
     "event_doubtful": Flag(
         True,
@@ -60,7 +74,7 @@ PLAN_FLAGS = {
     "shift_large": Flag(
         True,
         "The burn moves the satellite over 100 km along its track, where the linear model may be 20% off.",
-        "Burn later, or confirm it on an ephemeris with the burn.",
+        "Burn later, or have it flown and screened, with --ephemeris and --against.",
     ),
     "burn_before_message": Flag(
         False,
@@ -68,6 +82,27 @@ PLAN_FLAGS = {
         "Choose a shorter lead, or pass --now.",
     ),
     "no_time_left": Flag(False, "Every burn time that was asked for has passed.", "Pass a shorter --lead."),
+    "event_too_soon": Flag(
+        True,
+        "An event at or above the target comes before any burn could avoid it. The advised burn is for the others.",
+        "Try a shorter --lead or --notice. Else ask the other operator to move.",
+    ),
+    "later_event_over_target": Flag(
+        False,
+        "An event beyond --horizon is still at or above the target after the advised burn.",
+        "Watch its updates. It can have a burn of its own, or raise --horizon to plan for it now.",
+    ),
+    "not_screened": Flag(
+        True,
+        "This row's burn was not screened in full: the satellite has no ephemeris or no company, a file was rejected "
+        "or has a gap, or the search ended on another row.",
+        "Mend what the summary names. To have this row screened, ask for its --lead alone.",
+    ),
+    "ephemeris_disagrees": Flag(
+        True,
+        "A message has the satellite elsewhere than its ephemeris does, beyond both covariances. One lacks a burn.",
+        "Find out which is current. The plan meets both.",
+    ),
     "message_rejected": Flag(
         True,
         "A message that names no satellite was rejected. It may be of this one.",

@@ -4,11 +4,14 @@ from collections.abc import Sequence
 from typing import BinaryIO
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
-from conjscreen.decisions.plans import Plan, TradeSpace
+from conjscreen.decisions.plans import Plan
+from conjscreen.decisions.trade_space import TradeSpace
 from conjscreen.reports.figures.canvas import BLACK, BLUE, drawing, say
 from conjscreen.reports.wording import moment, object_name, row_of
 
@@ -45,7 +48,8 @@ def _panel(figure: Figure, axes: Axes, plan: Plan, space: TradeSpace | None) -> 
         pad=0.01,
     )
     axes.contour(hours, speeds, exponent, [target], colors=BLACK, linewidths=1.1, linestyles="solid")
-    handles = [Line2D([], [], color=BLACK, linewidth=1.1, label=f"target, {row['target']:g}"), *_marks(axes, plan)]
+    handles: list[Artist] = [Line2D([], [], color=BLACK, linewidth=1.1, label=f"target, {row['target']:g}")]
+    handles += [*_forbidden(axes, space), *_marks(axes, plan, space.margin)]
 
     least = speeds[speeds > 0][0] * len(speeds) / 8
     axes.set_yscale("asinh", linear_width=least)
@@ -56,19 +60,41 @@ def _panel(figure: Figure, axes: Axes, plan: Plan, space: TradeSpace | None) -> 
     axes.grid(False)
     axes.set(xlim=(hours[-1], 0), ylim=(speeds[0], speeds[-1]), ylabel="burn along the track (mm/s; + is forward)")
     axes.set_xlabel(f"hours before the TCA of {moment(row['tca'])} UTC")
-    axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=4, frameon=False)
+    axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=3, frameon=False)
 
 
-def _marks(axes: Axes, plan: Plan) -> list[Line2D]:
+def _forbidden(axes: Axes, space: TradeSpace) -> list[Artist]:
+    if not space.is_forbidden.any():
+        return []
+    grid = space.leads / 3600, space.burns * 1e3, space.is_forbidden.astype(float)
+    axes.contourf(*grid, [0.5, 1.5], colors=[(0.4, 0.4, 0.45, 0.15)], hatches=["////"])
+    return [Patch(facecolor=(0.4, 0.4, 0.45, 0.15), hatch="////", label="ruled out by other objects")]
+
+
+def _marks(axes: Axes, plan: Plan, margin: float) -> list[Artist]:
+    """The least burns for good, and each row's advised burn with its margin."""
     rows, hours = plan.rows, plan.rows["lead_s"] / 3600
     both = 1e3 * np.concatenate([rows["least_positive_mps"], rows["least_negative_mps"]])
-    marks = []
+    marks: list[Artist] = []
     if (both != 0).any() and not np.isnan(both).all():
-        marks += axes.plot(
-            np.tile(hours, 2), both, "o", color=BLUE, markerfacecolor="white", label="least of each sign", clip_on=False
+        label = "least of each sign from which all are safe"
+        marks += axes.plot(np.tile(hours, 2), both, "o", color=BLUE, markerfacecolor="white", label=label)
+    advised = 1e3 * rows["advised_burn_mps"]
+    if plan.is_given:
+        marks += axes.plot(hours, advised, "o", color=BLUE, label="the burn that was given", clip_on=False)
+    elif (advised != 0).any() and not np.isnan(advised).all():
+        axes.vlines(hours, advised, (1 + margin) * advised, color=BLUE, linewidth=4)
+        axes.plot(hours, advised, "o", color=BLUE, clip_on=False)
+        marks.append(
+            Line2D([], [], color=BLUE, marker="o", linewidth=4, label=f"advised, with a margin of {margin:.0%}")
         )
-    marks += axes.plot(hours, 1e3 * rows["burn_mps"], "o", color=BLUE, label="burn in the report", clip_on=False)
-    if (best := plan.best) is not None and rows["advised_burn_mps"][best]:
-        style = {"color": BLUE, "markeredgecolor": "white", "markersize": 18, "label": "advised", "clip_on": False}
-        marks += axes.plot(hours[best], 1e3 * rows["advised_burn_mps"][best], "*", **style)  # type: ignore[arg-type]
+    if (best := plan.best) is not None and advised[best]:
+        style = {
+            "color": BLUE,
+            "markeredgecolor": "white",
+            "markersize": 18,
+            "label": "the one to fly",
+            "clip_on": False,
+        }
+        marks += axes.plot(hours[best], advised[best], "*", **style)  # type: ignore[arg-type]
     return marks

@@ -1,0 +1,154 @@
+"""A satellite's own orbit, and the same with a burn in it.
+
+The burned orbit is the operator's own, plus the difference between two flights of ours under J2: with the burn, and
+without. That keeps the operator's drag and later burns. The difference is taken in equinoctial elements, so that it
+still lies along the track where our flight has drifted from theirs.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Floats, Ints, congruence, matvec, outer, take, transpose
+from conjscreen.orbits.ephemeris import Ephemeris, Segment
+from conjscreen.orbits.flight import flown_together
+from conjscreen.orbits.kepler import Motion, sense_of, to_elements
+from conjscreen.orbits.local import rtn_axes, state_rotation
+from conjscreen.orbits.orbit import Orbit
+from conjscreen.orbits.tables.pieces import states_at, turn_rate
+from conjscreen.orbits.timescales import SECOND
+
+_TURN_OF_STEP = 0.13  # radians of the orbit between the times at which the two flights are compared
+_TOLERANCE = 1e-9  # the two flights err alike, so their difference is far better than this
+_TOO_NEAR = SECOND  # a state or a covariance this near to the burn gives way to the one at the burn
+
+
+@dataclass(frozen=True)
+class Deflections:
+    """What each of some burns does to the satellite's elements, from then on."""
+
+    instants: Ints
+    sizes: Floats
+    sense: float
+    seconds: Floats
+    """After a burn."""
+    changes: Floats
+    """(6, burns, seconds)"""
+
+    @classmethod
+    def flown(cls, states: Floats, instants: Ints, sizes: Floats, until: int) -> Self:
+        """From the satellite's states at the burns."""
+        burned = states.copy()
+        burned[3:] += sizes * rtn_axes(states)[:, 1]
+        sense = float(sense_of(states)[0])
+        fastest_turn = turn_rate(
+            Motion(_at_perigee(to_elements(states[:, :1], np.array([sense]))), np.array([sense])).state
+        )
+        step = _TURN_OF_STEP / float(fastest_turn[0])
+        seconds = step * np.arange(max((until - instants.min()) / SECOND / step, 0) + 4)
+        flights = flown_together(np.concatenate([states, burned], axis=1), seconds, _TOLERANCE)
+        changes = np.empty((6, len(sizes), len(seconds)))
+        for burn in range(len(sizes)):
+            without, with_it = (
+                to_elements(flights[:, own], np.full(len(seconds), sense)) for own in (burn, len(sizes) + burn)
+            )
+            changes[:, burn] = with_it - without
+        changes[5] = np.unwrap(changes[5])
+        return cls(instants, sizes, sense, seconds, changes)
+
+    def at(self, burn: int, instants: Ints) -> Floats:
+        """The change of the elements by one burn at these instants, (6, n). Before the burn it is none."""
+        from scipy.interpolate import CubicSpline
+
+        seconds = (instants - self.instants[burn]) / SECOND
+        return CubicSpline(self.seconds, self.changes[:, burn], axis=1)(seconds.clip(0)) * (seconds >= 0)
+
+    def applied(self, burn: int, instants: Ints, states: Floats) -> Floats:
+        """These states of the satellite, as one burn leaves them."""
+        sense = np.full(len(instants), self.sense)
+        return Motion(to_elements(states, sense) + self.at(burn, instants), sense).state
+
+
+def _at_perigee(elements: Floats) -> Floats:
+    return np.concatenate([elements[:5], np.arctan2(elements[2], elements[1])[None]])
+
+
+@dataclass(frozen=True)
+class OwnOrbit:
+    """One of our satellites, as its operator's ephemeris has it."""
+
+    ephemeris: Ephemeris
+    """Its files, joined, with all their covariances."""
+    orbit: Orbit
+    is_element_set: bool = False
+    """Whether the ephemeris is only a table of SGP4's states."""
+
+    def covers(self, instants: Ints) -> Bools:
+        start, stop = self.orbit.spans
+        return ((instants[:, None] >= start) & (instants[:, None] <= stop)).any(axis=1)
+
+    def can_burn_at(self, instants: Ints) -> Bools:
+        """Whether each instant is within one of its tables, and not in a step that one of them lacks."""
+        return np.array([self._holding(instant) is not None for instant in instants.tolist()], bool)
+
+    def _holding(self, instant: int) -> Segment | None:
+        tables = (each for each in self.ephemeris.segments if each.stray is None)
+        return next((each for each in tables if each.start <= instant < each.stop - _TOO_NEAR), None)
+
+    def deflections(self, instants: Ints, sizes: Floats, until: int | None = None) -> Deflections:
+        """Of these burns, by default for as long as the ephemeris lasts."""
+        until = self.ephemeris.stop if until is None else until
+        return Deflections.flown(self.orbit.states_at(instants), instants, sizes, until)
+
+    def burned(self, deflections: Deflections, burn: int, error: float) -> Ephemeris:
+        """The ephemeris with one of those burns. It breaks there, and its covariance gains the burn's error."""
+        instant = int(deflections.instants[burn])
+        holding, segments = self._holding(instant), []
+        for segment in self.ephemeris.segments:
+            parts = self._split(segment, instant) if segment is holding else [segment]
+            segments += [_moved(part, deflections, burn, error) if part.start >= instant else part for part in parts]
+        return replace(self.ephemeris, segments=tuple(segments), sigmas=None)
+
+    def _split(self, segment: Segment, instant: int) -> Iterator[Segment]:
+        """The segment up to the instant and from it, each with a state and a covariance there."""
+        at = np.array([instant])
+        state = states_at(segment, at)
+        stated = self.orbit.uncertainty(at, at, state)
+        has_covariance = stated.covariance.any() and not stated.assumed[0]
+        covariance = congruence(state_rotation(rtn_axes(state)), stated.covariance)[:, :, : int(has_covariance)]
+
+        for side, (start, stop) in ((-1, (segment.start, instant)), (1, (instant, segment.stop))):
+            nodes = side * (segment.instants - instant) >= _TOO_NEAR
+            records = side * (segment.covariance_instants - instant) >= _TOO_NEAR
+            if stop > start and nodes.any():
+                yield Segment(
+                    np.concatenate([at, segment.instants[nodes]][::side]),
+                    np.concatenate([state, take(segment.states, nodes)][::side], axis=1),
+                    start,
+                    stop,
+                    np.concatenate([at[: int(has_covariance)], segment.covariance_instants[records]][::side]),
+                    np.concatenate([covariance, take(segment.covariances, records)][::side], axis=2),
+                )
+
+
+def _moved(segment: Segment, deflections: Deflections, burn: int, error: float) -> Segment:
+    """A segment after the burn. Its covariances keep their place in the RTN axes."""
+    nodes = segment.instants >= deflections.instants[burn]
+    instants = segment.instants[nodes]
+    states = deflections.applied(burn, instants, take(segment.states, nodes))
+
+    records = (segment.covariance_instants >= instants[0]) & (segment.covariance_instants <= instants[-1])
+    record_instants, stated = segment.covariance_instants[records], take(segment.covariances, records)
+    before = states_at(segment, record_instants)
+    after = deflections.applied(burn, record_instants, before)
+    in_rtn = congruence(transpose(state_rotation(rtn_axes(before))), stated)
+
+    # The burn's error moves the satellite as a share of the burn itself does.
+    sense = np.full(len(record_instants), deflections.sense)
+    by_burn = matvec(Motion(to_elements(after, sense), sense).jacobian, deflections.at(burn, record_instants))
+    by_burn[3:] *= stated[3:, 3:].any(axis=(0, 1))  # a covariance of positions alone stays so
+    by_burn *= error * stated.any(axis=(0, 1))
+    covariances = congruence(state_rotation(rtn_axes(after)), in_rtn) + outer(by_burn, by_burn)
+    return Segment(instants, states, segment.start, segment.stop, record_instants, covariances, stray=segment.stray)

@@ -1,0 +1,84 @@
+"""When a burn is safe."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Floats, Ints
+from conjscreen.decisions.burns import AT_ITS_LIMIT, Response, Trials
+from conjscreen.decisions.threats import Model
+
+
+def combined(pc: Floats, same_event: Ints) -> Floats:
+    """The chance of a collision at any event, from probabilities by row and trial. An event's highest row stands."""
+    if not len(pc):
+        return np.zeros(pc.shape[1])
+    order = np.argsort(same_event, kind="stable")
+    highest = np.maximum.reduceat(pc[order], np.flatnonzero(np.diff(same_event[order], prepend=-1)), axis=0)
+    with np.errstate(divide="ignore"):
+        return -np.expm1(np.log1p(-np.minimum(highest, 1)).sum(axis=0)) + 0.0
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Some events must together be under the target, some must not be red, and some must keep their distance.
+
+    Each mask is by event and burn time.
+    """
+
+    same_event: Ints
+    counts: Bools
+    stays_under_red: Bools
+    keeps_distance: Bools
+    target: Floats
+    red: Floats
+    """Both by burn time."""
+
+    @classmethod
+    def over_all_events(cls, response: Response, before: Floats, target: Floats, red: float) -> Self:
+        """That of `burn_mps`. `before` is each event's probability with no burn."""
+        threats = response.threats
+        return cls(
+            same_event=threats.same_event,
+            counts=threats.has_probability[:, None] & ~response.unknown,
+            stays_under_red=np.broadcast_to(
+                ((threats.model == Model.ELEMENT_SET) & (before < red))[:, None], response.unknown.shape
+            ),
+            keeps_distance=(threats.model == Model.DISTANCE)[:, None] & ~response.cannot_move,
+            target=target,
+            red=np.full(len(target), red),
+        )
+
+    def within(self, is_near: Bools, may_turn_red: Bools) -> Self:
+        """With only the near events under the target. Of the others, those that `may_turn_red` must not."""
+        is_later = self.counts & ~is_near[:, None]
+        return replace(
+            self,
+            counts=self.counts & ~is_later,
+            stays_under_red=self.stays_under_red | (is_later & may_turn_red[:, None]),
+        )
+
+    def for_only(self, events: Bools) -> Self:
+        """The same rule, as if there were no other events."""
+        masks = {
+            name: getattr(self, name) & events[:, None] for name in ("counts", "stays_under_red", "keeps_distance")
+        }
+        return replace(self, **masks)
+
+    def total(self, pc: Floats, time: Ints) -> Floats:
+        """Of the events that count, from probabilities by event and trial."""
+        return combined(np.where(self.counts[:, time], pc, 0), self.same_event)
+
+    def load(self, trials: Trials, event: Ints, time: Ints) -> Floats:
+        """How much of what is allowed each event takes up alone. From 1, it makes the burn unsafe."""
+        pc = np.nan_to_num(trials.pc, nan=1.0)
+        load = np.where(self.counts[event, time], pc / self.target[time], 0)
+        load = np.where(self.stays_under_red[event, time], pc / self.red[time], load)
+        return np.where(self.keeps_distance[event, time], (AT_ITS_LIMIT / trials.clearance) ** 16, load)
+
+    def headroom(self, trials: Trials, time: Ints) -> Floats:
+        """For each trial of all the events: a logarithm that is negative where the burn is not shown to be safe."""
+        of_total = np.nan_to_num(self.total(trials.pc, time), nan=1.0) / self.target[time]
+        of_one = self.load(trials, np.arange(len(self.counts))[:, None], time).max(axis=0, initial=0)
+        return np.log((1 - 1e-6) / np.fmax(of_total, of_one).clip(1e-300, 1e300))

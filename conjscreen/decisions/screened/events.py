@@ -1,0 +1,113 @@
+"""The approaches that a screening finds, as events of a satellite's plan."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Ints
+from conjscreen.decisions.companions import Companion
+from conjscreen.decisions.own_orbit import OwnOrbit
+from conjscreen.decisions.screened.screener import WITHIN, Passes, Screened
+from conjscreen.decisions.threats import Model, Satellite, Threats, in_order, threats_of
+from conjscreen.fleet.job import Job
+from conjscreen.formats.arrow import Table
+from conjscreen.formats.cdm.fields import OBJECTS, STATE
+from conjscreen.messages.pipeline import screen_chunk
+from conjscreen.orbits.timescales import from_utc
+from conjscreen.rules.objects import Links
+
+
+def threats_in(passes: Passes, job: Job) -> Threats:
+    """The passes as events, in their own order."""
+    rows = passes.rows
+    named = rows | {"stop": np.fmax(rows["stop"], rows["tca"]), "due": rows["tca"]}
+    sides = Threats.join(threats_of(passes.messages, rows, named, job.context))
+    threats = sides.take(np.arange(len(passes.other)) + len(passes.other) * passes.is_second)
+
+    is_of_note = rows["pc"] >= np.where(threats.has_probability, job.context.settings.yellow, job.context.settings.red)
+    is_of_note &= threats.model != Model.DISTANCE
+    is_bystander = ~(rows["miss_distance_m"] <= WITHIN) & ~is_of_note
+    return replace(threats, on_own_orbit=np.ones(len(threats), bool), is_bystander=is_bystander)
+
+
+def as_events(screened: Screened, passes: Passes, own: OwnOrbit, job: Job) -> Threats:
+    """The same, with each slow pair as one event over its whole span, and without the guesses in gaps."""
+    threats, rows = threats_in(passes, job), passes.rows
+    is_slow = ~np.isnat(rows["start"]) & threats.has_probability
+    is_kept = ~is_slow & ~hides_in_a_gap(rows)
+    model, why_not, pc = threats.model.copy(), threats.why_not.copy(), threats.pc.copy()
+    for key in np.unique(passes.other[is_slow]).tolist():
+        stretches = np.flatnonzero(is_slow & (passes.other == key))
+        row, total = stretches[np.nan_to_num(pc[stretches], nan=2).argmax()], min(pc[stretches].sum(), 1)
+        is_kept[row], pc[row] = True, total
+        if key in screened.account.slow_orbits and not (
+            rows["pc_method"][row] == "one_covariance_max" or np.isnan(total)
+        ):
+            other, start = screened.account.slow_orbits[key], job.limits[0]
+            threats.companion[row] = Companion.of(own, other, rows["hbr_m"][row], total, start)
+            model[row], why_not[row] = Model.COMPANION, None
+        else:
+            model[row], why_not[row] = Model.UNKNOWN, "the two fly together, and an ephemeris lacks a sound covariance"
+    return replace(threats, model=model, why_not=why_not, pc=pc, by_rate=threats.by_rate & ~is_slow).take(is_kept)
+
+
+def hides_in_a_gap(rows: Table) -> Bools:
+    return np.array(["coverage_gap" in flags for flags in rows["flags"]], bool) & np.isnan(rows["pc"])
+
+
+def without_the_burn(passes: Passes, own: OwnOrbit, job: Job) -> Passes:
+    """Passes of a burned orbit, with the satellite put back where it is with no burn, and judged there."""
+    states = own.orbit.states_at(from_utc(passes.messages["tca"]))
+    messages = {name: column.copy() for name, column in passes.messages.items()}
+    for role, is_own in zip(OBJECTS, (~passes.is_second, passes.is_second), strict=True):
+        for field, values in zip(STATE, states, strict=True):
+            messages[f"{role}_{field.column}"][is_own] = values[is_own]
+    messages["pc_eph"][:], messages["doubts"][:] = np.nan, None
+    return passes._replace(rows=screen_chunk(messages, job.context), messages=messages)
+
+
+def known_as(threats: Threats, found: Threats, links: Links, gap: float) -> Ints:
+    """For each of the events that were `found`, the number of the same event among the threats; or -1.
+
+    Two passes of one object are the same if they are within `gap` seconds. Two slow encounters always are.
+    """
+    rows_of = defaultdict(list)
+    for row, record in enumerate(threats.other_object.tolist()):
+        for identity in links.identities_of(record):
+            rows_of[identity].append(row)
+    is_slow, found_is_slow = (each.stop > each.tca for each in (threats, found))
+    is_slow, found_is_slow = (
+        is_slow | (threats.model == Model.COMPANION),
+        found_is_slow | (found.model == Model.COMPANION),
+    )
+
+    same = np.full(len(found), -1)
+    for place, record in enumerate(found.other_object.tolist()):
+        for row in sorted({row for identity in links.identities_of(record) for row in rows_of[identity]}):
+            is_near = abs(threats.tca[row] - found.tca[place]) <= np.timedelta64(round(gap), "s")
+            if is_near or (is_slow[row] and found_is_slow[place]):
+                same[place] = threats.same_event[row]
+    return same
+
+
+def with_events(satellite: Satellite, found: Threats, links: Links, gap: float) -> Satellite:
+    """The satellite with the events of a screening too.
+
+    Where a provider tells of one as well, the higher of the two stands; but an element set gives way to it. A message
+    from an earlier screening of ours gives way to this one, and so does a slow encounter's to the whole ephemerides.
+    """
+    told = satellite.threats
+    same = known_as(told, found, links, gap)
+    with_covariance = told.same_event[(told.model == Model.GAUSSIAN) & ~told.is_ours]
+    is_kept = found.has_probability | ~np.isin(same, with_covariance)
+    found, same = found.take(is_kept), same[is_kept]
+
+    is_replaced = np.isin(told.same_event, same[found.has_probability]) & told.is_ours
+    is_replaced |= np.isin(told.same_event, same) & ~told.has_probability
+    is_replaced |= np.isin(told.same_event, same[found.model == Model.COMPANION]) & told.extended
+    new_numbers = told.same_event.max(initial=-1) + 1 + np.arange(len(found))
+    found = replace(
+        found, same_event=np.where(same < 0, new_numbers, same), is_bystander=found.is_bystander & (same < 0)
+    )
+    return satellite._replace(threats=in_order(Threats.join([told.take(~is_replaced), found])))

@@ -1,0 +1,63 @@
+"""A plan's files: the orbit with the advised burn, and the burn."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from conjscreen.decisions.plans import Plan
+from conjscreen.decisions.request import Request
+from conjscreen.errors import ConjscreenError
+from conjscreen.formats.ephemeris.writing import Burn, as_oem, as_opm
+from conjscreen.formats.files.identity import STUDY
+from conjscreen.orbits.timescales import from_utc
+
+_LONGEST_NAME = 60
+_RESERVED = re.compile(r"(CON|PRN|AUX|NUL|COM\d|LPT\d)", re.IGNORECASE)  # by Windows
+_HEAD = 2048
+
+
+def stems_of(plans: Sequence[Plan]) -> list[str]:
+    """For each satellite, a file's name that can only lie in its folder, and that no other of them has."""
+
+    def plain(text: str | None) -> str:
+        return re.sub(r"[^A-Za-z0-9-]+", "_", text or "")[:_LONGEST_NAME].strip("_-")
+
+    names = [plain(each.satellite.name) or plain(each.satellite.identifier) or "satellite" for each in plans]
+    stems: list[str] = []
+    for name, each in zip(names, plans, strict=True):
+        if [other.upper() for other in names].count(name.upper()) > 1 or _RESERVED.fullmatch(name):
+            name = f"{name}_{plain(each.satellite.identifier) or 'satellite'}"
+        while name.upper() in map(str.upper, stems):
+            name += "_2"
+        stems.append(name)
+    return stems
+
+
+def is_our_plan(path: str) -> bool:
+    try:
+        with open(path, "rb") as file:
+            return f"MESSAGE_ID = {STUDY}".encode() in file.read(_HEAD)
+    except OSError:
+        return False
+
+
+def files_of(found: Plan, stem: str, folder: str, request: Request) -> Iterator[tuple[str, bytes]]:
+    """The path and the content of each file of a satellite that has a burn to fly. Only our own plans are replaced."""
+    own, best = found.satellite.own, found.best
+    if own is None or best is None or found.advice["burn_mps"][best] == 0:
+        return
+    instants, sizes = from_utc(found.timing.times[[best]]), found.advice["burn_mps"][[best]]
+    burned = own.burned(own.deflections(instants, sizes), 0, request.burn_error)
+    burned = replace(burned, created=max(int(from_utc(np.array([request.clock]))[0]), own.ephemeris.made))
+    burn = Burn(int(instants[0]), float(sizes[0]), own.orbit.states_at(instants))
+    remark = "It was screened." if found.advice["rescreened"][best] else "It has NOT been screened in full."
+    mass = request.settings.primary_mass_kg
+
+    for suffix, text in ((".oem", as_oem(burned, burn, remark)), (".opm", as_opm(burned, burn, remark, mass))):
+        path = os.path.join(folder, stem + suffix)
+        if os.path.lexists(path) and (os.path.islink(path) or not is_our_plan(path)):
+            raise ConjscreenError(f"--write-plan: {path} is not a plan of conjscreen's, and would be replaced")
+        yield path, text.encode("ascii")

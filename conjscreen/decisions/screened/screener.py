@@ -1,0 +1,91 @@
+"""Our satellites' orbits, with and without trial burns, through `fleet`'s screening."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Ints
+from conjscreen.fleet.files import Input, Rejected
+from conjscreen.fleet.job import Job, Workers
+from conjscreen.fleet.keys import place_of
+from conjscreen.fleet.roster import Tracked
+from conjscreen.fleet.screening import Screening
+from conjscreen.fleet.stages import screening
+from conjscreen.formats.arrow import Table, concatenate, select
+from conjscreen.orbits.constants import EQUATORIAL_RADIUS
+from conjscreen.orbits.ephemeris import Ephemeris
+
+WITHIN = 5e3
+"""The metres within which an approach is a conjunction, as in `fleet` by default."""
+
+_AT_THE_ENDS = 1.3  # an ellipsoid narrows toward its ends, so it is so many times as long as the shift
+
+
+class Passes(NamedTuple):
+    """The rows of a screening that have one of our orbits."""
+
+    rows: Table
+    messages: Table
+    is_second: Bools
+    """Whether our orbit is the row's second object."""
+    other: Ints
+    """The other object's key."""
+
+    def take(self, index: Bools | Ints) -> "Passes":
+        return Passes(select(self.rows, index), select(self.messages, index), self.is_second[index], self.other[index])
+
+
+@dataclass(frozen=True)
+class Screened:
+    """One screening. An `orbit` is a place in the list that was screened."""
+
+    account: Screening
+    rows: Table
+    messages: Table
+    objects: Ints
+
+    def tracked(self, orbit: int) -> Tracked | None:
+        """None if it could not be screened."""
+        ours = (each for each in self.account.protected if not each.is_element_set)
+        return next((each for each in ours if any(place_of(file.key) == orbit for file in each.files)), None)
+
+    def passes_of(self, orbit: int) -> Passes:
+        """Less those with a trial of another satellite, and with an object that turned out to be this satellite."""
+        tracked = self.tracked(orbit)
+        key, body = (tracked.key, tracked.body) if tracked else (-(2**62), 0)
+        trials = [each.key for each in self.account.protected if each.trial_of is not None]
+        twins = [
+            x.key
+            for *pair, are_one in self.account.twins
+            if are_one and body in (pair[0].key, pair[1].key)
+            for x in pair
+        ]
+        is_second = self.objects[1] == key
+        other = np.where(is_second, self.objects[0], self.objects[1])
+        own = np.flatnonzero((self.objects == key).any(axis=0) & ~np.isin(other, [*trials, *twins]))
+        return Passes(select(self.rows, own), select(self.messages, own), is_second[own], other[own])
+
+
+@dataclass(frozen=True)
+class Screener:
+    job: Job
+    against: Sequence[Input]
+    jobs: int
+    progress: Callable[[int, int, str], None]
+    rejected: Sequence[Rejected]
+    """Among the files of our own satellites. One may be of a companion."""
+
+    def screen(self, orbits: Sequence[Ephemeris], shift: float) -> Screened:
+        """Every approach that would be a conjunction if an orbit were shifted along its track by up to `shift` m."""
+        along = WITHIN + _AT_THE_ENDS * shift
+        bend = shift**2 / (2 * EQUATORIAL_RADIUS)
+        limits = self.job.limits[0], max(each.stop for each in orbits)
+        job = replace(self.job, within=(WITHIN + bend, along, WITHIN), limits=limits)
+        inputs = [*orbits, *self.against]
+        workers = Workers(inputs, self.jobs, None, self.progress)
+        with screening(job, workers, range(len(orbits)), range(len(orbits), len(inputs))) as (account, assessed):
+            rows, messages, objects = zip(*assessed, strict=True)
+        account.rejected.extend(self.rejected)
+        return Screened(account, concatenate(rows), concatenate(messages), np.concatenate(objects, axis=1))

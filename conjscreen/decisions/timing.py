@@ -1,0 +1,101 @@
+"""When a satellite may burn, and which of its events that burn is for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Floats
+from conjscreen.decisions.request import Request, as_duration
+from conjscreen.decisions.threats import Model, Satellite, Threats
+from conjscreen.errors import ConjscreenError
+from conjscreen.orbits.timescales import from_utc, to_utc
+
+_HOUR = 3600.0
+
+
+class Timing(NamedTuple):
+    due: np.datetime64
+    """What the leads count back from."""
+    leads: Floats
+    """One NaN if every burn time has passed."""
+    horizon: np.datetime64
+    too_soon: Bools
+    """The events at or above the target that come before any burn could avoid them."""
+    is_near: Bools
+    """The events that the advised burn must bring under the target: those up to the horizon, and any companion."""
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.due - as_duration(self.leads)
+
+
+def period_of(threats: Threats) -> float:
+    """The satellite's, in seconds."""
+    known = threats.pair.primary.elements[0][np.isfinite(threats.pair.primary.elements[0])]
+    return 2 * np.pi / known[0] if len(known) else 1.6 * _HOUR
+
+
+def timing_of(request: Request, satellite: Satellite, before: Floats, shortest_lead: float) -> Timing:
+    """`before` is each event's probability with no burn. One that leaves less than `shortest_lead` is too soon."""
+    threats = satellite.threats
+    is_over = ~(before < request.target) & threats.has_probability
+    too_soon = is_over & (seconds_left(request, threats.due) < shortest_lead)
+    due = _first_due(threats, [is_over & ~too_soon, is_over, threats.has_probability], request.clock)
+    leads = _covered(request, satellite, due, _leads(request, threats, due), bool(is_over.any()))
+
+    # An event that cannot be planned for does not hold the horizon back from the first that can.
+    can_be_avoided = is_over & ~too_soon & np.isin(threats.model, [Model.GAUSSIAN, Model.COMPANION])
+    horizon = max(due, _first_due(threats, [can_be_avoided], due)) + as_duration(request.horizon)
+    is_near = ~(threats.tca > horizon) | (threats.model == Model.COMPANION)
+    return Timing(due, leads, horizon, too_soon, is_near & ~too_soon)
+
+
+def seconds_left(request: Request, due: np.ndarray | np.datetime64) -> Floats:
+    """From the earliest time at which a burn can be commanded."""
+    if request.earliest_burn is None:
+        return np.full(np.shape(due), np.inf)
+    return np.asarray((due - request.earliest_burn) / np.timedelta64(1, "s"))
+
+
+def _first_due(threats: Threats, choices: list[Bools], otherwise: np.datetime64) -> np.datetime64:
+    """Of the earliest event of the first choice that has any. A slow one that is under way is its last resort."""
+    for choice in choices:
+        for marks in (choice & ~threats.is_bystander & (threats.due == threats.tca), choice & ~threats.is_bystander):
+            if marks.any():
+                return threats.due[marks.argmax()]
+    return otherwise
+
+
+def _leads(request: Request, threats: Threats, due: np.datetime64) -> Floats:
+    """Those that have not passed; one NaN if all have. By default odd half orbits, at which the height changes most."""
+    if request.leads is None:
+        period = period_of(threats)
+        orbits = np.append([0, 1, 2], np.floor(np.array([6, 12, 24, 48]) * _HOUR / period)) + 0.5
+        leads = np.unique(np.append(np.rint(orbits * period), 72 * _HOUR).clip(max=72 * _HOUR))
+    else:
+        leads = np.array(request.leads)
+    left = float(seconds_left(request, due))
+    if (leads <= left).any():
+        return leads[leads <= left]
+    return np.array([np.floor(left / 2) if request.leads is None and left >= 0 else np.nan])
+
+
+def _covered(request: Request, satellite: Satellite, due: np.datetime64, leads: Floats, needs_burn: bool) -> Floats:
+    """Less the default leads that the satellite's ephemeris does not cover. One that was asked for must be covered."""
+    own = satellite.own
+    if own is None or np.isnan(leads).all():
+        return leads
+    times = due - as_duration(leads)
+    is_covered = own.can_burn_at(from_utc(times))
+    if not (needs_burn or request.burn):
+        return leads[is_covered] if is_covered.any() and request.leads is None else leads
+
+    start, stop = np.datetime_as_string(to_utc(np.array([own.ephemeris.start, own.ephemeris.stop])), "m")
+    lacks = f"--ephemeris: {own.ephemeris.source} runs from {start} to {stop}, and does not cover {satellite.label}'s"
+    if not own.covers(from_utc(np.array([due])))[0]:
+        raise ConjscreenError(f"{lacks} event at {np.datetime_as_string(due, 'm')}")
+    if not (is_covered.any() if request.leads is None else is_covered.all()):
+        raise ConjscreenError(
+            f"{lacks} burn at {np.datetime_as_string(times[~is_covered][0], 'm')}; choose another --lead"
+        )
+    return leads[is_covered]

@@ -1,0 +1,71 @@
+"""A satellite's probability over burn time and burn size, and the burns that its other events forbid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from conjscreen.arrays import Bools, Floats
+from conjscreen.decisions.burns import LONGEST_FLIGHT, Response, Trials
+from conjscreen.decisions.plans import Plan
+from conjscreen.decisions.request import Request, as_duration
+from conjscreen.decisions.safety import Rule
+from conjscreen.decisions.sweeps import sweep
+from conjscreen.decisions.threats import Model
+from conjscreen.decisions.timing import period_of, seconds_left
+from conjscreen.orbits.timescales import from_utc
+
+_GRID, _COMPANION_GRID, _SLOW_GRID = 200, 64, 24
+_MOST_TRIALS = 4_000_000  # of an event under a burn; with more events than this allows, the grid is coarser
+_MARKED = ("burn_mps", "advised_burn_mps", "least_positive_mps", "least_negative_mps", "partial_burn_mps")
+
+
+class TradeSpace(NamedTuple):
+    leads: Floats
+    burns: Floats
+    pc: Floats
+    """By burn and lead: that of the events which the advised burn must bring under the target."""
+    is_forbidden: Bools
+    """The same: whether an event that is no risk without a burn rules this one out."""
+    margin: float
+
+
+def trade_space(request: Request, found: Plan) -> TradeSpace | None:
+    """Evenly in time, and most finely among the least burns. None if there is no burn time to draw."""
+    threats, own = found.satellite.threats, found.satellite.own
+    if np.isnan(found.timing.leads).all() or np.isin(threats.model, [Model.DISTANCE, Model.UNKNOWN]).all():
+        return None
+    size = (
+        _SLOW_GRID if threats.by_rate.any() else _COMPANION_GRID if (threats.model == Model.COMPANION).any() else _GRID
+    )
+    size = min(size, max(int(np.sqrt(_MOST_TRIALS / len(threats))), _SLOW_GRID))
+    longest = max(1.03 * found.timing.leads.max(), 2 * period_of(threats))
+    longest = min(longest, float(seconds_left(request, found.timing.due)), LONGEST_FLIGHT)
+    leads = np.linspace(longest / size, longest, size)
+    if own:
+        leads = leads[own.covers(from_utc(found.timing.due - as_duration(leads)))]
+    if len(leads) < 2 or not longest:
+        return None
+
+    burns = _burns(request, found, size)
+    with np.errstate(all="ignore"):
+        times, red = found.timing.due - as_duration(leads), request.settings.red
+        response = Response.unflown(threats, times, request.burn_error, red).flown(own)
+        rule = Rule.over_all_events(response, found.before, np.full(len(leads), request.target), red)
+        rule = rule.within(found.timing.is_near, found.before < red)
+        trials = Trials(*(x.reshape(len(threats), -1) for x in sweep(response, burns, tolerance=1e-3)))
+        time = np.repeat(np.arange(len(leads)), size)
+        is_risky = (found.before >= request.target) & np.isin(threats.model, [Model.GAUSSIAN, Model.COMPANION])
+        is_forbidden = rule.for_only(~is_risky).headroom(trials, time) < 0
+        pc = rule.total(trials.pc, time)
+        pc[response.cannot_move[is_risky][:, time].any(axis=0)] = np.nan
+    return TradeSpace(leads, burns, pc.reshape(-1, size).T, is_forbidden.reshape(-1, size).T, request.margin)
+
+
+def _burns(request: Request, found: Plan, size: int) -> Floats:
+    sizes = np.abs([found.rows[name] for name in _MARKED])
+    sizes = sizes[sizes > 0] if (sizes > 0).any() else np.array([0.01, 0.5]) * request.max_burn
+    widest = min(
+        max(2, 1.2 + request.margin) * sizes.max(),
+        max((1 + request.margin) * request.max_burn, 1.2 * sizes.max() * found.is_given),
+    )
+    return sizes.min() * np.sinh(np.linspace(-1, 1, size) * np.arcsinh(widest / sizes.min()))
