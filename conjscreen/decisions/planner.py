@@ -208,6 +208,7 @@ def _flags(
     has_advice = ~np.isnan(advice.columns["burn_mps"])
     of_advice = raised | {
         "no_burn_enough": none_enough & ~has_advice,
+        "no_time_left": is_late & ~advice.needs_none,
         "shift_large": np.where(has_advice, advice.columns["shift_m"], shift) > LARGE_SHIFT,
     }
     return flag_columns(raised, count, PLAN_FLAGS)["flags"], flag_columns(of_advice, count, PLAN_FLAGS)["flags"]

@@ -57,12 +57,6 @@ class Plan:
             return False
         return not (self.advice["unplanned_events"][self.best] or self.timing.too_soon.any() or self.red_by_sets.any())
 
-    def with_columns(self, columns: Table) -> "Plan":
-        """The same plan, with these columns of the report changed."""
-        of_advice = {"pc_after": columns["advised_pc_after"]} if "advised_pc_after" in columns else {}
-        advice = self.advice | columns | of_advice
-        return replace(self, rows=self.rows | {x: columns[x] for x in columns if x != "meets_target"}, advice=advice)
-
     def flagged(self, flag: str, rows: Bools | bool = True) -> "Plan":
         """The same plan, with one more flag on these rows."""
         marks = np.broadcast_to(rows, len(self.has_passed)).tolist()

@@ -57,6 +57,8 @@ class Threats(Stacked):
     model: Ints
     by_rate: Bools
     extended: Bools
+    is_stretch: Bools
+    """Whether it is a span of time that a slow pair spends together, as `fleet` finds them."""
     has_6x6: Bools
     why_not: np.ndarray
     """Why its probability after a burn cannot be known, or None."""
@@ -90,9 +92,9 @@ class Threats(Stacked):
         """The other object and the time."""
         times = np.char.replace(np.datetime_as_string(self.tca, "s"), "T", " ").tolist() if len(self) else []
         names = [name or "an unnamed object" for name in self.other.tolist()]
-        return np.array(
-            [x if time == "Na " else f"{x} at {time}" for x, time in zip(names, times, strict=True)], object
-        )
+        whens = ["" if time == "Na " else f" at {time}" for time in times]
+        whens = np.where(self.model == Model.COMPANION, ", flying alongside", whens).tolist() if len(self) else []
+        return np.array([name + when for name, when in zip(names, whens, strict=True)], object)
 
 
 class Satellite(NamedTuple):
@@ -166,6 +168,7 @@ def threats_of(messages: Table, rows: Table, named: Table, context: Context) -> 
                     model=model,
                     by_rate=(extended | under_verdict) & (model == Model.GAUSSIAN),
                     extended=extended,
+                    is_stretch=is_slow_pair,
                     has_6x6=marks(batch.has_6x6),
                     why_not=why_not,
                     other=np.array(list(map(_name_of, others, method == ELEMENT_SET)), object),

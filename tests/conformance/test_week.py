@@ -55,6 +55,25 @@ def test_a_burn_beside_a_companion_is_flagged(scene):
     assert "event_unplanned" in row["flags"] and not row.meets_target
 
 
+def test_a_screened_burn_keeps_clear_of_a_companion(scene):
+    do = scene("burn_into_companion")
+    line = "avoid --ephemeris ours.oem.gz --ephemeris companion.oem.gz --against other.oem.gz --lead 5.5 --hbr 10"
+    row = do.table(line, "02:00").iloc[0]
+    assert row.rescreened and 0.012 < row.advised_burn_mps < 0.014 and row.forced_by.startswith("SIM-81002")
+    into_it = do.table(f"{line} --burn -0.0119", "02:00").iloc[0]
+    assert into_it.advised_pc_after == pytest.approx(0.039, rel=0.2) and not into_it.meets_target
+
+
+def test_a_screened_burn_keeps_clear_of_objects_that_no_message_names(scene):
+    do, others = scene("burn_into_bystander"), "--against other.oem.gz --against ahead.oem.gz --against behind.oem.gz"
+    line = f"avoid red.cdm --ephemeris ours.oem.gz {others} --lead 5.5 --hbr 10"
+    row = do.table(f"{line} --write-plan plan", "02:00").iloc[0]
+    assert row.rescreened and abs(row.advised_burn_mps) == pytest.approx(0.021, rel=0.05)
+    flown = do.table(f"fleet plan/SIM-81001.oem {others}", "02:00")
+    assert flown.pc.sum() == pytest.approx(row.advised_pc_after, rel=0.01)
+    assert do.table(f"{line} --burn -0.0122", "02:00").advised_pc_after[0] == pytest.approx(1e-2, rel=0.5)
+
+
 def test_a_cancelled_burn_brings_the_red_back(scene):
     do = scene("cancelled_burn")
     do(f"fleet ours.oem.gz {KEEP}", "01:00")

@@ -14,14 +14,16 @@ from conjscreen.fleet.job import Job
 from conjscreen.formats.arrow import Table
 from conjscreen.formats.cdm.fields import OBJECTS, STATE
 from conjscreen.messages.pipeline import screen_chunk
-from conjscreen.orbits.timescales import from_utc
+from conjscreen.orbits.timescales import SECOND, from_utc
 from conjscreen.rules.objects import Links
 
 
 def threats_in(passes: Passes, job: Job) -> Threats:
     """The passes as events, in their own order."""
     rows = passes.rows
-    named = rows | {"stop": np.fmax(rows["stop"], rows["tca"]), "due": rows["tca"]}
+    stop = np.fmax(rows["stop"], rows["tca"])
+    is_under_way = from_utc(rows["tca"]) < job.limits[0] + SECOND
+    named = rows | {"stop": stop, "due": np.where(is_under_way, stop, rows["tca"])}
     sides = Threats.join(threats_of(passes.messages, rows, named, job.context))
     threats = sides.take(np.arange(len(passes.other)) + len(passes.other) * passes.is_second)
 
@@ -34,7 +36,7 @@ def threats_in(passes: Passes, job: Job) -> Threats:
 def as_events(screened: Screened, passes: Passes, own: OwnOrbit, job: Job) -> Threats:
     """The same, with each slow pair as one event over its whole span, and without the guesses in gaps."""
     threats, rows = threats_in(passes, job), passes.rows
-    is_slow = ~np.isnat(rows["start"]) & threats.has_probability
+    is_slow = threats.is_stretch & threats.has_probability
     is_kept = ~is_slow & ~hides_in_a_gap(rows)
     model, why_not, pc = threats.model.copy(), threats.why_not.copy(), threats.pc.copy()
     for key in np.unique(passes.other[is_slow]).tolist():
@@ -56,7 +58,15 @@ def hides_in_a_gap(rows: Table) -> Bools:
     return np.array(["coverage_gap" in flags for flags in rows["flags"]], bool) & np.isnan(rows["pc"])
 
 
-def without_the_burn(passes: Passes, own: OwnOrbit, job: Job) -> Passes:
+def with_bystanders(satellite: Satellite, screened: Screened, passes: Passes, job: Job, links: Links) -> Satellite:
+    """The satellite with these passes of a burned orbit too, as the events that they are without the burn."""
+    assert satellite.own
+    found = as_events(screened, _without_the_burn(passes, satellite.own, job), satellite.own, job)
+    found = replace(found, is_bystander=np.ones(len(found), bool))
+    return with_events(satellite, found, links, job.context.settings.event_gap_s)
+
+
+def _without_the_burn(passes: Passes, own: OwnOrbit, job: Job) -> Passes:
     """Passes of a burned orbit, with the satellite put back where it is with no burn, and judged there."""
     states = own.orbit.states_at(from_utc(passes.messages["tca"]))
     messages = {name: column.copy() for name, column in passes.messages.items()}
@@ -76,11 +86,7 @@ def known_as(threats: Threats, found: Threats, links: Links, gap: float) -> Ints
     for row, record in enumerate(threats.other_object.tolist()):
         for identity in links.identities_of(record):
             rows_of[identity].append(row)
-    is_slow, found_is_slow = (each.stop > each.tca for each in (threats, found))
-    is_slow, found_is_slow = (
-        is_slow | (threats.model == Model.COMPANION),
-        found_is_slow | (found.model == Model.COMPANION),
-    )
+    is_slow, found_is_slow = (each.is_stretch | (each.stop > each.tca) for each in (threats, found))
 
     same = np.full(len(found), -1)
     for place, record in enumerate(found.other_object.tolist()):

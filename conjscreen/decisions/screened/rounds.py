@@ -12,11 +12,11 @@ from conjscreen.decisions.own_orbit import OwnOrbit
 from conjscreen.decisions.planner import Guidance, plan
 from conjscreen.decisions.plans import Plan
 from conjscreen.decisions.request import Request
-from conjscreen.decisions.safety import combined
 from conjscreen.decisions.screened.coverage import Coverage, coverage_of
-from conjscreen.decisions.screened.events import as_events, known_as, threats_in, with_events, without_the_burn
-from conjscreen.decisions.screened.screener import Passes, Screened, Screener
-from conjscreen.decisions.threats import Model, Satellite
+from conjscreen.decisions.screened.events import as_events, known_as, threats_in, with_bystanders, with_events
+from conjscreen.decisions.screened.screener import Screener
+from conjscreen.decisions.screened.trials import Trial, events_after, judged
+from conjscreen.decisions.threats import Satellite
 from conjscreen.fleet.screening import Screening
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.timescales import SECOND, from_utc
@@ -39,33 +39,16 @@ class ScreenedPlan(NamedTuple):
 
 @dataclass
 class _Work:
-    """One satellite's plan, from round to round. Each array has an entry for each burn time."""
+    """One satellite's plan, from round to round."""
 
-    place: int
-    """Of its orbit, among those that are screened."""
     plan: Plan
     coverage: Coverage
     shift_covered: float
     """The shift along the track up to which every object in the way is known."""
-    aim: Floats = field(init=False)
-    screened_burn: Floats = field(init=False)
-    screened_pc: Floats = field(init=False)
-    was_safe: Bools = field(init=False)
-
-    def __post_init__(self) -> None:
-        self._forget_trials(_AIM)
-
-    def _forget_trials(self, aim: float) -> None:
-        count = len(self.burns)
-        self.aim, self.was_safe = np.full(count, aim), np.zeros(count, bool)
-        self.screened_burn, self.screened_pc = np.full((2, count), np.nan)
-
-    def take_plan(self, found: Plan) -> None:
-        """What was screened holds only as long as the burn times are the same."""
-        has_same_times = np.array_equal(found.timing.times, self.plan.timing.times)
-        self.plan = found
-        if not has_same_times:
-            self._forget_trials(self.aim.min())
+    aim: Floats
+    """For each row: the share of the target that the next search aims for."""
+    trials: dict[int, Trial] = field(default_factory=dict)
+    """By row: the last burn that was screened."""
 
     @property
     def own(self) -> OwnOrbit:
@@ -77,9 +60,24 @@ class _Work:
         return self.plan.advice["burn_mps"]
 
     @property
+    def standing_burns(self) -> Floats:
+        """For each row: the burn that was screened, if it was safe or is the user's own. Else NaN."""
+        burns = np.full(len(self.burns), np.nan)
+        for row, trial in self.trials.items():
+            if trial.load < 1 or self.plan.is_given:
+                burns[row] = trial.burn
+        return burns
+
+    @property
     def is_settled(self) -> Bools:
         """Whether each row's advised burn is none, or is the one that was screened, and may stand."""
-        return (self.burns == 0) | ((self.burns == self.screened_burn) & (self.was_safe | self.plan.is_given))
+        return (self.burns == 0) | (self.burns == self.standing_burns)
+
+    def take_plan(self, found: Plan) -> None:
+        """What was screened holds only as long as the burn times are the same."""
+        if not np.array_equal(found.timing.times, self.plan.timing.times):
+            self.aim, self.trials = np.full(len(found.timing.times), self.aim.min()), {}
+        self.plan = found
 
     def rows_to_screen(self) -> Ints:
         """Those that are not settled; or none, once a settled row is good enough."""
@@ -98,18 +96,22 @@ class _Work:
         shift = DRIFT * abs(np.nan_to_num(self.burns[best])) * flight
         return 0.0 if (1 + margin) * shift <= self.shift_covered or self.plan.is_given else margin * shift
 
-    def finished(self) -> ScreenedPlan:
-        is_screened, advice = self.is_settled, self.plan.advice
-        was_flown = is_screened & (self.burns != 0)
-        columns = {
-            "rescreened": is_screened & self.coverage.is_whole,
-            "advised_pc_after": np.where(
-                was_flown & ~np.isnan(advice["pc_after"]), self.screened_pc, advice["pc_after"]
-            ),
-            "meets_target": np.where(was_flown, self.was_safe & ~np.isnan(advice["pc_after"]), advice["meets_target"]),
-        }
-        lacks_screening = ~columns["rescreened"] & ~np.isnan(self.burns)
-        return ScreenedPlan(self.plan.with_columns(columns).flagged("not_screened", lacks_screening), self.coverage)
+    def finished(self, request: Request, links: Links) -> ScreenedPlan:
+        """The plan, with the screening's figures in place of the model's."""
+        plan = self.plan
+        pc, meets_target, after = plan.advice["pc_after"].copy(), plan.advice["meets_target"].copy(), plan.after.copy()
+        for row, trial in self.trials.items():
+            if trial.burn == self.burns[row] and not np.isnan(pc[row]):
+                pc[row], meets_target[row] = trial.pc, trial.load < 1
+                after[:, row] = events_after(request, plan, row, trial, links)
+        rescreened = self.is_settled & self.coverage.is_whole
+        plan = replace(
+            plan,
+            rows=plan.rows | {"rescreened": rescreened, "advised_pc_after": pc},
+            advice=plan.advice | {"rescreened": rescreened, "pc_after": pc, "meets_target": meets_target},
+            after=after,
+        )
+        return ScreenedPlan(plan.flagged("not_screened", ~rescreened & ~np.isnan(self.burns)), self.coverage)
 
 
 def screened_plans(
@@ -130,7 +132,7 @@ def screened_plans(
         tasks.append((satellite, Guidance(aim=1.0 if place is None else _AIM)))
     plans = list(run_tasks(_plan, request, tasks, screener.jobs))
     works = {
-        i: _Work(place, plans[i], coverage_of(first, place), shift)
+        i: _Work(plans[i], coverage_of(first, place), shift, np.full(len(plans[i].has_passed), _AIM))
         for i, place in enumerate(places)
         if place is not None
     }
@@ -138,8 +140,11 @@ def screened_plans(
     for _ in range(_MOST_ROUNDS):
         if not _screen_and_plan_again(request, list(works.values()), unburned, screener, links):
             break
-    without_orbit = (ScreenedPlan(each.flagged("not_screened")) for each in plans)
-    return [works[i].finished() if i in works else other for i, other in enumerate(without_orbit)], first.account
+    finished = [
+        works[i].finished(request, links) if i in works else ScreenedPlan(each.flagged("not_screened"))
+        for i, each in enumerate(plans)
+    ]
+    return finished, first.account
 
 
 def _plan(request: Request, task: tuple[Satellite, Guidance]) -> Plan:
@@ -162,14 +167,15 @@ def _screen_and_plan_again(
         satellite = work.plan.satellite
         for row, place in zip(rows.tolist(), places, strict=False):
             passes = screened.passes_of(place)
-            satellite, excess = _judge(request, work, row, satellite, screened, passes, screener, links)
+            trial = work.trials[row] = judged(request, work.plan, row, threats_in(passes, screener.job), links)
             work.coverage = work.coverage.with_faults_of(coverage_of(screened, place))
-            work.screened_burn[row], work.was_safe[row] = work.burns[row], excess < 1
-            if excess >= 1 and len(satellite.threats) == len(work.plan.satellite.threats):
-                work.aim[row] *= _AIM / excess
-        is_unchanged = satellite is work.plan.satellite and work.was_safe[rows].all()
-        if not is_unchanged:
-            again.append((work, (satellite, Guidance(np.where(work.was_safe, work.screened_burn, np.nan), work.aim))))
+            is_new = known_as(satellite.threats, trial.found, links, request.settings.event_gap_s) < 0
+            if is_new.any():
+                satellite = with_bystanders(satellite, screened, passes.take(is_new), screener.job, links)
+            if trial.load >= 1 and satellite is work.plan.satellite:  # so the model was too hopeful
+                work.aim[row] *= _AIM / trial.load
+        if satellite is not work.plan.satellite or not work.is_settled[rows].all():
+            again.append((work, (satellite, Guidance(work.standing_burns, work.aim))))
     replanned = run_tasks(_plan, request, [task for _, task in again], screener.jobs)
     for (work, _), found in zip(again, replanned, strict=True):
         work.take_plan(found)
@@ -181,45 +187,3 @@ def _flown(work: _Work, rows: Ints, error: float) -> Iterator[Ephemeris]:
     deflections = work.own.deflections(from_utc(work.plan.timing.times[rows]), work.burns[rows])
     for burn in range(len(rows)):
         yield replace(work.own.burned(deflections, burn, error), trial=burn + 1)
-
-
-def _judge(
-    request: Request,
-    work: _Work,
-    row: int,
-    satellite: Satellite,
-    screened: Screened,
-    passes: Passes,
-    screener: Screener,
-    links: Links,
-) -> tuple[Satellite, float]:
-    """The satellite with the new events of one trial; and the share of what is allowed that the trial takes up.
-
-    It notes the trial's probability in `work`. A provider's event keeps what the model gives it, where that is higher.
-    """
-    job, gap, found_plan = screener.job, request.settings.event_gap_s, work.plan
-    known, rule, found = found_plan.satellite.threats, found_plan.rule, threats_in(passes, job)
-    same = known_as(known, found, links, gap)
-    is_slow = ~np.isnat(passes.rows["start"])
-    has_estimate = ~np.isnan(found.pc) & ((found.model == Model.GAUSSIAN) | (is_slow & found.has_probability))
-    is_near = ((found.tca <= found_plan.timing.horizon) | is_slow) & ~np.isin(
-        same, known.same_event[found_plan.timing.too_soon]
-    )
-
-    # Each stretch of a slow pair adds to the others, so those keep numbers of their own.
-    counts, told = has_estimate & is_near, rule.counts[:, row] & ~known.on_own_orbit
-    numbers = np.where((same >= 0) & ~is_slow, same, known.same_event.max(initial=0) + 1 + np.arange(len(found)))
-    pc = np.append(np.nan_to_num(found_plan.after[told, row]), found.pc[counts])
-    total = float(combined(pc[:, None], np.append(known.same_event[told], numbers[counts]))[0])
-    work.screened_pc[row] = total
-
-    was_red = np.isin(same, known.same_event[found_plan.before >= request.settings.red])
-    gave_way = ~found.has_probability & np.isin(same, known.same_event[known.has_probability])
-    stays_under_red = (has_estimate | ~found.has_probability) & ~counts & ~was_red & ~gave_way
-    excess = max(total / request.target, np.nanmax(found.pc[stays_under_red], initial=0) / request.settings.red)
-
-    is_new = known_as(satellite.threats, found, links, gap) < 0
-    if is_new.any():
-        new = as_events(screened, without_the_burn(passes.take(is_new), work.own, job), work.own, job)
-        satellite = with_events(satellite, replace(new, is_bystander=np.ones(len(new), bool)), links, gap)
-    return satellite, float(excess)
