@@ -21,6 +21,7 @@ BENCHMARKS = {
     "catalogue": fleet.ten_thousand,
     "sets": element_sets.catalogue,
     "avoid": burns.speed,
+    "screened": burns.screened,
     "slow_burns": burns.slow_events,
     "shapes": ephemerides.shapes,
     "mc": sampling.monte_carlo,

@@ -46,6 +46,18 @@ def orekit_oem() -> Callable[[str], float]:
     return lambda path: builder.buildOemParser().parseMessage(DataSource(path)).getSegments().size()
 
 
+def orekit_plan(stem: str) -> None:
+    """Prints what Orekit reads in the two files of a plan."""
+    builder = orekit_parsers()
+    from org.orekit.data import DataSource
+
+    orbit = builder.buildOemParser().parseMessage(DataSource(f"{stem}.oem"))
+    states = [segment.getData().getCoordinates().size() for segment in orbit.getSegments()]
+    (burn,) = builder.buildOpmParser().parseMessage(DataSource(f"{stem}.opm")).getData().getManeuvers()
+    frame, size = burn.getReferenceFrame().getName(), 1e3 * burn.getDV().getY()
+    print(f"\nOrekit reads segments of {states} states, and {size:+.1f} mm/s in {frame} at {burn.getEpochIgnition()}.")
+
+
 def brahe() -> Callable[[str], float]:
     """Only parses."""
     from brahe.ccsds import CDM
@@ -53,7 +65,9 @@ def brahe() -> Callable[[str], float]:
     return lambda path: CDM.from_file(path).miss_distance
 
 
-if __name__ == "__main__":
+if __name__ == "__main__" and sys.argv[1] == "orekit_plan":
+    orekit_plan(sys.argv[2])
+elif __name__ == "__main__":
     handle = {"orekit": orekit, "orekit_oem": orekit_oem, "brahe": brahe}[sys.argv[1]]()
     paths = sorted(map(str, Path(sys.argv[2]).iterdir()))[:_MOST_FILES]
     warm_up = int(_WARM_UP * len(paths))
