@@ -276,7 +276,7 @@ def _write_plans(files: dict[str, PendingFile], planned: Planned, folder: str, r
     except OSError as error:
         raise ConjscreenError(f"cannot write plans in {folder}: {error.strerror}") from None
     plans = [each.plan for each in planned.plans]
-    for each, stem in zip(plans, stems_of(plans), strict=True):
+    for each, stem in zip(planned.plans, stems_of(plans), strict=True):
         for path, content in files_of(each, stem, folder, request):
             files[path] = PendingFile(path)
             with files[path].failures():

@@ -27,9 +27,10 @@ LONGEST_FLIGHT = 30 * 86400.0
 AT_ITS_LIMIT = 5.0
 """The clearance at which an element set's pass can turn red, or an event that is kept at its distance has lost that."""
 
+_OUT_OF_PLAY = 10.0  # of clearance, besides the sigmas that the hard body spans
+_NO_RISK = 1e-15
 _FAR = 400.0  # a squared Mahalanobis distance at which nothing is left to find
 _LONGEST_DELAY = 3 * 86400.0  # seconds after TCA for which a slow encounter is followed
-_SMALL_BURN = 0.01  # m/s, whose effect is scaled to that of any other
 _EVENTS_IN_FLIGHT = 100
 _KEPT_SHARE, _FAR_ENOUGH = 0.9, 5e3  # an event is kept at this share of its miss, or at so many metres if that is less
 
@@ -93,10 +94,10 @@ class Response:
         moved = (self.ahead > 0) & (self.ahead <= LONGEST_FLIGHT) & ~self.cannot_move
         burns, deflections = from_utc(self.times), None
         if own and threats.on_own_orbit.any():
-            deflections = own.deflections(burns, np.full(len(burns), _SMALL_BURN))
+            deflections = own.small_deflections(burns)
             events = np.flatnonzero(threats.on_own_orbit)
             for time in range(len(burns)):
-                gains[:, events, time] = deflections.at(time, from_utc(threats.tca[events])) / _SMALL_BURN
+                gains[:, events, time] = deflections.at(time, from_utc(threats.tca[events])) / deflections.sizes[time]
             states.append(own.orbit.states_at(burns))
 
         # The others are flown back from their messages, some at a time. They are in order of time.
@@ -186,12 +187,17 @@ class Response:
         return Trials(np.where(is_set, pc_heavy_tailed(plane), self.threats.pc[event]), AT_ITS_LIMIT * share)
 
     @cached_property
-    def hard_body_sigmas(self) -> Floats:
-        """For each event with Gaussian errors: how many of its thinnest sigmas the hard body's radius is. Else 0."""
-        plane = _at_closest(self.threats.pair).plane
-        return np.where(
-            self.threats.model == Model.GAUSSIAN, np.nan_to_num(plane.radius / plane.sigma[1], nan=np.inf), 0
-        )
+    def out_of_play(self) -> Floats:
+        """For each event: the clearance from which its probability is taken as 0. A slow one has no such bound."""
+        threats, plane = self.threats, _at_closest(self.threats.pair).plane
+        hard_body_sigmas = np.nan_to_num(plane.radius / plane.sigma[1], nan=np.inf)
+        clearance = _OUT_OF_PLAY + np.where(threats.model == Model.GAUSSIAN, hard_body_sigmas, 0)
+        return np.where(threats.by_rate | (threats.model == Model.COMPANION), np.inf, clearance)
+
+    def may_matter(self, trials: Trials) -> Bools:
+        """For trials by event, burn time and burn. An element set's pass matters only near to where it is red."""
+        has_risk = ~(trials.pc < _NO_RISK) & self.threats.has_probability[:, None, None]
+        return has_risk | ~(trials.clearance > self.out_of_play[:, None, None])
 
     @cached_property
     def _kept_distance(self) -> Floats:

@@ -4,6 +4,7 @@ A search is one burn time and one sign. The first half of the searches are forwa
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from conjscreen.arrays import Bools, Floats, Ints
 from conjscreen.decisions.burns import Response, Trials
 from conjscreen.decisions.safety import Rule
-from conjscreen.decisions.sweeps import OUT_OF_PLAY, sweep
+from conjscreen.decisions.sweeps import sweep
 from conjscreen.decisions.threats import Model
 from conjscreen.searches import find_minimum, find_root
 
@@ -97,8 +98,23 @@ class Scan:
         return int(load.argmax())
 
     def _headroom(self, rule: Rule, sizes: Floats, search: Ints) -> Floats:
-        time = _time(self.response, search)
-        return rule.headroom(self.response.trials(time, _sign(self.response, search) * sizes), time)
+        """Of one burn in each of these searches. Only the events that are in play there are worked out."""
+        time, burn = _time(self.response, search), _sign(self.response, search) * sizes
+        interval = (self.sizes.searchsorted(sizes) - 1).clip(0, len(self.sizes) - 2)
+        is_wanted = self._in_play[:, search, interval]
+        found = Trials(np.zeros(is_wanted.shape), np.full(is_wanted.shape, np.inf))
+        event, trial = np.nonzero(is_wanted)
+        found.pc[is_wanted], found.clearance[is_wanted] = self.response.each(event, time[trial], burn[trial])
+        return rule.headroom(found, time)
+
+    @cached_property
+    def _in_play(self) -> Bools:
+        """By event, search and interval between two sizes: whether it could matter there, by its ends or by a peak."""
+        matters = self.response.may_matter(self.trials)
+        peaks = self.peaks
+        above = self.sizes.searchsorted(peaks.size).clip(max=len(self.sizes) - 1)
+        matters[peaks.event, peaks.search, above] = True
+        return matters[..., :-1] | matters[..., 1:]
 
     def _safe_bands(self, rule: Rule) -> _Bands:
         events, searches, count = self.trials.pc.shape
@@ -107,8 +123,10 @@ class Scan:
         is_unsafe = rule.headroom(every, _time(self.response, search)) < 0
 
         peaks = self.peaks
-        load = rule.load(peaks.found, peaks.event, _time(self.response, peaks.search))
-        peak_is_unsafe, in_doubt = load >= 1, np.flatnonzero((load > _SLIGHT_LOAD) & (load < 1))
+        time = _time(self.response, peaks.search)
+        load = rule.load(peaks.found, peaks.event, time)
+        peak_is_unsafe = load >= 1
+        in_doubt = np.flatnonzero(rule.counts[peaks.event, time] & (load > _SLIGHT_LOAD) & ~peak_is_unsafe)
         peak_is_unsafe[in_doubt] = self._headroom(rule, peaks.size[in_doubt], peaks.search[in_doubt]) < 0
         search, sizes = np.append(search, peaks.search[peak_is_unsafe]), np.append(sizes, peaks.size[peak_is_unsafe])
         is_unsafe = np.append(is_unsafe, np.ones(peak_is_unsafe.sum(), bool))
@@ -154,7 +172,7 @@ def _peaks(response: Response, clearance: Floats, sizes: Floats) -> _Peaks:
     before, after = padded[..., :-2], padded[..., 2:]
     rise = np.maximum(before, after) - clearance
     may_hide_one: Bools = (clearance <= np.minimum(before, after)) & (rise > 0.05)
-    may_hide_one &= clearance - 2 * rise < OUT_OF_PLAY + response.hard_body_sigmas[:, None, None]
+    may_hide_one &= clearance - 2 * rise < response.out_of_play[:, None, None]
     may_hide_one &= (response.threats.model != Model.COMPANION)[:, None, None]  # its peaks are blurred instead
     event, search, place = np.nonzero(may_hide_one)
     low, high = sizes.take([place - 1, place + 1], mode="clip")

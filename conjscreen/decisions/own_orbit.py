@@ -6,7 +6,7 @@ still lies along the track where our flight has drifted from theirs.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -22,6 +22,7 @@ from conjscreen.orbits.timescales import SECOND
 
 _TURN_OF_STEP = 0.13  # radians of the orbit between the times at which the two flights are compared
 _TOLERANCE = 1e-9  # the two flights err alike, so their difference is far better than this
+_SMALL_BURN = 0.01  # m/s
 _TOO_NEAR = SECOND  # a state or a covariance this near to the burn gives way to the one at the burn
 
 
@@ -84,6 +85,7 @@ class OwnOrbit:
     orbit: Orbit
     is_element_set: bool = False
     """Whether the ephemeris is only a table of SGP4's states."""
+    _flown: dict[bytes, Deflections] = field(default_factory=dict, repr=False, compare=False)
 
     def covers(self, instants: Ints) -> Bools:
         start, stop = self.orbit.spans
@@ -97,10 +99,15 @@ class OwnOrbit:
         tables = (each for each in self.ephemeris.segments if each.stray is None)
         return next((each for each in tables if each.start <= instant < each.stop - _TOO_NEAR), None)
 
-    def deflections(self, instants: Ints, sizes: Floats, until: int | None = None) -> Deflections:
-        """Of these burns, by default for as long as the ephemeris lasts."""
-        until = self.ephemeris.stop if until is None else until
-        return Deflections.flown(self.orbit.states_at(instants), instants, sizes, until)
+    def deflections(self, instants: Ints, sizes: Floats) -> Deflections:
+        """Of these burns, for as long as the ephemeris lasts."""
+        return Deflections.flown(self.orbit.states_at(instants), instants, sizes, self.ephemeris.stop)
+
+    def small_deflections(self, instants: Ints) -> Deflections:
+        """Of a small burn at each instant, to be scaled to any other. They are kept, as every search needs them."""
+        if (key := instants.tobytes()) not in self._flown:
+            self._flown[key] = self.deflections(instants, np.full(len(instants), _SMALL_BURN))
+        return self._flown[key]
 
     def burned(self, deflections: Deflections, burn: int, error: float) -> Ephemeris:
         """The ephemeris with one of those burns. It breaks there, and its covariance gains the burn's error."""

@@ -4,10 +4,6 @@ import numpy as np
 
 from conjscreen.arrays import Floats
 from conjscreen.decisions.burns import Response, Trials
-from conjscreen.decisions.threats import Model
-
-OUT_OF_PLAY = 10.0
-"""A clearance from which an event's probability is taken as 0, besides the sigmas that its hard body spans."""
 
 _STRIDE = 8
 _STEEPER = 1.5  # times the steepest slope nearby, which the clearance is taken never to exceed
@@ -28,14 +24,8 @@ def sweep(response: Response, burns: Floats, tolerance: float = 1e-8) -> Trials:
     slopes = np.pad(np.abs(np.diff(clearance)) / widths, ((0, 0), (0, 0), (1, 1)), mode="edge")
     steepest = _STEEPER * np.maximum(np.maximum(slopes[..., :-2], slopes[..., 2:]), slopes[..., 1:-1])
     least = (clearance[..., :-1] + clearance[..., 1:] - steepest * widths) / 2
-    threats = response.threats
-    has_one_valley = ((threats.model != Model.COMPANION) & ~threats.by_rate)[:, None, None]
-    is_small_at_ends = (np.maximum(pc[..., :-1], pc[..., 1:]) < 1e-15) | (threats.model == Model.ELEMENT_SET)[
-        :, None, None
-    ]
-    is_out_of_play = (
-        has_one_valley & is_small_at_ends & (least > OUT_OF_PLAY + response.hard_body_sigmas[:, None, None])
-    )
+    matters = response.may_matter(Trials(pc, clearance))
+    is_out_of_play = ~matters[..., :-1] & ~matters[..., 1:] & (least > response.out_of_play[:, None, None])
 
     interval = np.minimum(coarse.searchsorted(np.arange(len(burns)), "right") - 1, len(widths) - 1)
     found = Trials(np.zeros((events, times, len(burns))), clearance[:, :, interval])

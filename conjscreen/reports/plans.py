@@ -121,7 +121,7 @@ def answer(screened: ScreenedPlan) -> list[str]:
 
 def _of_screening(screened: ScreenedPlan, place: int) -> list[str]:
     """Whether the row's orbit was screened, against how many objects and over what span."""
-    plan, coverage = screened
+    plan, coverage = screened.plan, screened.coverage
     if coverage is None:
         return ["The burn was not screened. Screen the new orbit before you burn: give --ephemeris and --against."]
     orbit = "The orbit" if plan.advice["burn_mps"][place] == 0 else "The burn"

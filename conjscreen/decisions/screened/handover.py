@@ -9,6 +9,7 @@ import numpy as np
 
 from conjscreen.decisions.plans import Plan
 from conjscreen.decisions.request import Request
+from conjscreen.decisions.screened.rounds import ScreenedPlan
 from conjscreen.errors import ConjscreenError
 from conjscreen.formats.ephemeris.writing import Burn, as_oem, as_opm
 from conjscreen.formats.files.identity import STUDY
@@ -44,13 +45,14 @@ def is_our_plan(path: str) -> bool:
         return False
 
 
-def files_of(found: Plan, stem: str, folder: str, request: Request) -> Iterator[tuple[str, bytes]]:
+def files_of(screened: ScreenedPlan, stem: str, folder: str, request: Request) -> Iterator[tuple[str, bytes]]:
     """The path and the content of each file of a satellite that has a burn to fly. Only our own plans are replaced."""
+    found = screened.plan
     own, best = found.satellite.own, found.best
     if own is None or best is None or found.advice["burn_mps"][best] == 0:
         return
     instants, sizes = from_utc(found.timing.times[[best]]), found.advice["burn_mps"][[best]]
-    burned = own.burned(own.deflections(instants, sizes), 0, request.burn_error)
+    burned = screened.burned or own.burned(own.deflections(instants, sizes), 0, request.burn_error)
     burned = replace(burned, created=max(int(from_utc(np.array([request.clock]))[0]), own.ephemeris.made))
     burn = Burn(int(instants[0]), float(sizes[0]), own.orbit.states_at(instants))
     remark = "It was screened." if found.advice["rescreened"][best] else "It has NOT been screened in full."

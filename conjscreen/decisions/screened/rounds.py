@@ -1,6 +1,6 @@
 """Plan, fly, screen, add what was found, and plan again, until the advised burn is one that was screened."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -35,6 +35,8 @@ class ScreenedPlan(NamedTuple):
     plan: Plan
     coverage: Coverage | None = None
     """What its satellite was screened against. None if there is no ephemeris of it."""
+    burned: Ephemeris | None = None
+    """The very orbit that was screened for its best row, if one was."""
 
 
 @dataclass
@@ -49,6 +51,8 @@ class _Work:
     """For each row: the share of the target that the next search aims for."""
     trials: dict[int, Trial] = field(default_factory=dict)
     """By row: the last burn that was screened."""
+    orbits: dict[int, Ephemeris] = field(default_factory=dict)
+    """And the orbit with it."""
 
     @property
     def own(self) -> OwnOrbit:
@@ -79,6 +83,12 @@ class _Work:
             self.aim, self.trials = np.full(len(found.timing.times), self.aim.min()), {}
         self.plan = found
 
+    def fly(self, rows: Ints, error: float) -> None:
+        """Make the satellite's orbit with the advised burn of each of these rows."""
+        deflections = self.own.deflections(from_utc(self.plan.timing.times[rows]), self.burns[rows])
+        for burn, row in enumerate(rows.tolist()):
+            self.orbits[row] = replace(self.own.burned(deflections, burn, error), trial=burn + 1)
+
     def rows_to_screen(self) -> Ints:
         """Those that are not settled; or none, once a settled row is good enough."""
         waiting = np.flatnonzero(~self.is_settled & ~np.isnan(self.burns) & ~np.isnat(self.plan.timing.times))
@@ -100,10 +110,10 @@ class _Work:
         """The plan, with the screening's figures in place of the model's."""
         plan = self.plan
         pc, meets_target, after = plan.advice["pc_after"].copy(), plan.advice["meets_target"].copy(), plan.after.copy()
-        for row, trial in self.trials.items():
-            if trial.burn == self.burns[row] and not np.isnan(pc[row]):
-                pc[row], meets_target[row] = trial.pc, trial.load < 1
-                after[:, row] = events_after(request, plan, row, trial, links)
+        flown = {row: x for row, x in self.trials.items() if x.burn == self.burns[row] and not np.isnan(pc[row])}
+        for row, trial in flown.items():
+            pc[row], meets_target[row] = trial.pc, trial.load < 1
+            after[:, row] = events_after(request, plan, row, trial, links)
         rescreened = self.is_settled & self.coverage.is_whole
         plan = replace(
             plan,
@@ -111,7 +121,8 @@ class _Work:
             advice=plan.advice | {"rescreened": rescreened, "pc_after": pc, "meets_target": meets_target},
             after=after,
         )
-        return ScreenedPlan(plan.flagged("not_screened", ~rescreened & ~np.isnan(self.burns)), self.coverage)
+        plan = plan.flagged("not_screened", ~rescreened & ~np.isnan(self.burns))
+        return ScreenedPlan(plan, self.coverage, self.orbits[plan.best] if plan.best in flown else None)
 
 
 def screened_plans(
@@ -158,7 +169,9 @@ def _screen_and_plan_again(
     waiting = [(work, rows) for work in works if len(rows := work.rows_to_screen())]
     if not waiting:
         return False
-    trials = [trial for work, rows in waiting for trial in _flown(work, rows, request.burn_error)]
+    for work, rows in waiting:
+        work.fly(rows, request.burn_error)
+    trials = [work.orbits[row] for work, rows in waiting for row in rows.tolist()]
     shift = min(max(work.shift_beyond_known(request.margin) for work, _ in waiting), _LONGEST_SHIFT)
     screened = screener.screen([*unburned, *trials], shift)
 
@@ -180,10 +193,3 @@ def _screen_and_plan_again(
     for (work, _), found in zip(again, replanned, strict=True):
         work.take_plan(found)
     return True
-
-
-def _flown(work: _Work, rows: Ints, error: float) -> Iterator[Ephemeris]:
-    """The satellite's orbit with the advised burn of each of these rows."""
-    deflections = work.own.deflections(from_utc(work.plan.timing.times[rows]), work.burns[rows])
-    for burn in range(len(rows)):
-        yield replace(work.own.burned(deflections, burn, error), trial=burn + 1)
