@@ -13,8 +13,9 @@ demo: $(VENV)/.plot
 	$(BIN)/conjscreen eph sample_data/eph/leo_primary.oem.gz sample_data/eph/leo_secondary.oem.gz --hbr 10 --plot out/leo.png
 	$(BIN)/conjscreen eph sample_data/eph/geo_primary.oem.gz sample_data/eph/geo_secondary.oem.gz --hbr 20 --plot out/geo.png
 	$(BIN)/conjscreen events out/report.parquet --now 2026-03-14T03:00 -o out/events.html -q
-	$(BIN)/conjscreen avoid sample_data/cdm/update_*.cdm --now 2026-03-14T03:00 -o out/burns.html --plot out/burns.png
-	@echo "Open out/fleet.html, out/report.html and out/burns.html in a browser."
+	$(BIN)/conjscreen avoid --ephemeris sample_data/fleet/ours --against sample_data/fleet/others --hbr 10 --now 2026-03-14T02:00 \
+		-o out/burns.html --plot out/burns.png --write-plan out/plan
+	@echo "Open out/fleet.html, out/report.html and out/burns.html in a browser. The burn's plan is in out/plan."
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
