@@ -88,3 +88,10 @@ def test_a_fleet_on_the_cluster_gives_the_same_report(cluster):
     here, there = (conjscreen.screen_fleet(*inputs, now="2026-03-14", scheduler=x) for x in (None, cluster[0]))
     assert len(here) == 8
     assert_same_rows(here, there, ignoring=())
+
+    catalogue = os.path.relpath(SAMPLES / "fleet" / "catalogue.tle")
+    here, there = (
+        conjscreen.screen_fleet(catalogue, now="2026-03-14", days=2, scheduler=x) for x in (None, cluster[0])
+    )
+    assert len(here) > 2
+    assert_same_rows(here, there, ignoring=())
