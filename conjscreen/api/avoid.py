@@ -31,22 +31,25 @@ from conjscreen.decisions.gathering import Gathered, gather
 from conjscreen.decisions.planner import plan
 from conjscreen.decisions.plans import Plan
 from conjscreen.decisions.request import Request
-from conjscreen.decisions.screened.handover import files_of, is_our_plan, stems_of
+from conjscreen.decisions.screened.handover import files_of, stems_of
 from conjscreen.decisions.screened.rounds import ScreenedPlan, screened_plans
 from conjscreen.decisions.screened.satellites import disagreements, read_own_orbits, with_own_orbits
-from conjscreen.decisions.screened.screener import WITHIN, Screener
+from conjscreen.decisions.screened.screener import Screener
 from conjscreen.decisions.trade_space import trade_space
 from conjscreen.errors import ConjscreenError
 from conjscreen.fleet.files import Input, rereadable
-from conjscreen.fleet.job import Job
+from conjscreen.fleet.job import WITHIN, Job
 from conjscreen.formats.cdm.table import blank_table
-from conjscreen.formats.files.paths import Found, PathLike
+from conjscreen.formats.ephemeris.writing import is_our_plan
+from conjscreen.formats.files.paths import PathLike
 from conjscreen.formats.files.pending import PendingFile, pending_files
 from conjscreen.messages.context import Context
 from conjscreen.messages.drop import message_tables, without_excluded
 from conjscreen.orbits.spans import EARLIEST, LATEST
 from conjscreen.orbits.timescales import from_utc
 from conjscreen.reports.plans import by_urgency, left_out_sentences, needs_no_burn, screening_sentences
+from conjscreen.reports.screening import empty_sentence
+from conjscreen.reports.wording import words
 from conjscreen.rules.objects import Links
 from conjscreen.rules.plan_columns import PLAN_COLUMNS, PLAN_FLAGS
 from conjscreen.rules.settings import DEFAULT_METRICS, Settings
@@ -176,7 +179,7 @@ def _leads(lead: Leads) -> tuple[float, ...]:
         hours = []
     if not hours:
         raise ConjscreenError(f"--lead must be hours before the event, such as 0.8,6,24, not {lead!r}")
-    return tuple(dict.fromkeys(round(3600 * number_within("--lead", x, 0, LONGEST_FLIGHT / 3600), 6) for x in hours))
+    return tuple(dict.fromkeys(round(_HOUR * number_within("--lead", x, 0, LONGEST_FLIGHT / _HOUR), 6) for x in hours))
 
 
 def run_avoid(messages: "pd.DataFrame | Paths | None", run: Run, request: Request, orbits: Orbits) -> Planned:
@@ -212,7 +215,9 @@ def run_avoid(messages: "pd.DataFrame | Paths | None", run: Run, request: Reques
         if run.figure or pages_among(outputs):
             _draw(files, run, request, planned)
     failing = sum(_alerts(each.plan, settings.fail_on) for each in planned.plans)
-    return planned._replace(failing=failing + found.nameless * bool(settings.fail_on))
+    if settings.fail_on:
+        failing += found.nameless
+    return planned._replace(failing=failing)
 
 
 def _check_options(has_messages: bool, orbits: Orbits) -> None:
@@ -241,11 +246,8 @@ def _plan_and_screen(
     settings, links = context.settings, Links(context.linked)
 
     def inputs_of(name: str, given: Secondaries | None) -> list[Input]:
-        """The burn of a plan that an earlier run wrote among them is no orbit."""
-        files = ephemeris_inputs(name, listed(given), settings, outputs, files_named_by(settings, run.config))
-        return rereadable(
-            x for x in files if not (isinstance(x, Found) and x.path.endswith(".opm") and is_our_plan(x.path))
-        )
+        named = files_named_by(settings, run.config)
+        return rereadable(ephemeris_inputs(name, listed(given), settings, outputs, named))
 
     clock = int(from_utc(np.array([request.clock]))[0])
     now = None if request.now is None else clock
@@ -256,8 +258,16 @@ def _plan_and_screen(
     # All that --ephemeris holds is protected, whichever of them `ours` has us plan for.
     all_protected = replace(context, settings=replace(settings, ours=()))
     job = replace(job, context=all_protected, limits=(EARLIEST if now is None else now, LATEST))
-    against = inputs_of("against", orbits.against)
-    screener = Screener(job, against, run.jobs, lambda done, of, unit: run.progress(done, of, 0, unit), rejected)
+    against: list[Input] = []
+    faults: tuple[str, ...] = ()
+    for given in listed(orbits.against):
+        against += (files := inputs_of("against", [given]))
+        if not files:
+            planned.warnings.append(empty_sentence(given))
+            faults = ("an --against holds no file",)
+    screener = Screener(
+        job, against, run.jobs, lambda done, of, unit: run.progress(done, of, 0, unit), rejected, faults
+    )
     plans, account = screened_plans(request, satellites, own_orbits, screener, links)
     for each in plans:
         planned.plans.append(
@@ -270,7 +280,7 @@ def _plan_and_screen(
 
 
 def _write_plans(files: dict[str, PendingFile], planned: Planned, folder: str, request: Request) -> None:
-    """They take their names with the run's other files, or not at all."""
+    """Write each plan's files. They take their names with the run's other files, or not at all."""
     try:
         os.makedirs(folder, exist_ok=True)
     except OSError as error:
@@ -282,6 +292,10 @@ def _write_plans(files: dict[str, PendingFile], planned: Planned, folder: str, r
             with files[path].failures():
                 files[path].file.write(content)
         earlier = os.path.join(folder, f"{stem}.oem")
+        if earlier not in files and not needs_no_burn(each.plan):
+            planned.notes.append(
+                f"No plan was written for {words(each.plan.satellite.label)}: {_why_no_plan(each.plan)}."
+            )
         if earlier not in files and is_our_plan(earlier):
             planned.warnings.append(f"{earlier} and its .opm are of an earlier plan, which this run does not advise.")
 
@@ -293,9 +307,7 @@ def _alerts(found: Plan, level: str | None) -> bool:
     if found.best is None or not found.is_safe:
         return True
     flags = found.advice["flags"][found.best]
-    return "not_screened" in flags or (
-        level in ("doubtful", "violation") and any(PLAN_FLAGS[x].violation for x in flags)
-    )
+    return level in ("doubtful", "violation") and any(PLAN_FLAGS[name].violation for name in flags)
 
 
 def _draw(files: dict[str, PendingFile], run: Run, request: Request, planned: Planned) -> None:

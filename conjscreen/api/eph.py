@@ -23,6 +23,7 @@ from conjscreen.api.report import Output, Report
 from conjscreen.formats.arrow import concatenate
 from conjscreen.formats.eop import read_eop
 from conjscreen.formats.ephemeris import reading
+from conjscreen.formats.ephemeris.writing import is_our_plan
 from conjscreen.formats.files.paths import Found, PathLike, find_files
 from conjscreen.formats.files.pending import PendingFile, pending_files
 from conjscreen.orbits.ephemeris import Ephemeris
@@ -241,7 +242,9 @@ def ephemeris_inputs(
         if isinstance(item, Ephemeris):
             inputs.append(item)
         else:
-            inputs += without_outputs(find_files(one_path(name, item), settings.exclude), outputs, others)
+            found = without_outputs(find_files(one_path(name, item), settings.exclude), outputs, others)
+            # A plan's burn lies beside its orbit.
+            inputs += [x for x in found if not (x.path.endswith(".opm") and is_our_plan(x.path))]
     return inputs
 
 

@@ -27,7 +27,7 @@ from conjscreen.api.outputs import REPORT_SUFFIXES, checked_outputs, files_named
 from conjscreen.api.report import Report, message_report
 from conjscreen.errors import ConjscreenError
 from conjscreen.fleet.files import rereadable
-from conjscreen.fleet.job import Job, Workers
+from conjscreen.fleet.job import WITHIN, Job, Workers
 from conjscreen.fleet.messages import rejections
 from conjscreen.fleet.outbox import Outbox
 from conjscreen.fleet.stages import screening
@@ -78,7 +78,7 @@ def screen_fleet(
     against: Secondaries = (),
     settings: Settings | None = None,
     *,
-    within: Within = 5000.0,
+    within: Within = WITHIN,
     start: Time = None,
     stop: Time = None,
     days: float | None = None,
@@ -165,7 +165,7 @@ def run_fleet(
         found = _inputs("against", [given], settings, run, outputs, folder, filing)
         others += rereadable(found)
         if not found:
-            empty.append(f"--against {given} holds no file, so nothing was screened against it.")
+            empty.append(wording.empty_sentence(given))
     filer, now = filing.filer("fleet", context, outputs), filing.present
     instant = None if now is None else clock
     watchlist = Watchlist(earlier_words(filer.store, folder, context, now), int(settings.event_gap_s * SECOND), instant)

@@ -10,14 +10,13 @@ from typing import Self
 import numpy as np
 
 from conjscreen.arrays import Floats, Ints, blocks, dot, eigen, identity, matvec, norm, take, transpose
-from conjscreen.decisions.own_orbit import Deflections, OwnOrbit
+from conjscreen.decisions.own_orbit import TURN_OF_STEP, Deflections, OwnOrbit
 from conjscreen.orbits.local import rtn_axes
 from conjscreen.orbits.orbit import Orbit
 from conjscreen.orbits.spans import first_and_last, intersection
 from conjscreen.orbits.tables.pieces import turn_rate
 from conjscreen.orbits.timescales import SECOND
 
-_TURN_OF_STEP = 0.13  # radians of the orbit, over which the relative path is taken as straight
 _LEAST_ERROR = 0.02  # of the burn: it blurs the peaks, which would otherwise fit between the sizes that are tried
 _MOST_SCALE = 10.0
 _NEGLIGIBLE = 1e-12
@@ -44,7 +43,7 @@ class Companion:
         """From the instant `start`, for as long as both orbits last."""
         first, last = first_and_last(intersection(own.orbit.spans, other.spans)).tolist()
         rate = float(max(turn_rate(arc.states).max() for arc in own.orbit.arcs))
-        instants = np.arange(max(first, start), last, int(_TURN_OF_STEP / rate * SECOND))
+        instants = np.arange(max(first, start), last, int(TURN_OF_STEP / rate * SECOND))
         states = own.orbit.states_at(instants), other.states_at(instants)
         covered = np.isfinite(states[0][0] + states[1][0])
         instants, states = instants[covered], (take(states[0], covered), take(states[1], covered))
@@ -55,7 +54,7 @@ class Companion:
             covariance = covariance + orbit.uncertainty(instants, instants, own_states).covariance[:3, :3, :-1]
         variances, axes = eigen(covariance)
         peak_rate = np.pi * radius**2 / np.sqrt((2 * np.pi) ** 3 * variances.prod(axis=0))
-        wander = _TURN_OF_STEP * np.sqrt(covariance[0, 0] + covariance[2, 2])
+        wander = TURN_OF_STEP * np.sqrt(covariance[0, 0] + covariance[2, 2])
         return cls(instants, *states, axes / np.sqrt(variances)[:, None], peak_rate, wander, pc)
 
     def relative(self, own_states: Floats) -> Floats:

@@ -8,6 +8,7 @@ from conjscreen.arrays import Bools, Floats
 from conjscreen.decisions.burns import Response
 from conjscreen.decisions.request import Request
 from conjscreen.decisions.safety import Rule
+from conjscreen.decisions.threats import Model
 from conjscreen.formats.arrow import Table, absent
 
 DRIFT = 3
@@ -27,9 +28,11 @@ class Outcome(NamedTuple):
 
 def shift_of(response: Response, burns: Floats) -> Floats:
     """About how far each burn moves the satellite along its track, by the last conjunction that it moves."""
-    is_moved = ~response.cannot_move & np.isfinite(response.ahead) & ~np.isnat(response.times)
-    is_moved &= ~response.threats.is_bystander[:, None]
-    return DRIFT * np.abs(burns) * response.ahead.max(axis=0, initial=0, where=is_moved)
+    threats = response.threats
+    until_over = (threats.stop[:, None] - response.times) / np.timedelta64(1, "s")
+    flight = np.where((threats.model == Model.COMPANION)[:, None], until_over, response.ahead)
+    is_moved = ~response.cannot_move & np.isfinite(flight) & ~np.isnat(response.times) & ~threats.is_bystander[:, None]
+    return DRIFT * np.abs(burns) * flight.max(axis=0, initial=0, where=is_moved)
 
 
 def outcome_of(
@@ -41,10 +44,12 @@ def outcome_of(
     marks the events and times that leave no answer if the burn's effect on them is unknown.
     """
     threats, time = response.threats, np.arange(len(wanted))
+
+    # A row has an answer if no burn is needed, or if it has a burn and no unplanned event blocks that.
     needs_none = (wanted == 0) & ((pc_before < request.target) | (request.burn == 0))
-    unplanned = (response.unknown & ~needs_none) | (np.isnan(before) & threats.has_probability)[:, None]
-    is_blocked = (blocks & unplanned).any(axis=0) | ((wanted == 0) & ~(needs_none & ~np.isnan(pc_before)))
-    is_answered = (needs_none & ~np.isnan(pc_before)) | (~is_blocked & ~np.isnan(wanted) & ~np.isnat(response.times))
+    unplanned = (response.unknown & ~needs_none) | (np.isnan(before) & threats.counts_toward_target)[:, None]
+    has_burn = (wanted != 0) & ~np.isnan(wanted) & ~np.isnat(response.times)
+    is_answered = (needs_none & ~np.isnan(pc_before)) | (has_burn & ~(blocks & unplanned).any(axis=0))
     after = response.trials(time, np.where(is_answered, wanted, 0))
 
     # With no burn, an event keeps its probability even if a burn's effect on it would be unknown.
@@ -54,8 +59,12 @@ def outcome_of(
     load = rule.load(after, np.arange(len(threats))[:, None], time)
     turns_red = (rule.stays_under_red & (after.pc >= request.settings.red)).any(axis=0)
     worsened = (events_after > _WORSE * before[:, None]) & (events_after >= request.settings.negligible_pc)
-    worsened &= threats.has_probability[:, None] | (events_after >= request.settings.red)
-    riskiest = threats.names[load.argmax(axis=0)] if len(threats) else absent("text", len(time))
+    worsened &= threats.counts_toward_target[:, None] | (events_after >= request.settings.red)
+    riskiest = (
+        threats.names[np.where(response.ahead > 0, load, -1).argmax(axis=0)]
+        if len(threats)
+        else absent("text", len(time))
+    )
     columns = {
         "burn_mps": burn + 0.0,
         "pc_after": pc_after,

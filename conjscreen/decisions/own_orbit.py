@@ -20,7 +20,7 @@ from conjscreen.orbits.orbit import Orbit
 from conjscreen.orbits.tables.pieces import states_at, turn_rate
 from conjscreen.orbits.timescales import SECOND
 
-_TURN_OF_STEP = 0.13  # radians of the orbit between the times at which the two flights are compared
+TURN_OF_STEP = 0.13  # radians of the orbit, over which the difference of two near orbits is nearly straight
 _TOLERANCE = 1e-9  # the two flights err alike, so their difference is far better than this
 _SMALL_BURN = 0.01  # m/s
 _TOO_NEAR = SECOND  # a state or a covariance this near to the burn gives way to the one at the burn
@@ -47,29 +47,29 @@ class Deflections:
         fastest_turn = turn_rate(
             Motion(_at_perigee(to_elements(states[:, :1], np.array([sense]))), np.array([sense])).state
         )
-        step = _TURN_OF_STEP / float(fastest_turn[0])
+        step = TURN_OF_STEP / float(fastest_turn[0])
         seconds = step * np.arange(max((until - instants.min()) / SECOND / step, 0) + 4)
         flights = flown_together(np.concatenate([states, burned], axis=1), seconds, _TOLERANCE)
         changes = np.empty((6, len(sizes), len(seconds)))
-        for burn in range(len(sizes)):
+        for index in range(len(sizes)):
             without, with_it = (
-                to_elements(flights[:, own], np.full(len(seconds), sense)) for own in (burn, len(sizes) + burn)
+                to_elements(flights[:, own], np.full(len(seconds), sense)) for own in (index, len(sizes) + index)
             )
-            changes[:, burn] = with_it - without
+            changes[:, index] = with_it - without
         changes[5] = np.unwrap(changes[5])
         return cls(instants, sizes, sense, seconds, changes)
 
-    def at(self, burn: int, instants: Ints) -> Floats:
+    def at(self, index: int, instants: Ints) -> Floats:
         """The change of the elements by one burn at these instants, (6, n). Before the burn it is none."""
         from scipy.interpolate import CubicSpline
 
-        seconds = (instants - self.instants[burn]) / SECOND
-        return CubicSpline(self.seconds, self.changes[:, burn], axis=1)(seconds.clip(0)) * (seconds >= 0)
+        seconds = (instants - self.instants[index]) / SECOND
+        return CubicSpline(self.seconds, self.changes[:, index], axis=1)(seconds.clip(0)) * (seconds >= 0)
 
-    def applied(self, burn: int, instants: Ints, states: Floats) -> Floats:
+    def applied(self, index: int, instants: Ints, states: Floats) -> Floats:
         """These states of the satellite, as one burn leaves them."""
         sense = np.full(len(instants), self.sense)
-        return Motion(to_elements(states, sense) + self.at(burn, instants), sense).state
+        return Motion(to_elements(states, sense) + self.at(index, instants), sense).state
 
 
 def _at_perigee(elements: Floats) -> Floats:
@@ -109,13 +109,13 @@ class OwnOrbit:
             self._flown[key] = self.deflections(instants, np.full(len(instants), _SMALL_BURN))
         return self._flown[key]
 
-    def burned(self, deflections: Deflections, burn: int, error: float) -> Ephemeris:
+    def burned(self, deflections: Deflections, index: int, error: float) -> Ephemeris:
         """The ephemeris with one of those burns. It breaks there, and its covariance gains the burn's error."""
-        instant = int(deflections.instants[burn])
+        instant = int(deflections.instants[index])
         holding, segments = self._holding(instant), []
         for segment in self.ephemeris.segments:
             parts = self._split(segment, instant) if segment is holding else [segment]
-            segments += [_moved(part, deflections, burn, error) if part.start >= instant else part for part in parts]
+            segments += [_moved(part, deflections, index, error) if part.start >= instant else part for part in parts]
         return replace(self.ephemeris, segments=tuple(segments), sigmas=None)
 
     def _split(self, segment: Segment, instant: int) -> Iterator[Segment]:
@@ -124,37 +124,40 @@ class OwnOrbit:
         state = states_at(segment, at)
         stated = self.orbit.uncertainty(at, at, state)
         has_covariance = stated.covariance.any() and not stated.assumed[0]
-        covariance = congruence(state_rotation(rtn_axes(state)), stated.covariance)[:, :, : int(has_covariance)]
+        covariance = congruence(state_rotation(rtn_axes(state)), stated.covariance)
+        has_covariance = (stated.covariance[0, 0] > 0) & ~stated.assumed
 
-        for side, (start, stop) in ((-1, (segment.start, instant)), (1, (instant, segment.stop))):
+        def with_the_instant(instants: Ints, values: Floats, is_kept: Bools, own: Floats) -> tuple[Ints, Floats]:
+            instants = np.append(instants[is_kept], np.full(own.shape[-1], instant))
+            order = np.argsort(instants)
+            return instants[order], take(np.concatenate([take(values, is_kept), own], axis=-1), order)
+
+        for side, start, stop in ((-1, segment.start, instant), (1, instant, segment.stop)):
             nodes = side * (segment.instants - instant) >= _TOO_NEAR
             records = side * (segment.covariance_instants - instant) >= _TOO_NEAR
             if stop > start and nodes.any():
-                yield Segment(
-                    np.concatenate([at, segment.instants[nodes]][::side]),
-                    np.concatenate([state, take(segment.states, nodes)][::side], axis=1),
-                    start,
-                    stop,
-                    np.concatenate([at[: int(has_covariance)], segment.covariance_instants[records]][::side]),
-                    np.concatenate([covariance, take(segment.covariances, records)][::side], axis=2),
+                states = with_the_instant(segment.instants, segment.states, nodes, state)
+                covariances = with_the_instant(
+                    segment.covariance_instants, segment.covariances, records, take(covariance, has_covariance)
                 )
+                yield Segment(*states, start, stop, *covariances)
 
 
-def _moved(segment: Segment, deflections: Deflections, burn: int, error: float) -> Segment:
+def _moved(segment: Segment, deflections: Deflections, index: int, error: float) -> Segment:
     """A segment after the burn. Its covariances keep their place in the RTN axes."""
-    nodes = segment.instants >= deflections.instants[burn]
+    nodes = segment.instants >= deflections.instants[index]
     instants = segment.instants[nodes]
-    states = deflections.applied(burn, instants, take(segment.states, nodes))
+    states = deflections.applied(index, instants, take(segment.states, nodes))
 
     records = (segment.covariance_instants >= instants[0]) & (segment.covariance_instants <= instants[-1])
     record_instants, stated = segment.covariance_instants[records], take(segment.covariances, records)
     before = states_at(segment, record_instants)
-    after = deflections.applied(burn, record_instants, before)
+    after = deflections.applied(index, record_instants, before)
     in_rtn = congruence(transpose(state_rotation(rtn_axes(before))), stated)
 
     # The burn's error moves the satellite as a share of the burn itself does.
     sense = np.full(len(record_instants), deflections.sense)
-    by_burn = matvec(Motion(to_elements(after, sense), sense).jacobian, deflections.at(burn, record_instants))
+    by_burn = matvec(Motion(to_elements(after, sense), sense).jacobian, deflections.at(index, record_instants))
     by_burn[3:] *= stated[3:, 3:].any(axis=(0, 1))  # a covariance of positions alone stays so
     by_burn *= error * stated.any(axis=(0, 1))
     covariances = congruence(state_rotation(rtn_axes(after)), in_rtn) + outer(by_burn, by_burn)

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, Ints
+from conjscreen.arrays import Bools, Floats
 from conjscreen.decisions.burns import Response
 from conjscreen.decisions.least_burn import Scan
 from conjscreen.decisions.outcomes import Outcome, outcome_of, shift_of
 from conjscreen.decisions.plans import LARGE_SHIFT, Plan
 from conjscreen.decisions.request import Request
-from conjscreen.decisions.safety import Rule, combined
+from conjscreen.decisions.safety import Rule, total_of
 from conjscreen.decisions.threats import Model, Satellite
 from conjscreen.decisions.timing import Timing, period_of, timing_of
 from conjscreen.errors import ConjscreenError, InputError, one_input
@@ -48,7 +48,7 @@ class _Burns(NamedTuple):
 
     least: Floats
     """(2, times): the sizes, forward and backward, from which every larger one is under the target."""
-    for_good: Floats
+    least_of_either_sign: Floats
     """The smaller of those, with its sign."""
     advised: Floats
     forced_by: np.ndarray
@@ -59,7 +59,9 @@ class _Burns(NamedTuple):
 
 
 def plan(request: Request, satellite: Satellite, guidance: Guidance = Guidance()) -> Plan:  # noqa: B008
-    """If that fails, every event is unplanned, with the cause."""
+    """Plan one satellite's burn. If the computation fails, every event is unplanned, with the cause."""
+    if satellite.threats.is_bystander.all():  # so there is no event to count a given burn's lead from
+        request = replace(request, burn=None)
     with np.errstate(all="ignore"):
         try:
             with one_input():
@@ -85,7 +87,8 @@ def _in_time(request: Request, satellite: Satellite, guidance: Guidance) -> Plan
         later = timing_of(request, satellite, before, period_of(threats) / 2)
         if later.due != timing.due:
             return _plan(request, satellite, before, later, Guidance(aim=float(np.min(guidance.aim))))
-        return replace(found, timing=timing._replace(too_soon=later.too_soon))
+        found = replace(found, timing=timing._replace(too_soon=later.too_soon))
+        return found.flagged("event_too_soon", later.too_soon.any() & ~np.isnat(timing.times))
     return found
 
 
@@ -94,10 +97,10 @@ def _plan(request: Request, satellite: Satellite, before: Floats, timing: Timing
     response = Response.unflown(threats, timing.times, request.burn_error, red)
     screened, aim = guidance.for_times(count)
     over_all = Rule.over_all_events(response, before, np.full(count, request.target), red)
-    advising = over_all.within(timing.is_near, before < aim.min() * red)
-    aimed = replace(advising, target=aim * request.target, red=aim * red)
-    all_before = _total(before, threats.same_event, threats.has_probability)
-    near_before = _total(before, threats.same_event, threats.has_probability & timing.is_near)
+    advising = over_all.within(timing.is_near, before < red)
+    aimed = advising.aimed(aim, before, response.ahead > 0)
+    all_before = total_of(before, threats, threats.counts_toward_target)
+    near_before = total_of(before, threats, threats.counts_toward_target & timing.is_near)
 
     if request.burn is not None:
         response = _flown(response, request.burn, "--burn", satellite)
@@ -113,7 +116,7 @@ def _plan(request: Request, satellite: Satellite, before: Floats, timing: Timing
             burns.advised[:], burns.forced_by[:] = 0, None
 
     blocks_advice = _blocks_advice(response, timing, before, request.target)
-    outcome = outcome_of(request, response, over_all, burns.for_good, before, all_before, response.unknown)
+    outcome = outcome_of(request, response, over_all, burns.least_of_either_sign, before, all_before, response.unknown)
     advice = outcome_of(request, response, aimed, burns.advised, before, near_before, blocks_advice)
     flags, flags_of_advice = _flags(request, response, timing, burns, outcome, advice, all_before)
     rows = _rows(request, satellite, response, timing, burns, outcome, advice)
@@ -128,24 +131,21 @@ def _plan(request: Request, satellite: Satellite, before: Floats, timing: Timing
         after=advice.events_after,
         advice=as_advised,
         rule=advising,
+        red=red,
         has_passed=timing.times < request.clock,
         is_given=request.burn is not None,
     )
 
 
-def _total(pc: Floats, same_event: Ints, counts: Bools) -> float:
-    return float(combined(pc[counts, None], same_event[counts])[0])
-
-
 def _search(
-    request: Request, response: Response, over_all: Rule, advising: Rule, before: Floats, screened: Floats
+    request: Request, response: Response, over_all: Rule, aimed: Rule, before: Floats, screened: Floats
 ) -> _Burns:
-    """A burn that has been `screened` is kept, if the search finds nearly the same."""
+    """Find both burns. One that has been `screened` is kept, if the search finds nearly the same."""
     scan = Scan.of(response, request.max_burn, request.margin)
     least = scan.least_for_good(over_all)
-    advised = _smaller(scan.least_with_margin(advising, request.margin))
+    advised = _smaller(scan.least_with_margin(aimed, request.margin))
     advised = np.where(np.abs(advised / screened - 1) < _NEARLY, screened, advised)
-    return _Burns(least, _smaller(least), advised, _forced_by(request, scan, advising, before, advised))
+    return _Burns(least, _smaller(least), advised, _forced_by(request, scan, aimed, before, advised))
 
 
 def _smaller(sizes: Floats) -> Floats:
@@ -174,7 +174,7 @@ def _blocks_advice(response: Response, timing: Timing, before: Floats, target: f
     """
     threats = response.threats
     may_be_risky = ~(before < target) & timing.is_near
-    is_slow_pair = threats.extended | (threats.stop > threats.tca)
+    is_slow_pair = threats.extended | threats.is_stretch
     return response.cannot_move & (may_be_risky | is_slow_pair)[:, None]
 
 
@@ -189,11 +189,10 @@ def _flags(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's flags: as the report has them, and as they are for the advised burn alone."""
     threats, count, is_late = response.threats, len(timing.leads), np.isnat(timing.times)
-    none_enough = np.isnan(burns.for_good) & ~is_late
+    none_enough = np.isnan(burns.least_of_either_sign) & ~is_late
     is_partial = outcome.unplanned.any(axis=0) & (~is_late | np.isnan(pc_before))
     shift = shift_of(response, np.where(none_enough, request.max_burn, outcome.columns["burn_mps"]))
     is_before_message = (timing.times < threats.created[~threats.on_own_orbit, None]).any(axis=0)
-    is_later = ~timing.is_near & ~timing.too_soon & threats.has_probability
     raised = {
         "no_burn_enough": none_enough,
         "event_unplanned": is_partial | (outcome.is_answered & np.isnan(outcome.columns["pc_after"])),
@@ -203,7 +202,7 @@ def _flags(
         "burn_before_message": is_before_message & ~outcome.needs_none,
         "no_time_left": is_late,
         "event_too_soon": ~is_late & timing.too_soon.any(),
-        "later_event_over_target": (advice.events_after[is_later] >= request.target).any(axis=0),
+        "later_event_over_target": (advice.events_after[timing.is_later(threats)] >= request.target).any(axis=0),
     }
     has_advice = ~np.isnan(advice.columns["burn_mps"])
     of_advice = raised | {

@@ -10,6 +10,7 @@ from conjscreen.decisions.threats import Satellite
 from conjscreen.decisions.timing import Timing
 from conjscreen.formats.arrow import Table
 
+_UNSEEN = {"not_screened", "ephemeris_stale"}
 LARGE_SHIFT = 100e3
 """The metres along the track beyond which the linear model of a burn is not to be trusted."""
 
@@ -19,6 +20,7 @@ class Plan:
     satellite: Satellite
     timing: Timing
     rows: Table
+    """As the report has them."""
     before: Floats
     """Each event's probability."""
     after: Floats
@@ -27,6 +29,7 @@ class Plan:
     """The rows as they would be if `burn_mps` were the advised burn."""
     rule: Rule
     """What the advised burn must meet."""
+    red: float
     has_passed: Bools
     """Whether each row's burn time is before the present."""
     is_given: bool
@@ -48,21 +51,29 @@ class Plan:
     @property
     def red_by_sets(self) -> Bools:
         """The events that element sets make red with no burn. They are too rough to plan for."""
-        return ~self.satellite.threats.has_probability & (self.before >= self.rule.red.max())
+        return ~self.satellite.threats.counts_toward_target & (self.before >= self.red)
 
     @property
     def is_safe(self) -> bool:
         """Whether some burn, or none at all, is shown to be enough, with no event left out that could matter."""
-        if self.best is None:
+        if self.best is None or self.is_unseen(self.best):
             return False
         return not (self.advice["unplanned_events"][self.best] or self.timing.too_soon.any() or self.red_by_sets.any())
+
+    def is_unseen(self, row: int) -> bool:
+        """Whether a screening was asked for, and could have missed an event of this row."""
+        return not _UNSEEN.isdisjoint(self.advice["flags"][row])
+
+    def with_column(self, name: str, column: np.ndarray) -> "Plan":
+        return replace(self, rows=self.rows | {name: column}, advice=self.advice | {name: column})
 
     def flagged(self, flag: str, rows: Bools | bool = True) -> "Plan":
         """The same plan, with one more flag on these rows."""
         marks = np.broadcast_to(rows, len(self.has_passed)).tolist()
 
         def with_flag(table: Table) -> Table:
-            flags = ((*own, flag) if mark else own for own, mark in zip(table["flags"], marks, strict=True))
+            added = ((*own, flag) if mark else own for own, mark in zip(table["flags"], marks, strict=True))
+            flags = (tuple(dict.fromkeys(own)) for own in added)
             return table | {"flags": np.fromiter(flags, object, len(marks))}
 
         return replace(self, rows=with_flag(self.rows), advice=with_flag(self.advice))

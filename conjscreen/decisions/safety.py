@@ -6,8 +6,11 @@ from typing import Self
 import numpy as np
 
 from conjscreen.arrays import Bools, Floats, Ints
-from conjscreen.decisions.burns import AT_ITS_LIMIT, Response, Trials
-from conjscreen.decisions.threats import Model
+from conjscreen.decisions.burns import AT_ITS_LIMIT, Estimates, Response
+from conjscreen.decisions.threats import Model, Threats
+
+_LEEWAY = 1.05
+_STEEPNESS = 16  # so that an event well beyond its kept distance takes up next to nothing
 
 
 def combined(pc: Floats, same_event: Ints) -> Floats:
@@ -18,6 +21,11 @@ def combined(pc: Floats, same_event: Ints) -> Floats:
     highest = np.maximum.reduceat(pc[order], np.flatnonzero(np.diff(same_event[order], prepend=-1)), axis=0)
     with np.errstate(divide="ignore"):
         return -np.expm1(np.log1p(-np.minimum(highest, 1)).sum(axis=0)) + 0.0
+
+
+def total_of(pc: Floats, threats: Threats, counts: Bools) -> float:
+    """The same, of the events that `counts` marks, from one probability for each."""
+    return float(combined(pc[counts, None], threats.same_event[counts])[0])
 
 
 @dataclass(frozen=True)
@@ -32,8 +40,9 @@ class Rule:
     stays_under_red: Bools
     keeps_distance: Bools
     target: Floats
+    """By burn time."""
     red: Floats
-    """Both by burn time."""
+    """By event and burn time."""
 
     @classmethod
     def over_all_events(cls, response: Response, before: Floats, target: Floats, red: float) -> Self:
@@ -41,13 +50,13 @@ class Rule:
         threats = response.threats
         return cls(
             same_event=threats.same_event,
-            counts=threats.has_probability[:, None] & ~response.unknown,
+            counts=threats.counts_toward_target[:, None] & ~response.unknown,
             stays_under_red=np.broadcast_to(
                 ((threats.model == Model.ELEMENT_SET) & (before < red))[:, None], response.unknown.shape
             ),
             keeps_distance=(threats.model == Model.DISTANCE)[:, None] & ~response.cannot_move,
             target=target,
-            red=np.full(len(target), red),
+            red=np.full(response.unknown.shape, red),
         )
 
     def within(self, is_near: Bools, may_turn_red: Bools) -> Self:
@@ -58,6 +67,16 @@ class Rule:
             counts=self.counts & ~is_later,
             stays_under_red=self.stays_under_red | (is_later & may_turn_red[:, None]),
         )
+
+    def aimed(self, share: Floats, before: Floats, is_moved: Bools) -> Self:
+        """With each burn time's limits lowered to a share of themselves.
+
+        The events that the burn does not move keep their part of the target, and no event has to fall from near red.
+        """
+        before = np.nan_to_num(before)[:, None]
+        fixed = np.minimum(combined(np.where(self.counts & ~is_moved, before, 0), self.same_event), self.target)
+        red = np.clip(_LEEWAY * before, share * self.red, self.red)
+        return replace(self, target=fixed + share * (self.target - fixed), red=red)
 
     def for_only(self, events: Bools) -> Self:
         """The same rule, as if there were no other events."""
@@ -70,14 +89,14 @@ class Rule:
         """Of the events that count, from probabilities by event and trial."""
         return combined(np.where(self.counts[:, time], pc, 0), self.same_event)
 
-    def load(self, trials: Trials, event: Ints, time: Ints) -> Floats:
+    def load(self, trials: Estimates, event: Ints, time: Ints) -> Floats:
         """How much of what is allowed each event takes up alone. From 1, it makes the burn unsafe."""
         pc = np.nan_to_num(trials.pc, nan=1.0)
         load = np.where(self.counts[event, time], pc / self.target[time], 0)
-        load = np.where(self.stays_under_red[event, time], pc / self.red[time], load)
-        return np.where(self.keeps_distance[event, time], (AT_ITS_LIMIT / trials.clearance) ** 16, load)
+        load = np.where(self.stays_under_red[event, time], pc / self.red[event, time], load)
+        return np.where(self.keeps_distance[event, time], (AT_ITS_LIMIT / trials.clearance) ** _STEEPNESS, load)
 
-    def headroom(self, trials: Trials, time: Ints) -> Floats:
+    def headroom(self, trials: Estimates, time: Ints) -> Floats:
         """For each trial of all the events: a logarithm that is negative where the burn is not shown to be safe."""
         of_total = np.nan_to_num(self.total(trials.pc, time), nan=1.0) / self.target[time]
         of_one = self.load(trials, np.arange(len(self.counts))[:, None], time).max(axis=0, initial=0)

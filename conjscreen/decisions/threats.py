@@ -21,7 +21,7 @@ from conjscreen.rules.objects import Object
 from conjscreen.rules.outcomes import ELEMENT_SET
 
 _CURVED_ENOUGH = 1.1  # a verdict more than this above pc_curved needs the rate integral
-_MOST_SCALE = 1e4  # a provider's probability that is so many times ours is not for another radius alone
+_FAR_FROM_OURS = 1e4  # a provider's probability that is so many times ours is not for another radius alone
 
 
 class Model(IntEnum):
@@ -56,10 +56,13 @@ class Threats(Stacked):
     doubtful: Bools
     model: Ints
     by_rate: Bools
+    """Whether its probability after a burn needs the rate integral."""
     extended: Bools
+    """Whether it is too slow for one straight pass."""
     is_stretch: Bools
     """Whether it is a span of time that a slow pair spends together, as `fleet` finds them."""
     has_6x6: Bools
+    """Whether its message has velocity covariances."""
     why_not: np.ndarray
     """Why its probability after a burn cannot be known, or None."""
     other: np.ndarray
@@ -83,18 +86,18 @@ class Threats(Stacked):
         return len(self.pc)
 
     @property
-    def has_probability(self) -> Bools:
+    def counts_toward_target(self) -> Bools:
         """Whether it counts toward a satellite's probability, even if its own is not known."""
         return self.model != Model.ELEMENT_SET
 
     @cached_property
     def names(self) -> np.ndarray:
         """The other object and the time."""
-        times = np.char.replace(np.datetime_as_string(self.tca, "s"), "T", " ").tolist() if len(self) else []
-        names = [name or "an unnamed object" for name in self.other.tolist()]
-        whens = ["" if time == "Na " else f" at {time}" for time in times]
-        whens = np.where(self.model == Model.COMPANION, ", flying alongside", whens).tolist() if len(self) else []
-        return np.array([name + when for name, when in zip(names, whens, strict=True)], object)
+        times = np.datetime_as_string(self.tca, "s").tolist()
+        whens = np.array([f" at {time.replace('T', ' ')}" for time in times], object)
+        whens[np.isnat(self.tca)] = ""
+        whens[self.model == Model.COMPANION] = ", flying alongside"
+        return np.array([name or "an unnamed object" for name in self.other.tolist()], object) + whens
 
 
 class Satellite(NamedTuple):
@@ -144,10 +147,10 @@ def threats_of(messages: Table, rows: Table, named: Table, context: Context) -> 
                 "the two fly together; give both ephemerides, with --ephemeris and --against": method == "eph",
             }
             only_kept_away = {
-                "its message lacks a usable covariance, so it is only kept at its distance": ~has_covariances,
+                "it lacks a usable covariance, so it is only kept at its distance": ~has_covariances,
                 "it has no probability, so it is only kept at its distance": np.isnan(rows["pc"]),
                 "its probability is the provider's and far from ours, so it is only kept at its distance": scale
-                > _MOST_SCALE,
+                > _FAR_FROM_OURS,
             }
             causes = unknown | only_kept_away
             why_not = np.select(list(causes.values()), [np.array(x, object) for x in causes], np.array(None))

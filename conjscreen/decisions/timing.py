@@ -6,6 +6,7 @@ import numpy as np
 
 from conjscreen.arrays import Bools, Floats
 from conjscreen.decisions.request import Request, as_duration
+from conjscreen.decisions.safety import total_of
 from conjscreen.decisions.threats import Model, Satellite, Threats
 from conjscreen.errors import ConjscreenError
 from conjscreen.orbits.timescales import from_utc, to_utc
@@ -28,6 +29,18 @@ class Timing(NamedTuple):
     def times(self) -> np.ndarray:
         return self.due - as_duration(self.leads)
 
+    def is_within_horizon(self, threats: Threats) -> Bools:
+        return _is_within(self.horizon, threats)
+
+    def is_later(self, threats: Threats) -> Bools:
+        """Whether each counts toward the target, but is left for a later burn."""
+        return ~self.is_within_horizon(threats) & threats.counts_toward_target
+
+
+def _is_within(horizon: np.datetime64, threats: Threats) -> Bools:
+    """Whether each event is up to the horizon. A slow pair that has been screened always is."""
+    return ~(threats.tca > horizon) | (threats.is_stretch & threats.on_own_orbit)
+
 
 def period_of(threats: Threats) -> float:
     """The satellite's, in seconds."""
@@ -38,16 +51,16 @@ def period_of(threats: Threats) -> float:
 def timing_of(request: Request, satellite: Satellite, before: Floats, shortest_lead: float) -> Timing:
     """`before` is each event's probability with no burn. One that leaves less than `shortest_lead` is too soon."""
     threats = satellite.threats
-    is_over = ~(before < request.target) & threats.has_probability
+    is_over = ~(before < request.target) & threats.counts_toward_target
     too_soon = is_over & (seconds_left(request, threats.due) < shortest_lead)
-    due = _first_due(threats, [is_over & ~too_soon, is_over, threats.has_probability], request.clock)
-    leads = _covered(request, satellite, due, _leads(request, threats, due), bool(is_over.any()))
+    due = _first_due(threats, [is_over & ~too_soon, is_over, threats.counts_toward_target], request.clock)
+    needs_burn = not total_of(before, threats, threats.counts_toward_target) < request.target
+    leads = _covered(request, satellite, due, _leads(request, threats, due), needs_burn)
 
     # An event that cannot be planned for does not hold the horizon back from the first that can.
     can_be_avoided = is_over & ~too_soon & np.isin(threats.model, [Model.GAUSSIAN, Model.COMPANION])
     horizon = max(due, _first_due(threats, [can_be_avoided], due)) + as_duration(request.horizon)
-    is_near = ~(threats.tca > horizon) | (threats.model == Model.COMPANION)
-    return Timing(due, leads, horizon, too_soon, is_near & ~too_soon)
+    return Timing(due, leads, horizon, too_soon, _is_within(horizon, threats) & ~too_soon)
 
 
 def seconds_left(request: Request, due: np.ndarray | np.datetime64) -> Floats:
@@ -67,7 +80,7 @@ def _first_due(threats: Threats, choices: list[Bools], otherwise: np.datetime64)
 
 
 def _leads(request: Request, threats: Threats, due: np.datetime64) -> Floats:
-    """Those that have not passed; one NaN if all have. By default odd half orbits, at which the height changes most."""
+    """The leads that have not passed; one NaN if all have. By default odd half orbits, which change height most."""
     if request.leads is None:
         period = period_of(threats)
         orbits = np.append([0, 1, 2], np.floor(np.array([6, 12, 24, 48]) * _HOUR / period)) + 0.5
@@ -81,7 +94,7 @@ def _leads(request: Request, threats: Threats, due: np.datetime64) -> Floats:
 
 
 def _covered(request: Request, satellite: Satellite, due: np.datetime64, leads: Floats, needs_burn: bool) -> Floats:
-    """Less the default leads that the satellite's ephemeris does not cover. One that was asked for must be covered."""
+    """The leads that the satellite's ephemeris covers. One that was asked for and is not covered is an error."""
     own = satellite.own
     if own is None or np.isnan(leads).all():
         return leads

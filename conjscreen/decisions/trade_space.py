@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conjscreen.arrays import Bools, Floats
-from conjscreen.decisions.burns import LONGEST_FLIGHT, Response, Trials
+from conjscreen.decisions.burns import LONGEST_FLIGHT, Estimates, Response
 from conjscreen.decisions.plans import Plan
 from conjscreen.decisions.request import Request, as_duration
 from conjscreen.decisions.safety import Rule
@@ -42,7 +42,7 @@ def trade_space(request: Request, found: Plan) -> TradeSpace | None:
     longest = min(longest, float(seconds_left(request, found.timing.due)), LONGEST_FLIGHT)
     leads = np.linspace(longest / size, longest, size)
     if own:
-        leads = leads[own.covers(from_utc(found.timing.due - as_duration(leads)))]
+        leads = leads[own.can_burn_at(from_utc(found.timing.due - as_duration(leads)))]
     if len(leads) < 2 or not longest:
         return None
 
@@ -52,7 +52,7 @@ def trade_space(request: Request, found: Plan) -> TradeSpace | None:
         response = Response.unflown(threats, times, request.burn_error, red).flown(own)
         rule = Rule.over_all_events(response, found.before, np.full(len(leads), request.target), red)
         rule = rule.within(found.timing.is_near, found.before < red)
-        trials = Trials(*(x.reshape(len(threats), -1) for x in sweep(response, burns, tolerance=1e-3)))
+        trials = Estimates(*(x.reshape(len(threats), -1) for x in sweep(response, burns, tolerance=1e-3)))
         time = np.repeat(np.arange(len(leads)), size)
         is_risky = (found.before >= request.target) & np.isin(threats.model, [Model.GAUSSIAN, Model.COMPANION])
         is_forbidden = rule.for_only(~is_risky).headroom(trials, time) < 0
@@ -64,8 +64,8 @@ def trade_space(request: Request, found: Plan) -> TradeSpace | None:
 def _burns(request: Request, found: Plan, size: int) -> Floats:
     sizes = np.abs([found.rows[name] for name in _MARKED])
     sizes = sizes[sizes > 0] if (sizes > 0).any() else np.array([0.01, 0.5]) * request.max_burn
-    widest = min(
-        max(2, 1.2 + request.margin) * sizes.max(),
-        max((1 + request.margin) * request.max_burn, 1.2 * sizes.max() * found.is_given),
-    )
+    allowed = (1 + request.margin) * request.max_burn
+    if found.is_given:
+        allowed = max(allowed, 1.2 * sizes.max())
+    widest = min(max(2, 1.2 + request.margin) * sizes.max(), allowed)
     return sizes.min() * np.sinh(np.linspace(-1, 1, size) * np.arcsinh(widest / sizes.min()))

@@ -21,6 +21,9 @@ from conjscreen.workers.tasks import run_tasks
 
 Item = TypeVar("Item")
 
+WITHIN = 5000.0
+"""The metres within which an approach is a conjunction, by default."""
+
 
 @dataclass(frozen=True)
 class Job:

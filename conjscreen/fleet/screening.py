@@ -13,8 +13,9 @@ from conjscreen.fleet.files import Rejected
 from conjscreen.fleet.roster import Tracked
 from conjscreen.orbits.orbit import Orbit
 from conjscreen.orbits.spans import EARLIEST, LATEST, first_and_last, intersection, left_out, spans_of, union
-from conjscreen.orbits.timescales import SECOND
+from conjscreen.orbits.timescales import DAY, SECOND
 
+_SMALL_PART = 0.25
 _SAME_TIME = 60 * SECOND  # files that start within a minute of each other start together
 
 
@@ -118,6 +119,20 @@ class Screening:
             for start, stop in each.spans.T.tolist():
                 stretches += [(each, gap) for gap in _without_slivers(left_out(screened, start, stop), start, stop).T]
         return stretches
+
+    def is_pressing(self, tracked: Tracked, stretch: Ints, now: int | None) -> bool:
+        """Whether a stretch that was not screened calls for a warning. Given the present, the past does not.
+
+        Files never end together, so a tail can wait for the next ones if it is a day away, or little of what is left.
+        """
+        if now is None:
+            return True
+        start, stop = stretch.tolist()
+        end = tracked.searched.max(initial=0)
+        is_gap = intersection(tracked.gaps, stretch[:, None]).size > 0
+        is_tail = (start >= end or stop == end) and not is_gap and self.limits[1] == LATEST
+        is_far_off = start - now > DAY or stop - start < _SMALL_PART * (stop - now)
+        return stop > now and not (is_tail and is_far_off)
 
     @property
     def partly_there(self) -> list[Tracked]:

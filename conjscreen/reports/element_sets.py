@@ -64,7 +64,7 @@ def warnings_of_sets(sets: SetAccount) -> list[str]:
     warnings = listed("Screened only in part, as by its element set it decays, or the set is unsound", partly)
     start, stop = sets.span
     far = [f"{name}, {_ago(epoch, start)}" for name, epoch in sets.dates if not start - _OLD <= epoch <= stop + _OLD]
-    warnings += listed("Element sets this far from the start of the span say little; get others, or set --start", far)
+    warnings += listed("Element sets this far from the start of the span say little; get current ones", far)
     return warnings + sets.warnings[:NAMED]
 
 

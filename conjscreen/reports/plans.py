@@ -8,12 +8,13 @@ import numpy as np
 from conjscreen.decisions.gathering import Gathered
 from conjscreen.decisions.plans import Plan
 from conjscreen.decisions.request import Request
+from conjscreen.decisions.safety import total_of
 from conjscreen.decisions.screened.rounds import ScreenedPlan
 from conjscreen.decisions.screened.satellites import disagreements
 from conjscreen.fleet.screening import Screening
 from conjscreen.reports.element_sets import WHAT_SETS_ARE_FOR
 from conjscreen.reports.explanations import explain_flag
-from conjscreen.reports.screening import account_of
+from conjscreen.reports.screening import account_of, caveats_of
 from conjscreen.reports.terminal import SHOWN, STYLES, Field, Printer, print_rows
 from conjscreen.reports.wording import (
     NAMED,
@@ -37,7 +38,9 @@ _EVENTS_IN_PAGE = 200
 
 
 def millimetres(burn: float) -> str:
-    return NOTHING if np.isnan(burn) else "+" * bool(burn > 0) + quantity(1e3 * burn)
+    if np.isnan(burn):
+        return NOTHING
+    return f"+{quantity(1e3 * burn)}" if burn > 0 else quantity(1e3 * burn)
 
 
 def lead_time(seconds: float) -> str:
@@ -72,6 +75,8 @@ def by_urgency(plans: Sequence[ScreenedPlan]) -> list[ScreenedPlan]:
 
 
 def _burn_in_words(row: dict[str, Any], column: str = "burn_mps") -> str:
+    if row[column] == 0:
+        return "no burn"
     way = "forward (prograde)" if row[column] > 0 else "backward (retrograde)"
     when = f"{moment(row['burn_time'])} UTC, {lead_time(row['lead_s'])} before TCA"
     return f"{quantity(abs(1e3 * row[column]))} mm/s {way} at {when}"
@@ -84,39 +89,60 @@ def _if_known(pc: float) -> str:
 def answer(screened: ScreenedPlan) -> list[str]:
     """The answer in a sentence, and then what qualifies it."""
     plan = screened.plan
-    given_least = np.argmin(np.nan_to_num(plan.advice["pc_after"], nan=2))
-    place = int(given_least if plan.best is None else plan.best)
-    row, threats = row_of(plan.advice, place), plan.satellite.threats
-    name, target = object_name(row, "primary"), f"the target of {row['target']:g}"
-    is_counted = plan.timing.is_near & threats.has_probability & ~threats.is_bystander
-    events, before = counted(len(np.unique(threats.same_event[is_counted])), "event"), _if_known(row["pc_before"])
-    left_out = _left_out(plan, place)
-
+    least_risky = int(np.argmin(np.nan_to_num(plan.advice["pc_after"], nan=2)))
+    place = least_risky if plan.best is None else plan.best
+    row = row_of(plan.advice, place)
     if row["burn_mps"] == 0 and row["meets_target"]:
-        for_which = "" if needs_no_burn(plan) else " for the events that can be planned for"
-        first = f"{name} needs no burn{for_which}: its probability over {events} is {before}, under {target}."
-        return [first, *left_out, *(_of_screening(screened, place) if screened.coverage else [])]
-    if np.isnan(row["pc_after"]):
-        in_all = plan.rows["pc_before"][place]
-        stands = f"Its probability over {counted(int(row['events']), 'event')} is {_if_known(in_all)}."
-        return [f"{name}: {_why_none(plan, target)} {stands}", *_unplanned(plan), *left_out]
-
-    change = f"the probability over {events} goes from {before} to {probability(row['pc_after'])}"
-    if plan.best is None:
-        fault = f"over {target}" if row["pc_after"] >= row["target"] else "but another event turns red"
-        sentences = [f"{name}: {_burn_in_words(row)} is not enough: {change}, {fault}."]
+        sentences = _of_needing_none(screened, place)
+    elif np.isnan(row["pc_after"]):
+        sentences = _of_finding_none(plan, row)
     else:
+        sentences = _of_burn(screened, place)
+    return [*sentences, *_left_out(plan, place)]
+
+
+def _events_among(plan: Plan, counts: np.ndarray) -> str:
+    threats = plan.satellite.threats
+    return counted(len(np.unique(threats.same_event[counts & ~threats.is_bystander])), "event")
+
+
+def _of_needing_none(screened: ScreenedPlan, place: int) -> list[str]:
+    plan, row = screened.plan, row_of(screened.plan.advice, place)
+    for_which = ""
+    if not needs_no_burn(plan):
+        for_which = " for the events that " + ("are known" if plan.is_unseen(place) else "can be planned for")
+    events = _events_among(plan, plan.timing.is_near & plan.satellite.threats.counts_toward_target)
+    stands = f"its probability over {events} is {probability(row['pc_before'])}, under the target of {row['target']:g}"
+    first = f"{object_name(row, 'primary')} needs no burn{for_which}: {stands}."
+    return [first, *_of_screening(screened, place)] if screened.coverage else [first]
+
+
+def _of_finding_none(plan: Plan, row: dict[str, Any]) -> list[str]:
+    why = _why_none(plan, f"the target of {row['target']:g}")
+    stands = f"Its probability over {counted(int(row['events']), 'event')} is {_if_known(plan.rows['pc_before'][0])}."
+    return [f"{object_name(row, 'primary')}: {why} {stands}", *_unplanned(plan)]
+
+
+def _of_burn(screened: ScreenedPlan, place: int) -> list[str]:
+    plan, row = screened.plan, row_of(screened.plan.advice, place)
+    name, counts = object_name(row, "primary"), plan.rule.counts[:, place]
+    before, after = _if_known(total_of(plan.before, plan.satellite.threats, counts)), probability(row["pc_after"])
+    change = f"the probability over {_events_among(plan, counts)} goes from {before} to {after}"
+    if plan.best is not None:
         sentences = [f"{name}: burn {_burn_in_words(row)}, and {change}."]
+    elif row["pc_after"] >= row["target"]:
+        sentences = [f"{name}: {_burn_in_words(row)} is not enough: {change}, over the target of {row['target']:g}."]
+    else:
+        sentences = [f"{name}: {_burn_in_words(row)} is not enough: {change}, but another event turns red."]
     if plan.has_passed[place]:
         sentences.append("That burn time has passed. Give --now to leave out all that has.")
     sentences += _of_screening(screened, place)
     if row["forced_by"]:
-        sentences.append(f"The least burn for the risky events alone is ruled out by {words(row['forced_by'])}.")
-    if row["sizing_event"]:
-        sentences.append(
-            f"{'The riskiest then is' if plan.is_given else 'The size is set by'} {words(row['sizing_event'])}."
-        )
-    return [*sentences, *_worsened(plan, place), *_unplanned_in(row), *left_out]
+        sentences.append(f"A smaller burn would do, but for {words(row['forced_by'])}.")
+    if row["sizing_event"] not in (None, row["forced_by"]):
+        opening = "The riskiest then is" if plan.is_given else "The size is set by"
+        sentences.append(f"{opening} {words(row['sizing_event'])}.")
+    return [*sentences, *_worsened(plan, place), *_unplanned_in(row)]
 
 
 def _of_screening(screened: ScreenedPlan, place: int) -> list[str]:
@@ -134,6 +160,8 @@ def _of_screening(screened: ScreenedPlan, place: int) -> list[str]:
         sentences = [f"{orbit} was not screened in full, {against}: {', and '.join(coverage.faults)}."]
     else:
         sentences = [f"{orbit} was not screened: each burn that was flown met something new. Try one --lead alone."]
+    if coverage.only_ours:
+        sentences.append("Those are only our own satellites: give --against to screen it against others.")
     if plan.satellite.own and plan.satellite.own.is_element_set:
         sentences.append("Its orbit is only an element set, which may be kilometres off.")
     for event, metres in disagreements(plan.satellite)[:NAMED]:
@@ -143,7 +171,7 @@ def _of_screening(screened: ScreenedPlan, place: int) -> list[str]:
 
 
 def _worsened(plan: Plan, place: int) -> list[str]:
-    """Of the few that are likeliest after the burn."""
+    """A sentence on each of the few events that the burn makes worse, the likeliest first."""
     names, after = plan.satellite.threats.names, plan.after[:, place]
     worse = np.flatnonzero(np.isin(names, plan.advice["worsened_events"][place]) & (after > plan.before))
     likeliest = {names[event]: event for event in worse[np.argsort(after[worse])].tolist()}
@@ -157,7 +185,7 @@ def _left_out(plan: Plan, place: int) -> list[str]:
     """Of the events that the advised burn does not bring under the target."""
     threats, timing = plan.satellite.threats, plan.timing
     after = np.where(np.isnan(plan.after[:, place]), plan.before, plan.after[:, place])
-    is_later = ~timing.is_near & ~timing.too_soon & threats.has_probability & (after >= plan.rows["target"][0])
+    is_later = timing.is_later(threats) & (after >= plan.rows["target"][0])
 
     def told(marks: np.ndarray, pc: np.ndarray) -> list[str]:
         return list(
@@ -205,7 +233,7 @@ def events_to_list(plan: Plan) -> list[tuple[str, float, float]]:
     after = np.full(len(threats), np.nan) if plan.best is None else plan.after[:, plan.best]
     forced = np.isin(threats.names, [name for name in plan.advice["forced_by"] if name])
     shown = np.flatnonzero(
-        ~threats.is_bystander | forced | (threats.has_probability & (after >= 0.01 * plan.rows["target"][0]))
+        ~threats.is_bystander | forced | (threats.counts_toward_target & (after >= 0.01 * plan.rows["target"][0]))
     )
     return [(threats.names[event], plan.before[event], after[event]) for event in shown[:_EVENTS_IN_PAGE]]
 
@@ -217,7 +245,7 @@ def flags_of(plans: Sequence[Plan]) -> list[str]:
 def left_out_sentences(found: Gathered) -> list[str]:
     sentences = []
     if found.past:
-        none_coming = " None is coming." * (not found.satellites and not found.outdated)
+        none_coming = "" if found.satellites or found.outdated else " None is coming."
         sentences.append(f"Left out, as past: {counted(found.past, 'event')}.{none_coming}")
     if found.outdated:
         sentences.append(f"Left out, as no longer updated: {counted(found.outdated, 'event')}.")
@@ -228,7 +256,10 @@ def screening_sentences(
     account: Screening, plans: Sequence[ScreenedPlan], request: Request
 ) -> tuple[list[str], list[str]]:
     """The notes and the warnings on the screening of our satellites' orbits."""
-    notes = [WHAT_SETS_ARE_FOR] if account.sets else []
+    notes = [*caveats_of(account), *([WHAT_SETS_ARE_FOR] if account.sets else [])]
+    if request.burn is not None:
+        untried = [words(each.plan.satellite.label) for each in plans if not each.plan.is_given]
+        notes += listed("--burn was not tried, for want of an event to count its lead from", untried)
     warnings = account_of(account, request.clock, request.now is not None, None, request.settings).warnings
     burning = [
         each.plan for each in plans if each.coverage and each.plan.best is not None and has_burns_to_list(each.plan)

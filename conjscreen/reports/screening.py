@@ -9,12 +9,10 @@ from conjscreen.arrays import Ints
 from conjscreen.fleet.roster import Tracked
 from conjscreen.fleet.screening import Screening
 from conjscreen.orbits.spans import EARLIEST, LATEST, intersection
-from conjscreen.orbits.timescales import DAY, from_utc, to_utc
+from conjscreen.orbits.timescales import from_utc, to_utc
 from conjscreen.reports.element_sets import notes_of_sets, too_old_sets, warnings_of_sets
 from conjscreen.reports.wording import NAMED, between, counted, duration, first_few, listed, quantity
 from conjscreen.rules.settings import Settings
-
-_SMALL_PART = 0.25
 
 
 def _names(objects: Sequence[Tracked]) -> str:
@@ -38,12 +36,23 @@ def _of_what_was_screened(screening: Screening) -> list[str]:
         f"Screened {counted(len(protected), 'protected object')} against {' and '.join(company)}, "
         f"within {' x '.join(map(quantity, axes))} m, from {between(span)}.",
         names,
+        *caveats_of(screening),
+    ]
+
+
+def caveats_of(screening: Screening) -> list[str]:
+    """What a reader must know of the files that were screened."""
+    return [
         *_of_partial_files(screening),
         *_of_studies(screening),
         *_of_twins(screening),
         *_of_namesakes([*screening.protected, *screening.others]),
         *_of_missing_covariances([*screening.protected, *screening.others]),
     ]
+
+
+def empty_sentence(given: object) -> str:
+    return f"--against {given} holds no file, so nothing was screened against it."
 
 
 def _of_partial_files(screening: Screening) -> list[str]:
@@ -131,10 +140,7 @@ def account_of(
     earliest = instant if past_is_over else EARLIEST
 
     def is_pressing(each: Tracked, stretch: Ints) -> bool:
-        is_tail = stretch[0] >= each.searched.max(initial=0) or stretch[1] == each.searched.max(initial=0)
-        is_gap = intersection(each.gaps, stretch[:, None]).size > 0
-        may_wait = past_is_over and is_tail and not is_gap and screening.limits[1] == LATEST
-        return stretch[1] > earliest and not (may_wait and _is_far_off(stretch, instant))
+        return screening.is_pressing(each, stretch, instant if past_is_over else None)
 
     def pressing(stretches: Sequence[tuple[Tracked, Ints]]) -> list[tuple[str, Any]]:
         return [(_label_in_gap(each, stretch), stretch) for each, stretch in stretches if is_pressing(each, stretch)]
@@ -171,11 +177,6 @@ def _label_in_gap(tracked: Tracked, stretch: Ints) -> str:
         intersection(tracked.gaps, stretch[:, None]).size and intersection(tracked.spans, stretch[:, None]).size
     )
     return f"{tracked.label} (but for its element set)" if is_on_its_set else tracked.label
-
-
-def _is_far_off(tail: Ints, now: int) -> bool:
-    """Files never end together. A tail can wait for the next files if it is a day away, or little of what is left."""
-    return bool(tail[0] - now > DAY or tail[1] - tail[0] < _SMALL_PART * (tail[1] - now))
 
 
 def _run_out(lead: str, objects: Sequence[Tracked], now: np.datetime64) -> list[str]:

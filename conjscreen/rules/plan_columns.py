@@ -24,7 +24,7 @@ PLAN_COLUMNS = [
     number("least_negative_mps", "The same backward.", "m/s"),
     number("partial_burn_mps", "Where some events cannot be planned for: the burn that would clear the rest.", "m/s"),
     number("shift_m", "About how far the burn moves it along its track by its last event.", "m"),
-    text("sizing_event", "The event that sets the size: the riskiest after the burn."),
+    text("sizing_event", "The event that sets the size: the riskiest of those that the burn moves."),
     Column("worsened_events", "list", "", "The events that the burn makes over 10% likelier, negligible ones apart."),
     Column("unplanned_events", "list", "", "The events on which the burn's effect is unknown, each with why."),
     number(
@@ -81,7 +81,7 @@ PLAN_FLAGS = {
         "The burn time is before a message was made, so it has passed.",
         "Choose a shorter lead, or pass --now.",
     ),
-    "no_time_left": Flag(False, "Every burn time that was asked for has passed.", "Pass a shorter --lead."),
+    "no_time_left": Flag(False, "Every burn time that was asked for has passed.", "Pass a shorter --lead or --notice."),
     "event_too_soon": Flag(
         True,
         "An event at or above the target comes before any burn could avoid it. The advised burn is for the others.",
@@ -95,8 +95,18 @@ PLAN_FLAGS = {
     "not_screened": Flag(
         True,
         "This row's burn was not screened in full: the satellite has no ephemeris or no company, a file was rejected "
-        "or has a gap, or the search ended on another row.",
+        "or has a gap, the others end before the event, or the search ended before this row was screened.",
         "Mend what the summary names. To have this row screened, ask for its --lead alone.",
+    ),
+    "screening_short": Flag(
+        True,
+        "Before the horizon there is time in which the satellite, or every other object, has no orbit.",
+        "The summary gives the span that was screened. Get longer ephemerides.",
+    ),
+    "ephemeris_stale": Flag(
+        True,
+        "The satellite's ephemeris starts after the present or ends within a day of it, unlike the others'.",
+        "Get a current one. Until then the satellite is not shown to be safe.",
     ),
     "ephemeris_disagrees": Flag(
         True,

@@ -175,3 +175,66 @@ def test_the_burn_turns_no_element_set_red(tmp_path):
     assert second.rescreened and second.advised_burn_mps != first.advised_burn_mps
     assert risk(tmp_path / "plan" / "DEMOSAT_90011.oem") == ["yellow"]
     assert second.pc_before == pytest.approx(first.pc_before)
+
+
+def test_a_screening_that_ends_before_the_event_is_not_whole(tmp_path, drop):
+    early = [each.rows(each.times < 1200) for each in small_fleet()[1]]
+    against = [written(tmp_path / f"{each.designator}.oem", oem(each)) for each in early]
+    rows = conjscreen.avoid(drop, ephemeris=OURS, against=against, ours=["90011"], write_plan=tmp_path, **USUAL)
+    assert not rows.rescreened.any() and "NOT been screened" in (tmp_path / "DEMOSAT_90011.opm").read_text()
+
+
+def test_an_ephemeris_that_has_run_out_is_no_all_clear():
+    done = run("avoid", "--ephemeris", RISKY, "--against", OTHERS, "--now", "2026-03-15", "--fail-on", "red")
+    assert done.returncode == 3 and "not screened: its own ephemeris has run out" in said(done)
+
+
+@pytest.mark.filterwarnings("ignore:A protected ephemeris has run out")
+def test_the_screening_of_a_given_burn_stands_in_every_column():
+    pair = {"ephemeris": SAMPLES / "eph" / "geo_primary.oem.gz", "against": SAMPLES / "eph" / "geo_secondary.oem.gz"}
+    row = conjscreen.avoid(**pair, hbr_m=10, lead=3, burn=0.1, target=8e-4).iloc[0]
+    assert row.pc_after >= row.advised_pc_after > 8e-4 and not row.meets_target and row.shift_m > 0
+
+
+def test_a_lead_must_be_covered_even_if_only_the_total_needs_a_burn():
+    with pytest.raises(ConjscreenError, match="does not cover"):
+        conjscreen.avoid(ephemeris=RISKY, against=OTHERS, hbr_m=10, target=6.14e-4, lead=[20, 1])
+
+
+def test_objects_without_a_covariance_matter_only_when_near(tmp_path, table):
+    def with_one_more(miss):
+        state = passing(state_at(table, 26_000), 90, miss)
+        bare = replace(table_through("DEB 5", state, 26_000, table.times), covariances=None)
+        against = [OTHERS, written(tmp_path / "bare.oem", oem(bare))]
+        return conjscreen.avoid(ephemeris=RISKY, against=against, lead=2.5, **USUAL).iloc[0]
+
+    far, near = with_one_more((0, 5_800)), with_one_more((0, 900))
+    assert far.meets_target and not len(far.unplanned_events) and far.events == 3
+    assert np.isnan(near.burn_mps) and "kept at its distance" in near.unplanned_events[0] and near.advised_burn_mps != 0
+
+
+@pytest.mark.parametrize("kept", [slice(210, None), slice(20)])
+def test_an_ephemeris_that_misses_the_coming_hours_is_no_all_clear(tmp_path, table, kept):
+    ours = written(tmp_path / "ours.oem", oem(table.rows(kept)))
+    done = run("avoid", "--ephemeris", ours, "--against", OTHERS, *AS_OPTIONS, "--fail-on", "red", "-q")
+    assert done.returncode == 3 and "Not screened, as its ephemeris is missing" in done.stderr
+    assert "ephemeris_stale" in done.stdout and "screening_short" in done.stdout
+
+
+def test_what_fleet_says_of_the_files_is_said_too(tmp_path):
+    short = small_fleet()[1][1].rows(slice(100))
+    conjscreen.avoid(ephemeris=RISKY, against=OTHERS, write_plan=tmp_path / "plan", **USUAL)
+    assert run("fleet", tmp_path / "plan", "--against", OTHERS, *AS_OPTIONS, "--fail-on", "red").returncode == 0
+
+    (tmp_path / "empty").mkdir()
+    others = [OTHERS / "61001.oem.gz", written(tmp_path / "short.oem", oem(short)), tmp_path / "empty"]
+    against = [word for path in others for word in ("--against", path)]
+    done = run("avoid", "--ephemeris", tmp_path / "plan", *against, *AS_OPTIONS, "--fail-on", "red")
+    assert done.returncode == 3 and "holds no file" in done.stderr
+    assert "Screened on a study" in said(done) and "start later or end sooner: SIM DEB 61002" in said(done)
+
+
+def test_an_event_before_the_burn_may_take_up_most_of_the_target():
+    """The pass of 61003 has 1.7e-6, and no burn at this lead moves it."""
+    row = conjscreen.avoid(ephemeris=RISKY, against=OTHERS, target=1.8e-6, lead=0.8, **USUAL).iloc[0]
+    assert row.rescreened and 1.7e-6 < row.advised_pc_after < 1.8e-6 and row.sizing_event.startswith("SIM DEB 61001")

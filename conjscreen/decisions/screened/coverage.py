@@ -6,41 +6,82 @@ import numpy as np
 
 from conjscreen.arrays import Ints
 from conjscreen.decisions.screened.events import hides_in_a_gap
-from conjscreen.decisions.screened.screener import Screened
-from conjscreen.orbits.spans import first_and_last, spans_of
+from conjscreen.decisions.screened.screener import ScreeningResult
+from conjscreen.fleet.roster import Tracked
+from conjscreen.orbits.spans import LATEST, first_and_last, intersection, spans_of, union
+from conjscreen.orbits.timescales import DAY, from_utc
 
 
 class Coverage(NamedTuple):
     objects: int
-    """How many others there were. 0 if it was not screened at all."""
+    """How many others had an orbit in its time. 0 if it was not screened at all."""
     span: Ints
-    """The first instant and the last at which it had company."""
+    """The first instant and the last at which it met any of the others; or if there are none, of our own."""
     faults: tuple[str, ...] = ()
     """Why an approach could have been missed."""
+    only_ours: bool = False
+    """Whether all those objects are satellites of ours."""
+    unseen_from: int = LATEST
+    """The first instant of a pressing stretch, by `fleet`'s rule, in which it or all the others have no orbit."""
+    lacks_own_orbit: bool = False
+    """Whether its own ephemeris is what lacks such a stretch."""
+
+    @classmethod
+    def none(cls, cause: str) -> "Coverage":
+        return cls(0, np.zeros(2, np.int64), (cause,))
 
     @property
     def is_whole(self) -> bool:
         return self.objects > 0 and not self.faults
 
-    def with_faults_of(self, other: "Coverage") -> "Coverage":
-        return self._replace(faults=tuple(dict.fromkeys([*self.faults, *other.faults])))
+    def with_faults(self, faults: tuple[str, ...]) -> "Coverage":
+        return self._replace(faults=tuple(dict.fromkeys([*self.faults, *faults])))
+
+    def needed_until(self, due: np.datetime64) -> "Coverage":
+        """The same, with a fault if it ends before this time, which is that of the event to be avoided."""
+        if self.objects and self.span[1] < from_utc(np.array([due]))[0]:
+            return self.with_faults(("the other objects' orbits end before the event",))
+        return self
 
 
-def coverage_of(screened: Screened, orbit: int) -> Coverage:
-    account, tracked = screened.account, screened.tracked(orbit)
-    spans = (
-        spans_of([])
-        if tracked is None
-        else account.screened[[each.key for each in account.protected].index(tracked.key)]
+def coverage_of(result: ScreeningResult, orbit: int, now: int | None) -> Coverage:
+    account, tracked = result.account, result.tracked(orbit)
+    if tracked is None or not tracked.spans.size:
+        return Coverage.none("its own ephemeris has run out")
+
+    def share_its_time(spans: Ints) -> bool:
+        return bool(intersection(spans, tracked.spans).size)
+
+    sisters = [x for x in account.protected if x.body != tracked.body and x.trial_of is None and not x.is_element_set]
+    sisters = [each for each in sisters if share_its_time(each.spans)]
+    company = [each.spans for each in account.others if share_its_time(each.spans)]
+    others = len(company)
+    if account.sets and share_its_time(account.sets.company):
+        company.append(account.sets.company)
+        others += account.sets.others
+    if not others and not sisters:
+        return Coverage.none("no other object has an orbit in its time")
+
+    rows = result.passes_of(orbit).rows
+    faults = {
+        "a file was rejected": any(not each.is_one_of_a_catalogue for each in account.rejected),
+        "no object of --against has an orbit in its time": not others and bool(account.idle or account.others),
+        "an approach could hide in a gap of an ephemeris": hides_in_a_gap(rows).any(),
+        "the risk from a companion is unknown": (~np.isnat(rows["start"]) & np.isnan(rows["pc"])).any(),
+    }
+    in_company = union(*(company if others else [each.spans for each in sisters]))
+
+    def pressing(stretches: list[tuple[Tracked, Ints]]) -> Ints:
+        return spans_of(tuple(x) for each, x in stretches if each is tracked and account.is_pressing(each, x, now))
+
+    lacked = intersection(pressing(account.missing), in_company)
+    if account.sets and now is not None:  # element sets go on after its ephemeris ends
+        lacked = union(lacked, pressing([(tracked, tracked.spans.max() + np.array([0, DAY]))]))
+    return Coverage(
+        objects=others + len(sisters),
+        span=first_and_last(intersection(tracked.spans, in_company)),
+        faults=tuple(fault for fault, applies in faults.items() if applies),
+        only_ours=not others,
+        unseen_from=int(union(lacked, pressing(account.alone)).min(initial=LATEST)),
+        lacks_own_orbit=lacked.size > 0,
     )
-    if tracked is None or not spans.size:
-        return Coverage(0, np.zeros(2, np.int64), ("no other object has an orbit in its time",))
-
-    faults = []
-    if any(not each.is_one_of_a_catalogue for each in account.rejected):
-        faults.append("a file was rejected")
-    if hides_in_a_gap(screened.passes_of(orbit).rows).any():
-        faults.append("an approach could hide in a gap of an ephemeris")
-    our_others = {each.body for each in account.protected if not each.is_element_set} - {tracked.body}
-    objects = len(our_others) + len(account.others) + (account.sets.others if account.sets else 0)
-    return Coverage(objects, first_and_last(spans), tuple(faults))

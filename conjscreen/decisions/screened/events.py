@@ -8,9 +8,9 @@ import numpy as np
 from conjscreen.arrays import Bools, Ints
 from conjscreen.decisions.companions import Companion
 from conjscreen.decisions.own_orbit import OwnOrbit
-from conjscreen.decisions.screened.screener import WITHIN, Passes, Screened
+from conjscreen.decisions.screened.screener import Passes, ScreeningResult
 from conjscreen.decisions.threats import Model, Satellite, Threats, in_order, threats_of
-from conjscreen.fleet.job import Job
+from conjscreen.fleet.job import WITHIN, Job
 from conjscreen.formats.arrow import Table
 from conjscreen.formats.cdm.fields import OBJECTS, STATE
 from conjscreen.messages.pipeline import screen_chunk
@@ -24,24 +24,33 @@ def threats_in(passes: Passes, job: Job) -> Threats:
     stop = np.fmax(rows["stop"], rows["tca"])
     is_under_way = from_utc(rows["tca"]) < job.limits[0] + SECOND
     named = rows | {"stop": stop, "due": np.where(is_under_way, stop, rows["tca"])}
-    sides = Threats.join(threats_of(passes.messages, rows, named, job.context))
-    threats = sides.take(np.arange(len(passes.other)) + len(passes.other) * passes.is_second)
+    as_first_then_second = Threats.join(threats_of(passes.messages, rows, named, job.context))
+    place = np.arange(len(passes.other))
+    threats = as_first_then_second.take(np.where(passes.is_second, place + len(place), place))
 
-    is_of_note = rows["pc"] >= np.where(threats.has_probability, job.context.settings.yellow, job.context.settings.red)
-    is_of_note &= threats.model != Model.DISTANCE
-    is_bystander = ~(rows["miss_distance_m"] <= WITHIN) & ~is_of_note
-    return replace(threats, on_own_orbit=np.ones(len(threats), bool), is_bystander=is_bystander)
+    settings = job.context.settings
+    is_of_note = rows["pc"] >= np.where(threats.counts_toward_target, settings.yellow, settings.red)
+    is_bystander = ~(rows["miss_distance_m"] <= WITHIN) & ~(is_of_note & (threats.model != Model.DISTANCE))
+    return _with_bystanders_marked(replace(threats, on_own_orbit=np.ones(len(threats), bool)), is_bystander)
 
 
-def as_events(screened: Screened, passes: Passes, own: OwnOrbit, job: Job) -> Threats:
-    """The same, with each slow pair as one event over its whole span, and without the guesses in gaps."""
+def _with_bystanders_marked(threats: Threats, is_bystander: Bools) -> Threats:
+    """Mark the bystanders. One that lacks a covariance is no risk as long as it keeps its distance."""
+    is_kept_away = is_bystander & (threats.model == Model.DISTANCE)
+    pc, why_not = np.where(is_kept_away, 0, threats.pc), np.where(is_kept_away, np.array(None), threats.why_not)
+    return replace(threats, is_bystander=is_bystander, pc=pc, why_not=why_not)
+
+
+def as_events(screened: ScreeningResult, passes: Passes, own: OwnOrbit, job: Job) -> Threats:
+    """The passes as events to plan for: a slow pair is one over its whole span, and a guess in a gap is none."""
     threats, rows = threats_in(passes, job), passes.rows
-    is_slow = threats.is_stretch & threats.has_probability
+    is_slow = threats.is_stretch & threats.counts_toward_target
     is_kept = ~is_slow & ~hides_in_a_gap(rows)
     model, why_not, pc = threats.model.copy(), threats.why_not.copy(), threats.pc.copy()
     for key in np.unique(passes.other[is_slow]).tolist():
         stretches = np.flatnonzero(is_slow & (passes.other == key))
-        row, total = stretches[np.nan_to_num(pc[stretches], nan=2).argmax()], min(pc[stretches].sum(), 1)
+        row = stretches[pc[stretches].argmax()]  # the riskiest, or one that is unknown
+        total = min(pc[stretches].sum(), 1)
         is_kept[row], pc[row] = True, total
         if key in screened.account.slow_orbits and not (
             rows["pc_method"][row] == "one_covariance_max" or np.isnan(total)
@@ -58,11 +67,13 @@ def hides_in_a_gap(rows: Table) -> Bools:
     return np.array(["coverage_gap" in flags for flags in rows["flags"]], bool) & np.isnan(rows["pc"])
 
 
-def with_bystanders(satellite: Satellite, screened: Screened, passes: Passes, job: Job, links: Links) -> Satellite:
+def with_bystanders(
+    satellite: Satellite, screened: ScreeningResult, passes: Passes, job: Job, links: Links
+) -> Satellite:
     """The satellite with these passes of a burned orbit too, as the events that they are without the burn."""
     assert satellite.own
     found = as_events(screened, _without_the_burn(passes, satellite.own, job), satellite.own, job)
-    found = replace(found, is_bystander=np.ones(len(found), bool))
+    found = _with_bystanders_marked(found, np.ones(len(found), bool))
     return with_events(satellite, found, links, job.context.settings.event_gap_s)
 
 
@@ -86,13 +97,12 @@ def known_as(threats: Threats, found: Threats, links: Links, gap: float) -> Ints
     for row, record in enumerate(threats.other_object.tolist()):
         for identity in links.identities_of(record):
             rows_of[identity].append(row)
-    is_slow, found_is_slow = (each.is_stretch | (each.stop > each.tca) for each in (threats, found))
 
     same = np.full(len(found), -1)
     for place, record in enumerate(found.other_object.tolist()):
         for row in sorted({row for identity in links.identities_of(record) for row in rows_of[identity]}):
             is_near = abs(threats.tca[row] - found.tca[place]) <= np.timedelta64(round(gap), "s")
-            if is_near or (is_slow[row] and found_is_slow[place]):
+            if is_near or (threats.is_stretch[row] and found.is_stretch[place]):
                 same[place] = threats.same_event[row]
     return same
 
@@ -106,11 +116,11 @@ def with_events(satellite: Satellite, found: Threats, links: Links, gap: float) 
     told = satellite.threats
     same = known_as(told, found, links, gap)
     with_covariance = told.same_event[(told.model == Model.GAUSSIAN) & ~told.is_ours]
-    is_kept = found.has_probability | ~np.isin(same, with_covariance)
+    is_kept = found.counts_toward_target | ~np.isin(same, with_covariance)
     found, same = found.take(is_kept), same[is_kept]
 
-    is_replaced = np.isin(told.same_event, same[found.has_probability]) & told.is_ours
-    is_replaced |= np.isin(told.same_event, same) & ~told.has_probability
+    is_replaced = np.isin(told.same_event, same[found.counts_toward_target]) & told.is_ours
+    is_replaced |= np.isin(told.same_event, same) & ~told.counts_toward_target
     is_replaced |= np.isin(told.same_event, same[found.model == Model.COMPANION]) & told.extended
     new_numbers = told.same_event.max(initial=-1) + 1 + np.arange(len(found))
     found = replace(

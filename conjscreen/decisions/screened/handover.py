@@ -11,13 +11,11 @@ from conjscreen.decisions.plans import Plan
 from conjscreen.decisions.request import Request
 from conjscreen.decisions.screened.rounds import ScreenedPlan
 from conjscreen.errors import ConjscreenError
-from conjscreen.formats.ephemeris.writing import Burn, as_oem, as_opm
-from conjscreen.formats.files.identity import STUDY
+from conjscreen.formats.ephemeris.writing import Burn, as_oem, as_opm, is_our_plan
 from conjscreen.orbits.timescales import from_utc
 
 _LONGEST_NAME = 60
 _RESERVED = re.compile(r"(CON|PRN|AUX|NUL|COM\d|LPT\d)", re.IGNORECASE)  # by Windows
-_HEAD = 2048
 
 
 def stems_of(plans: Sequence[Plan]) -> list[str]:
@@ -37,14 +35,6 @@ def stems_of(plans: Sequence[Plan]) -> list[str]:
     return stems
 
 
-def is_our_plan(path: str) -> bool:
-    try:
-        with open(path, "rb") as file:
-            return f"MESSAGE_ID = {STUDY}".encode() in file.read(_HEAD)
-    except OSError:
-        return False
-
-
 def files_of(screened: ScreenedPlan, stem: str, folder: str, request: Request) -> Iterator[tuple[str, bytes]]:
     """The path and the content of each file of a satellite that has a burn to fly. Only our own plans are replaced."""
     found = screened.plan
@@ -55,7 +45,7 @@ def files_of(screened: ScreenedPlan, stem: str, folder: str, request: Request) -
     burned = screened.burned or own.burned(own.deflections(instants, sizes), 0, request.burn_error)
     burned = replace(burned, created=max(int(from_utc(np.array([request.clock]))[0]), own.ephemeris.made))
     burn = Burn(int(instants[0]), float(sizes[0]), own.orbit.states_at(instants))
-    remark = "It was screened." if found.advice["rescreened"][best] else "It has NOT been screened in full."
+    remark = _remark(found, best)
     mass = request.settings.primary_mass_kg
 
     for suffix, text in ((".oem", as_oem(burned, burn, remark)), (".opm", as_opm(burned, burn, remark, mass))):
@@ -63,3 +53,13 @@ def files_of(screened: ScreenedPlan, stem: str, folder: str, request: Request) -
         if os.path.lexists(path) and (os.path.islink(path) or not is_our_plan(path)):
             raise ConjscreenError(f"--write-plan: {path} is not a plan of conjscreen's, and would be replaced")
         yield path, text.encode("ascii")
+
+
+def _remark(found: Plan, row: int) -> str:
+    """What a reader of the files must know of the burn's standing."""
+    remark = "It was screened." if found.advice["rescreened"][row] else "It has NOT been screened in full."
+    if not found.is_safe:
+        remark += " The satellite is NOT shown to be safe with it."
+    if flags := found.advice["flags"][row]:
+        remark += f" Flags: {', '.join(flags)}."
+    return remark

@@ -14,9 +14,10 @@ from conjscreen.decisions.plans import Plan
 from conjscreen.decisions.request import Request
 from conjscreen.decisions.screened.coverage import Coverage, coverage_of
 from conjscreen.decisions.screened.events import as_events, known_as, threats_in, with_bystanders, with_events
-from conjscreen.decisions.screened.screener import Screener
-from conjscreen.decisions.screened.trials import Trial, events_after, judged
+from conjscreen.decisions.screened.screener import Screener, ScreeningResult
+from conjscreen.decisions.screened.verdicts import Verdict, judged, with_verdict
 from conjscreen.decisions.threats import Satellite
+from conjscreen.fleet.job import Job
 from conjscreen.fleet.screening import Screening
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.timescales import SECOND, from_utc
@@ -46,10 +47,10 @@ class _Work:
     plan: Plan
     coverage: Coverage
     shift_covered: float
-    """The shift along the track up to which every object in the way is known."""
+    """The shift along the track up to which the first screening found every object in the way."""
     aim: Floats
     """For each row: the share of the target that the next search aims for."""
-    trials: dict[int, Trial] = field(default_factory=dict)
+    verdicts: dict[int, Verdict] = field(default_factory=dict)
     """By row: the last burn that was screened."""
     orbits: dict[int, Ephemeris] = field(default_factory=dict)
     """And the orbit with it."""
@@ -67,27 +68,27 @@ class _Work:
     def standing_burns(self) -> Floats:
         """For each row: the burn that was screened, if it was safe or is the user's own. Else NaN."""
         burns = np.full(len(self.burns), np.nan)
-        for row, trial in self.trials.items():
-            if trial.load < 1 or self.plan.is_given:
-                burns[row] = trial.burn
+        for row, verdict in self.verdicts.items():
+            if verdict.load < 1 or self.plan.is_given:
+                burns[row] = verdict.burn
         return burns
 
     @property
     def is_settled(self) -> Bools:
-        """Whether each row's advised burn is none, or is the one that was screened, and may stand."""
+        """Whether each row's advised burn is 0, or is the one that was screened, and may stand."""
         return (self.burns == 0) | (self.burns == self.standing_burns)
 
     def take_plan(self, found: Plan) -> None:
         """What was screened holds only as long as the burn times are the same."""
         if not np.array_equal(found.timing.times, self.plan.timing.times):
-            self.aim, self.trials = np.full(len(found.timing.times), self.aim.min()), {}
+            self.aim, self.verdicts = np.full(len(found.timing.times), self.aim.min()), {}
         self.plan = found
 
     def fly(self, rows: Ints, error: float) -> None:
         """Make the satellite's orbit with the advised burn of each of these rows."""
         deflections = self.own.deflections(from_utc(self.plan.timing.times[rows]), self.burns[rows])
-        for burn, row in enumerate(rows.tolist()):
-            self.orbits[row] = replace(self.own.burned(deflections, burn, error), trial=burn + 1)
+        for index, row in enumerate(rows.tolist()):
+            self.orbits[row] = replace(self.own.burned(deflections, index, error), trial=index + 1)
 
     def rows_to_screen(self) -> Ints:
         """Those that are not settled; or none, once a settled row is good enough."""
@@ -108,21 +109,19 @@ class _Work:
 
     def finished(self, request: Request, links: Links) -> ScreenedPlan:
         """The plan, with the screening's figures in place of the model's."""
-        plan = self.plan
-        pc, meets_target, after = plan.advice["pc_after"].copy(), plan.advice["meets_target"].copy(), plan.after.copy()
-        flown = {row: x for row, x in self.trials.items() if x.burn == self.burns[row] and not np.isnan(pc[row])}
-        for row, trial in flown.items():
-            pc[row], meets_target[row] = trial.pc, trial.load < 1
-            after[:, row] = events_after(request, plan, row, trial, links)
-        rescreened = self.is_settled & self.coverage.is_whole
-        plan = replace(
-            plan,
-            rows=plan.rows | {"rescreened": rescreened, "advised_pc_after": pc},
-            advice=plan.advice | {"rescreened": rescreened, "pc_after": pc, "meets_target": meets_target},
-            after=after,
-        )
-        plan = plan.flagged("not_screened", ~rescreened & ~np.isnan(self.burns))
-        return ScreenedPlan(plan, self.coverage, self.orbits[plan.best] if plan.best in flown else None)
+        plan, coverage = self.plan, self.coverage
+        if self.burns.any():
+            coverage = coverage.needed_until(plan.timing.due)
+        is_current = {row: verdict.burn == self.burns[row] for row, verdict in self.verdicts.items()}
+        flown = [row for row in self.verdicts if is_current[row] and not np.isnan(plan.advice["pc_after"][row])]
+        for row in flown:
+            plan = with_verdict(request, plan, row, self.verdicts[row], links)
+        rescreened = self.is_settled & coverage.is_whole
+        plan = plan.with_column("rescreened", rescreened).flagged("not_screened", ~rescreened & ~np.isnan(self.burns))
+        is_stale = coverage.lacks_own_orbit and request.now is not None
+        plan = plan.flagged("screening_short", coverage.unseen_from < from_utc(np.array([plan.timing.horizon]))[0])
+        plan = plan.flagged("ephemeris_stale", is_stale)
+        return ScreenedPlan(plan, coverage, self.orbits[plan.best] if plan.best in flown else None)
 
 
 def screened_plans(
@@ -142,8 +141,9 @@ def screened_plans(
             satellite = with_events(satellite, found, links, request.settings.event_gap_s)
         tasks.append((satellite, Guidance(aim=1.0 if place is None else _AIM)))
     plans = list(run_tasks(_plan, request, tasks, screener.jobs))
+    coverages = [coverage_of(first, place, job.now).with_faults(screener.faults) for place in range(len(orbits))]
     works = {
-        i: _Work(plans[i], coverage_of(first, place), shift, np.full(len(plans[i].has_passed), _AIM))
+        i: _Work(plans[i], coverages[place], shift, np.full(len(plans[i].has_passed), _AIM))
         for i, place in enumerate(places)
         if place is not None
     }
@@ -165,31 +165,42 @@ def _plan(request: Request, task: tuple[Satellite, Guidance]) -> Plan:
 def _screen_and_plan_again(
     request: Request, works: Sequence[_Work], unburned: Sequence[Ephemeris], screener: Screener, links: Links
 ) -> bool:
-    """One round. False if there was nothing left to screen."""
+    """Run one round. Gives False if there was nothing left to screen."""
     waiting = [(work, rows) for work in works if len(rows := work.rows_to_screen())]
     if not waiting:
         return False
+    orbits, places = list(unburned), []
     for work, rows in waiting:
         work.fly(rows, request.burn_error)
-    trials = [work.orbits[row] for work, rows in waiting for row in rows.tolist()]
+        places.append({row: len(orbits) + i for i, row in enumerate(rows.tolist())})
+        orbits += [work.orbits[row] for row in rows.tolist()]
     shift = min(max(work.shift_beyond_known(request.margin) for work, _ in waiting), _LONGEST_SHIFT)
-    screened = screener.screen([*unburned, *trials], shift)
+    result = screener.screen(orbits, shift)
 
-    places, again = iter(range(len(unburned), len(unburned) + len(trials))), []
-    for work, rows in waiting:
-        satellite = work.plan.satellite
-        for row, place in zip(rows.tolist(), places, strict=False):
-            passes = screened.passes_of(place)
-            trial = work.trials[row] = judged(request, work.plan, row, threats_in(passes, screener.job), links)
-            work.coverage = work.coverage.with_faults_of(coverage_of(screened, place))
-            is_new = known_as(satellite.threats, trial.found, links, request.settings.event_gap_s) < 0
-            if is_new.any():
-                satellite = with_bystanders(satellite, screened, passes.take(is_new), screener.job, links)
-            if trial.load >= 1 and satellite is work.plan.satellite:  # so the model was too hopeful
-                work.aim[row] *= _AIM / trial.load
-        if satellite is not work.plan.satellite or not work.is_settled[rows].all():
+    again = []
+    for (work, rows), place_of_row in zip(waiting, places, strict=True):
+        satellite = _learn(request, work, result, place_of_row, screener.job, links)
+        has_new_events = len(satellite.threats) > len(work.plan.satellite.threats)
+        if has_new_events or not work.is_settled[rows].all():
             again.append((work, (satellite, Guidance(work.standing_burns, work.aim))))
     replanned = run_tasks(_plan, request, [task for _, task in again], screener.jobs)
     for (work, _), found in zip(again, replanned, strict=True):
         work.take_plan(found)
     return True
+
+
+def _learn(
+    request: Request, work: _Work, result: ScreeningResult, place_of_row: dict[int, int], job: Job, links: Links
+) -> Satellite:
+    """Note the verdict on each row's burned orbit in `work`, and give its satellite with all the new events."""
+    satellite, gap = work.plan.satellite, request.settings.event_gap_s
+    for row, place in place_of_row.items():
+        passes = result.passes_of(place)
+        verdict = work.verdicts[row] = judged(request, work.plan, row, threats_in(passes, job), links)
+        work.coverage = work.coverage.with_faults(coverage_of(result, place, job.now).faults)
+        if verdict.load_of_known >= 1:  # so the model was too hopeful
+            work.aim[row] *= _AIM / verdict.load_of_known
+        is_new = known_as(satellite.threats, verdict.found, links, gap) < 0
+        if is_new.any():
+            satellite = with_bystanders(satellite, result, passes.take(is_new), job, links)
+    return satellite

@@ -102,7 +102,7 @@ def disagreements(satellite: Satellite) -> list[tuple[str, float]]:
     own, threats = satellite.own, satellite.threats
     if own is None or own.is_element_set:
         return []
-    threats = threats.take(~threats.on_own_orbit & threats.has_probability & np.isfinite(threats.position[0]))
+    threats = threats.take(~threats.on_own_orbit & threats.counts_toward_target & np.isfinite(threats.position[0]))
     threats = threats.take(own.covers(from_utc(threats.tca)))
     instants = from_utc(threats.tca)
     states, stated = own.orbit.states_at(instants), threats.pair.primary

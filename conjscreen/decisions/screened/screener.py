@@ -8,7 +8,7 @@ import numpy as np
 
 from conjscreen.arrays import Bools, Ints
 from conjscreen.fleet.files import Input, Rejected
-from conjscreen.fleet.job import Job, Workers
+from conjscreen.fleet.job import WITHIN, Job, Workers
 from conjscreen.fleet.keys import place_of
 from conjscreen.fleet.roster import Tracked
 from conjscreen.fleet.screening import Screening
@@ -16,9 +16,6 @@ from conjscreen.fleet.stages import screening
 from conjscreen.formats.arrow import Table, concatenate, select
 from conjscreen.orbits.constants import EQUATORIAL_RADIUS
 from conjscreen.orbits.ephemeris import Ephemeris
-
-WITHIN = 5e3
-"""The metres within which an approach is a conjunction, as in `fleet` by default."""
 
 _AT_THE_ENDS = 1.3  # an ellipsoid narrows toward its ends, so it is so many times as long as the shift
 
@@ -38,7 +35,7 @@ class Passes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Screened:
+class ScreeningResult:
     """One screening. An `orbit` is a place in the list that was screened."""
 
     account: Screening
@@ -52,9 +49,11 @@ class Screened:
         return next((each for each in ours if any(place_of(file.key) == orbit for file in each.files)), None)
 
     def passes_of(self, orbit: int) -> Passes:
-        """Less those with a trial of another satellite, and with an object that turned out to be this satellite."""
-        tracked = self.tracked(orbit)
-        key, body = (tracked.key, tracked.body) if tracked else (-(2**62), 0)
+        """One orbit's passes, less those with a burned orbit, and with an object that is this satellite again."""
+        if (tracked := self.tracked(orbit)) is None:
+            nothing = np.empty(0, int)
+            return Passes(select(self.rows, nothing), select(self.messages, nothing), nothing > 0, nothing)
+        key, body = tracked.key, tracked.body
         trials = [each.key for each in self.account.protected if each.trial_of is not None]
         twins = [
             x.key
@@ -76,16 +75,17 @@ class Screener:
     progress: Callable[[int, int, str], None]
     rejected: Sequence[Rejected]
     """Among the files of our own satellites. One may be of a companion."""
+    faults: tuple[str, ...]
+    """Of the inputs, for which no screening of them is whole."""
 
-    def screen(self, orbits: Sequence[Ephemeris], shift: float) -> Screened:
+    def screen(self, orbits: Sequence[Ephemeris], shift: float) -> ScreeningResult:
         """Every approach that would be a conjunction if an orbit were shifted along its track by up to `shift` m."""
         along = WITHIN + _AT_THE_ENDS * shift
         bend = shift**2 / (2 * EQUATORIAL_RADIUS)
-        limits = self.job.limits[0], max(each.stop for each in orbits)
-        job = replace(self.job, within=(WITHIN + bend, along, WITHIN), limits=limits)
+        job = replace(self.job, within=(WITHIN + bend, along, WITHIN))
         inputs = [*orbits, *self.against]
         workers = Workers(inputs, self.jobs, None, self.progress)
         with screening(job, workers, range(len(orbits)), range(len(orbits), len(inputs))) as (account, assessed):
             rows, messages, objects = zip(*assessed, strict=True)
         account.rejected.extend(self.rejected)
-        return Screened(account, concatenate(rows), concatenate(messages), np.concatenate(objects, axis=1))
+        return ScreeningResult(account, concatenate(rows), concatenate(messages), np.concatenate(objects, axis=1))

@@ -14,6 +14,7 @@ from conjscreen.orbits.local import rtn_axes, state_rotation
 from conjscreen.orbits.tables.pieces import states_at
 from conjscreen.orbits.timescales import to_utc
 
+_HEAD = 2048  # bytes
 _FRAME = "EME2000"
 _STATE_KEYS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 _STATE = "%s %.9f %.9f %.9f %.12f %.12f %.12f"
@@ -28,6 +29,15 @@ class Burn(NamedTuple):
     """In m/s, positive forward."""
     state: Floats
     """(6, 1): just before it."""
+
+
+def is_our_plan(path: str) -> bool:
+    """Whether this file is an OEM or an OPM that was written here."""
+    try:
+        with open(path, "rb") as file:
+            return f"MESSAGE_ID = {STUDY}".encode() in file.read(_HEAD)
+    except OSError:
+        return False
 
 
 def as_oem(ephemeris: Ephemeris, burn: Burn, remark: str) -> str:
