@@ -293,9 +293,8 @@ def _write_plans(files: dict[str, PendingFile], planned: Planned, folder: str, r
                 files[path].file.write(content)
         earlier = os.path.join(folder, f"{stem}.oem")
         if earlier not in files and not needs_no_burn(each.plan):
-            planned.notes.append(
-                f"No plan was written for {words(each.plan.satellite.label)}: {_why_no_plan(each.plan)}."
-            )
+            why = "it has no burn to fly" if each.plan.satellite.own else "--ephemeris has no orbit of it"
+            planned.notes.append(f"No plan was written for {words(each.plan.satellite.label)}: {why}.")
         if earlier not in files and is_our_plan(earlier):
             planned.warnings.append(f"{earlier} and its .opm are of an earlier plan, which this run does not advise.")
 

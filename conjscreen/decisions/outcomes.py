@@ -60,11 +60,8 @@ def outcome_of(
     turns_red = (rule.stays_under_red & (after.pc >= request.settings.red)).any(axis=0)
     worsened = (events_after > _WORSE * before[:, None]) & (events_after >= request.settings.negligible_pc)
     worsened &= threats.counts_toward_target[:, None] | (events_after >= request.settings.red)
-    riskiest = (
-        threats.names[np.where(response.ahead > 0, load, -1).argmax(axis=0)]
-        if len(threats)
-        else absent("text", len(time))
-    )
+    load_of_moved = np.where(response.ahead > 0, load, -1)
+    riskiest = threats.names[load_of_moved.argmax(axis=0)] if len(threats) else absent("text", len(time))
     columns = {
         "burn_mps": burn + 0.0,
         "pc_after": pc_after,
