@@ -53,7 +53,7 @@ from conjscreen.reports.wording import words
 from conjscreen.rules.objects import Links
 from conjscreen.rules.plan_columns import PLAN_COLUMNS, PLAN_FLAGS
 from conjscreen.rules.settings import DEFAULT_METRICS, Settings
-from conjscreen.workers.tasks import run_tasks
+from conjscreen.workers.tasks import Advance, run_tasks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -201,7 +201,7 @@ def run_avoid(messages: "pd.DataFrame | Paths | None", run: Run, request: Reques
         elif found.satellites or found.past or found.outdated or faults:
             for each in run_tasks(plan, request, found.satellites, run.jobs):
                 planned.plans.append(ScreenedPlan(each))
-                run.progress(len(planned.plans), len(found.satellites), len(planned.plans))
+                run.progress(Advance("Planning", len(planned.plans), len(found.satellites), "satellites"))
         else:
             raise ConjscreenError("there is no message to plan for")
 
@@ -265,9 +265,7 @@ def _plan_and_screen(
         if not files:
             planned.warnings.append(empty_sentence(given))
             faults = ("an --against holds no file",)
-    screener = Screener(
-        job, against, run.jobs, lambda done, of, unit: run.progress(done, of, 0, unit), rejected, faults
-    )
+    screener = Screener(job, against, run.jobs, run.progress, rejected, faults)
     plans, account = screened_plans(request, satellites, own_orbits, screener, links)
     for each in plans:
         planned.plans.append(

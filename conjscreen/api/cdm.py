@@ -29,6 +29,7 @@ from conjscreen.reports.tally import Tally
 from conjscreen.reports.wording import stopped_sentence
 from conjscreen.rules.declarations import Metric
 from conjscreen.rules.settings import Settings
+from conjscreen.workers.tasks import Advance
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -120,7 +121,7 @@ def run_cdm(
             report.add(unseen := filer.unseen(rows))
             feeds.note(dates)
             report.tally.skipped += skipped + len(rows["pc"]) - len(unseen["pc"])
-            run.progress(files_done, count, report.tally.total)
+            run.progress(Advance("Screening", files_done, count, "files", report.tally.total))
         if filing.max_age is not None:
             report.tally.alarms += [
                 stopped_sentence(filing.max_age, *x, present(filing.now)) for x in feeds.stopped(filer.store)

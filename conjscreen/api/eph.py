@@ -36,6 +36,7 @@ from conjscreen.reports.writers import TABLE_SUFFIXES
 from conjscreen.rules.flags import FLAGS, WARNED_OF
 from conjscreen.rules.pair_columns import PAIR_COLUMNS, PAIR_TABLES
 from conjscreen.rules.settings import Settings
+from conjscreen.workers.tasks import Advance
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -223,7 +224,7 @@ def run_eph(
                 output.write(table)
             if drawn and tables.report["status"][0] == "ok":
                 riskiest = _most_pressing([*riskiest, tables], drawn)
-            run.progress(report.tally.total, len(inputs), report.tally.total)
+            run.progress(Advance("Screening", report.tally.total, len(inputs), "files", report.tally.total))
         report.tally.warnings += missing_sentence(list(dict.fromkeys(gaps)))
         if report.tally.flags["same_object"]:
             report.tally.warnings.append(_SCREENED_AGAINST_ITSELF)

@@ -176,7 +176,7 @@ def run_fleet(
         outbox = None if folder is None else Outbox(folder)
         tally, inputs = report.tally, [*ours, *others]
         workers = Workers(
-            inputs, run.jobs, run.scheduler, lambda done, of, unit: run.progress(done, of, tally.total, unit)
+            inputs, run.jobs, run.scheduler, lambda advance: run.progress(advance._replace(rows=tally.total))
         )
         with screening(job, workers, range(len(ours)), range(len(ours), len(inputs))) as (account, assessed):
             if account.is_empty:

@@ -1,7 +1,6 @@
 """What commands that write reports do alike: show progress, print the summary, and end with the right code."""
 
 import contextlib
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -9,11 +8,12 @@ import typer
 
 from conjscreen.aliases import forwarding
 from conjscreen.api.arguments import Run
+from conjscreen.cli.progress_bar import progress_bar
 from conjscreen.formats.files.pending import STDOUT
 from conjscreen.reports.tally import Tally
 from conjscreen.rules.flags import WARNED_OF
 from conjscreen.rules.settings import Settings
-from conjscreen.workers.tasks import available_cores
+from conjscreen.workers.tasks import Advance, available_cores
 
 __getattr__ = forwarding(__name__)
 
@@ -21,36 +21,15 @@ __getattr__ = forwarding(__name__)
 @contextlib.contextmanager
 def progress(files: int, noun: str, quiet: bool) -> Iterator[Callable[..., None]]:
     """Gives a function of the files and rows done so far, and of `files` once known. The bar needs a terminal."""
-    if quiet or not sys.stderr.isatty():
-        yield lambda *_, **__: None
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-
-    columns = (
-        BarColumn(),
-        TextColumn("{task.completed:,}/{task.total:,} {task.description}"),
-        TimeElapsedColumn(),
-    )
-    # No refresh thread: workers are forked while the bar is up.
-    with Progress(
-        *columns, console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False
-    ) as bar:
-        task = bar.add_task("", total=files)
-        yield lambda done, rows, files=files, unit="files": bar.update(
-            task, total=files, completed=min(done, files), description=f"{unit}  {rows:,} {noun}s", refresh=True
-        )
+    with progress_bar(noun, quiet) as show:
+        yield lambda done, rows, files=files, unit="files": show(Advance("Screening", done, files, unit, rows))
 
 
 @contextlib.contextmanager
 def on_workers(noun: str, quiet: bool, jobs: int | None, **options: Any) -> Iterator[Run]:
     """A run on all cores unless told otherwise, with a progress bar."""
-    with progress(0, noun, quiet) as advance:
-        yield Run(
-            jobs=jobs or available_cores(),
-            progress=lambda done, total, rows, *unit: advance(done, rows, total, *unit),
-            **options,
-        )
+    with progress_bar(noun, quiet) as show:
+        yield Run(jobs=jobs or available_cores(), progress=show, **options)
 
 
 def conclude(tally: Tally, noun: str, outputs: Sequence[str], quiet: bool, settings: Settings, unread: int = 0) -> None:

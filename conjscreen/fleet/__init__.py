@@ -20,6 +20,6 @@ A run goes through these stages, which `stages.py` puts in order.
 
 `screening.py` is the account of what was looked at, and of the time in which nothing could be seen.
 
-From stage 3 on, approaches wait on disk (`spool.py`) and go through a slice of whole pairs at a time. Files and objects
+From stage 3 on, approaches wait on disk (`disk/`) and go through a slice of whole pairs at a time. Files and objects
 are known by keys that do not change during a run, so no stage renumbers what an earlier one found.
 """

@@ -13,6 +13,7 @@ import numpy as np
 
 from conjscreen.arrays import Floats, Ints, Stacked
 from conjscreen.errors import InputError, one_input
+from conjscreen.fleet.disk.spool import Spool
 from conjscreen.fleet.encounters import Encounters
 from conjscreen.fleet.files import (
     CHANGED,
@@ -30,7 +31,6 @@ from conjscreen.fleet.job import Job, Workers
 from conjscreen.fleet.keys import place_of
 from conjscreen.fleet.search.sky import NO_EPOCH
 from conjscreen.fleet.search.stage import Search
-from conjscreen.fleet.spool import Spool
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.orbit import Uncertainty
 

@@ -21,6 +21,7 @@ from conjscreen.formats.ephemeris.blocks import Block
 from conjscreen.formats.ephemeris.building import add_covariances, build_ephemeris
 from conjscreen.formats.ephemeris.claims import Claim, claim_of
 from conjscreen.formats.ephemeris.reading import DamagedMessage, Sent, contents, objects_of
+from conjscreen.formats.files.limits import LARGE_FILE_BYTES
 from conjscreen.formats.files.paths import Found
 from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.orbits.elements.sets import ElementSets
@@ -30,7 +31,6 @@ from conjscreen.rules.objects import Object
 from conjscreen.rules.setup import Setup
 
 Input = Found | Sent | Ephemeris
-_LARGE = 32 << 20  # bytes from which an input may be an archive of many, and is shared out among the workers
 WHOLE_CATALOGUE = 100
 """From so many sets, a file is a catalogue. Some of its sets are always old, decayed or bad, and that is no alarm."""
 _TEME = frozenset({"TEME"})
@@ -55,10 +55,10 @@ def rereadable(inputs: Iterable[Found | Ephemeris]) -> list[Input]:
     return held
 
 
-def tasks_of(item: Input, place: int, is_remote: bool) -> Iterator[Task]:
-    """Local workers read small inputs themselves."""
+def tasks_of(item: Input, place: int) -> Iterator[Task]:
+    """Workers read small inputs themselves."""
     whole = Task(place * KEYS_IN_INPUT, item)
-    if isinstance(item, Found) and (is_remote or item.size > _LARGE):
+    if isinstance(item, Found) and item.size > LARGE_FILE_BYTES:
         return _documents(whole)
     return iter([whole])
 

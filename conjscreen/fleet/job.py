@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from conjscreen.fleet.files import Input, Task, Wanted, tasks_of
 from conjscreen.fleet.search.reach import Reach
@@ -17,7 +17,7 @@ from conjscreen.orbits.orbit import Orbit
 from conjscreen.orbits.tables.orbit import TableOrbit
 from conjscreen.rules.hard_body import default_radius
 from conjscreen.rules.objects import Object
-from conjscreen.workers.tasks import run_tasks
+from conjscreen.workers.tasks import Advance, run_tasks
 
 Item = TypeVar("Item")
 
@@ -78,8 +78,15 @@ class Workers:
     inputs: Sequence[Input]
     jobs: int
     scheduler: str | None
-    progress: Callable[[int, int, str], None]
-    """Told how much of the present pass is done, how much it has in all, and the unit of these."""
+    progress: Callable[[Advance], None]
+    stage: str = ""
+    """What they are doing, for the progress bar."""
+
+    def at(self, stage: str) -> Self:
+        return replace(self, stage=stage)
+
+    def tell(self, done: int, total: int, unit: str) -> None:
+        self.progress(Advance(self.stage, done, total, unit))
 
     def run(self, function: Callable[[Any, Any], Item], shared: object, tasks: Iterable[Any]) -> Iterator[Item]:
         return run_tasks(function, shared, tasks, self.jobs, self.scheduler)
@@ -87,9 +94,8 @@ class Workers:
     def reading(self, places: Sequence[int], wanted: Wanted | None = None) -> Iterator[Task]:
         """The tasks that read the inputs at these places; with `wanted`, only those that may hold such a file."""
         for done, place in enumerate(places):
-            if done % 8 == 0:
-                self.progress(done, len(places), "files")
-            for task in tasks_of(self.inputs[place], place, is_remote=bool(self.scheduler)):
+            self.tell(done, len(places), "files")
+            for task in tasks_of(self.inputs[place], place):
                 if wanted is None or wanted.may_be_in(task):
                     yield task
 

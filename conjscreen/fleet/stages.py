@@ -8,6 +8,7 @@ import numpy as np
 from conjscreen.fleet.answers import lost_events, with_answers
 from conjscreen.fleet.assessment import Assessed, Chunk, Known, assess, chunks_of
 from conjscreen.fleet.covariances import Covariances
+from conjscreen.fleet.disk.spool import Spool
 from conjscreen.fleet.doubts import Cases
 from conjscreen.fleet.encounters import Encounters, encounters_of, without_twins
 from conjscreen.fleet.job import Job, Workers
@@ -15,7 +16,6 @@ from conjscreen.fleet.roster import by_identity, watches_with_sets
 from conjscreen.fleet.screening import Screening
 from conjscreen.fleet.search.stage import Search, search
 from conjscreen.fleet.slow_pairs import EphPc, eph_pc_of, orbits_of
-from conjscreen.fleet.spool import Spool
 from conjscreen.fleet.watches import Watches
 from conjscreen.messages.pipeline import screen_chunk
 from conjscreen.orbits.orbit import Orbit, Uncertainty
@@ -47,10 +47,12 @@ def _rows(job: Job, workers: Workers, found: Search, account: Screening) -> Gene
     slices = (some for shelves in found.approaches for some in shelves.slices(_APPROACHES_IN_SLICE, objects))
     with (
         contextlib.closing(Spool(Encounters.none())) as waiting,
-        contextlib.closing(Covariances(job, workers, found)) as covariances,
+        contextlib.closing(Covariances(job, workers.at("Reading covariances"), found)) as covariances,
     ):
-        slow = [Encounters.none()]
+        slow, grouped, in_all = [Encounters.none()], 0, sum(map(len, found.approaches))
         for number, approaches in enumerate(slices):
+            workers.at("Grouping").tell(grouped, in_all, "approaches")
+            grouped += len(approaches)
             with np.errstate(all="ignore"):
                 approaches, twins = without_twins(approaches, objects, found.links)
                 encounters = encounters_of(approaches, objects, job)
@@ -67,9 +69,13 @@ def _rows(job: Job, workers: Workers, found: Search, account: Screening) -> Gene
         eph_pc = iter(_eph_pc(known, workers, account.slow_orbits, slow_pairs))
 
         def chunks() -> Iterator[Chunk]:
+            done = 0
             for (number,) in waiting.slices(1):
                 encounters = waiting.read([number])
-                yield from chunks_of(known, Cases(encounters, *covariances.for_slice(number, encounters)), eph_pc)
+                for chunk in chunks_of(known, Cases(encounters, *covariances.for_slice(number, encounters)), eph_pc):
+                    workers.at("Assessing").tell(done, len(waiting), "approaches")
+                    done += len(chunk.cases)
+                    yield chunk
 
         yield from workers.run(assess, known, chunks())
     lost = lost_events(job.watchlist, found.each_once, found.rejected, job.limits, job.now)

@@ -92,18 +92,14 @@ def _work(context: Context, task: tuple[list[Found | Piece], int]) -> Screened:
 def screen_drop(
     files: Iterable[Found | Piece], context: Context, jobs: int, scheduler: str | None = None
 ) -> Iterator[Screened]:
-    """Local workers read small files themselves. Large ones, and all for a cluster, are cut up here and sent."""
+    """Workers read small files themselves. Large ones are cut up here and sent."""
     started = 0
 
     def items() -> Iterator[Found | Piece]:
         nonlocal started
         for file in files:
             started += 1
-            yield from (
-                pieces_of(file)
-                if isinstance(file, Found) and (scheduler or file.size > limits.SMALL_FILE_BYTES)
-                else [file]
-            )
+            yield from (pieces_of(file) if isinstance(file, Found) and file.size > limits.SMALL_FILE_BYTES else [file])
 
     sampled = context.computes("mc") or context.computes("wpc") or context.computes("shape")
     size = min(context.settings.chunk_size, 32) if sampled else context.settings.chunk_size

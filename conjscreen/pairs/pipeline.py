@@ -11,7 +11,8 @@ from conjscreen.errors import ConjscreenError, InputError, one_input
 from conjscreen.formats.arrow import Table, absent
 from conjscreen.formats.ephemeris.building import build_ephemeris
 from conjscreen.formats.ephemeris.reading import Sent, contents, objects_of
-from conjscreen.formats.files.paths import STDIN, Found, is_same_file
+from conjscreen.formats.files import limits
+from conjscreen.formats.files.paths import Found, is_same_file
 from conjscreen.orbits.earth import EarthOrientation
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.orbit import gaps_between
@@ -88,7 +89,7 @@ def screen_secondaries(
                 and is_same_file(secondary.path, job.primary.ephemeris.source)
             ):
                 continue  # the primary, met again in the directory of secondaries
-            if isinstance(secondary, Found) and (scheduler or secondary.path == STDIN):
+            if isinstance(secondary, Found) and secondary.size > limits.LARGE_FILE_BYTES:
                 yield from contents(secondary)
             else:
                 yield secondary

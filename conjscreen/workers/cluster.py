@@ -1,4 +1,4 @@
-"""Tasks on a dask.distributed cluster. Its workers need conjscreen installed, and no shared disk."""
+"""Tasks on a dask.distributed cluster. Its workers need conjscreen installed, and may lack a shared disk."""
 
 import pickle
 import time
@@ -9,6 +9,7 @@ from typing import Any
 from conjscreen.errors import ConjscreenError, require
 from conjscreen.version import __version__
 from conjscreen.workers.ordering import in_order
+from conjscreen.workers.shipping import NotSharedError, packed
 
 _PATIENCE = 60.0  # seconds to wait with no worker at all
 
@@ -30,11 +31,16 @@ def run_on_cluster(
             # A task rather than scattered data, so that the scheduler can remake it if its worker dies.
             job = client.submit(bytes, cloudpickle.dumps((function, shared)), pure=False)
 
-            def submit(task: Any) -> Any:
-                return client.submit(_work, __version__, job, pickle.dumps(task), pure=False)
+            sends_files = False
 
-            for future in in_order(submit, tasks, lambda: 2 * sum(client.nthreads().values()) + 2):
-                yield pickle.loads(_result(client, future))
+            def submit(task: Any) -> tuple[Any, Any]:
+                return task, client.submit(_work, __version__, job, packed(task, sends_files), pure=False)
+
+            for task, future in in_order(submit, tasks, lambda: 2 * sum(client.nthreads().values()) + 2):
+                if (answer := _result(client, future)) is None:
+                    sends_files = True
+                    answer = _result(client, submit(task)[1])
+                yield pickle.loads(answer)
     except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError) as error:
         raise ConjscreenError(f"the cluster at {address} could not finish: {error!r}") from None
 
@@ -45,7 +51,7 @@ def _quietly() -> Any:
     return dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"})
 
 
-def _result(client: Any, future: Any) -> bytes:
+def _result(client: Any, future: Any) -> Any:
     staffed = time.monotonic()
     while True:
         try:
@@ -60,8 +66,13 @@ def _result(client: Any, future: Any) -> bytes:
 _unpickled = lru_cache(maxsize=1)(pickle.loads)
 
 
-def _work(version: str, job: bytes, task: bytes) -> bytes:
+def _work(version: str, job: bytes, task: bytes) -> bytes | None:
+    """The result as a pickle; or None if this worker does not see the task's files."""
     if version != __version__:
         raise ConjscreenError(f"a worker has conjscreen {__version__}, and this machine {version}")
     function, shared = _unpickled(job)
-    return pickle.dumps(function(shared, pickle.loads(task)))
+    try:
+        unpacked = pickle.loads(task)
+    except NotSharedError:
+        return None
+    return pickle.dumps(function(shared, unpacked), pickle.HIGHEST_PROTOCOL)

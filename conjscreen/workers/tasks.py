@@ -3,13 +3,24 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from conjscreen.workers.pool import run_on_pool
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+
+
+class Advance(NamedTuple):
+    """How far one stage of a run has come."""
+
+    stage: str
+    done: int
+    total: int
+    unit: str
+    rows: int = 0
+    """Those of the report so far."""
 
 
 def available_cores() -> int:
@@ -24,12 +35,12 @@ def run_tasks(
     scheduler: str | None = None,
 ) -> Iterator[Result]:
     """Only a few tasks are in hand at a time, so memory does not grow with their number."""
-    if scheduler:
-        from conjscreen.workers.cluster import run_on_cluster
-
-        return run_on_cluster(function, shared, tasks, scheduler)
     stream = iter(tasks)
     first = list(islice(stream, jobs))
+    if scheduler and first:
+        from conjscreen.workers.cluster import run_on_cluster
+
+        return run_on_cluster(function, shared, chain(first, stream), scheduler)
     if len(first) < 2:
         return (function(shared, task) for task in chain(first, stream))
     return run_on_pool(function, shared, chain(first, stream), len(first))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from conjscreen.arrays import Stacked
-from conjscreen.fleet.spool import Spool
+from conjscreen.fleet.disk.spool import Spool
 
 
 @dataclass(frozen=True)

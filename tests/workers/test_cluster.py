@@ -95,3 +95,30 @@ def test_a_fleet_on_the_cluster_gives_the_same_report(cluster):
     )
     assert len(here) > 2
     assert_same_rows(here, there, ignoring=())
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc/self/cwd"), reason="needs Linux's /proc")
+def test_workers_read_the_files_that_they_see_and_are_sent_the_others(tmp_path, cluster):
+    """The command's /proc/self/cwd is its own directory. A worker's is another, with other files under those names."""
+    address, client, _ = cluster
+    messages = mixed_population(80)
+    for i, (ours, theirs) in enumerate(zip(messages[:40], messages[40:], strict=True)):
+        written(tmp_path / "drop" / f"{i:02}.cdm", kvn(ours))
+        if i % 2:
+            written(tmp_path / "elsewhere" / "drop" / f"{i:02}.cdm", kvn(theirs))
+    options = ["--config", written(tmp_path / "s.toml", "chunk_size = 5"), "-q"]
+    run("cdm", "drop", *options, "-o", "local.parquet", cwd=tmp_path)
+
+    def note_openings():
+        sys.opened = []
+        sys.addaudithook(lambda event, arguments: event == "open" and sys.opened.append(str(arguments[0])))
+
+    def messages_opened():
+        opened = client.run(lambda: [sys.opened.pop() for _ in range(len(sys.opened))])
+        return sum(path.endswith(".cdm") for paths in opened.values() for path in paths)
+
+    client.run(note_openings)
+    for drop, read_by_workers in (("drop", 40), ("/proc/self/cwd/drop", 0)):
+        run("cdm", drop, *options, "-o", "remote.parquet", "--scheduler", address, cwd=tmp_path)
+        assert_same_rows(*(conjscreen.read_report(tmp_path / f"{x}.parquet") for x in ("local", "remote")))
+        assert messages_opened() == read_by_workers

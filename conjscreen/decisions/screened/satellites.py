@@ -27,7 +27,7 @@ _LEAST_SIGMA = 20.0  # metres, for the frames and the interpolation
 
 def read_own_orbits(job: Job, inputs: Sequence[Input], links: Links) -> tuple[list[OwnOrbit], list[Rejected]]:
     """The orbit of each object in these inputs, and the files that could not be used."""
-    tasks = [task for place, item in enumerate(inputs) for task in tasks_of(item, place, is_remote=False)]
+    tasks = [task for place, item in enumerate(inputs) for task in tasks_of(item, place)]
     read = read_tasks(job.context, tasks, whole=True)
     for each in read.loaded:
         links.learn(each.file.object)

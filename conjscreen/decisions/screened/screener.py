@@ -16,6 +16,7 @@ from conjscreen.fleet.stages import screening
 from conjscreen.formats.arrow import Table, concatenate, select
 from conjscreen.orbits.constants import EQUATORIAL_RADIUS
 from conjscreen.orbits.ephemeris import Ephemeris
+from conjscreen.workers.tasks import Advance
 
 _AT_THE_ENDS = 1.3  # an ellipsoid narrows toward its ends, so it is so many times as long as the shift
 
@@ -72,7 +73,7 @@ class Screener:
     job: Job
     against: Sequence[Input]
     jobs: int
-    progress: Callable[[int, int, str], None]
+    progress: Callable[[Advance], None]
     rejected: Sequence[Rejected]
     """Among the files of our own satellites. One may be of a companion."""
     faults: tuple[str, ...]

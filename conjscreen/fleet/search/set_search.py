@@ -1,6 +1,6 @@
 """The search of every pair in which an object is on its element set."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +14,11 @@ from conjscreen.fleet.search.approaches import Approaches, Searcher, approaches_
 from conjscreen.fleet.search.reach import Extent
 from conjscreen.fleet.search.shelves import ApproachShelves
 from conjscreen.fleet.search.sweep import batch_size
-from conjscreen.fleet.search.time_blocks import Lineup, TimeBlock, time_blocks_of
+from conjscreen.fleet.search.time_blocks import Lineup, time_blocks_of
 from conjscreen.fleet.watches import Watches
 from conjscreen.orbits.ephemeris import Segment
 from conjscreen.orbits.spans import LATEST, left_out, union
 from conjscreen.orbits.timescales import SECOND
-
-_HOUR = 3600 * SECOND
 
 
 class SetSearch(NamedTuple):
@@ -43,14 +41,8 @@ def search_sets(
     watches = watches_with_sets(job.watchlist, with_ephemeris, objects)
     lowest_key = min((each.key for each in [*objects, *with_ephemeris]), default=0)
     approaches, searcher = ApproachShelves(lowest_key, len(workers.inputs)), Searcher(job.reach, catalogue.orbits)
-    start, stop = catalogue.span
-
-    def blocks() -> Iterator[TimeBlock]:
-        for block in time_blocks_of(on_tables.joined_by(on_sets), watches):
-            workers.progress(max(block.origin - start, 0) // _HOUR, -((start - stop) // _HOUR), "hours")
-            yield block
-
-    for found in workers.run(approaches_in, searcher, blocks()):
+    blocks = time_blocks_of(on_tables.joined_by(on_sets), watches, workers.tell)
+    for found in workers.run(approaches_in, searcher, blocks):
         approaches.add(found)
 
     # The protected sets have yet to meet the other objects' ephemerides, which were not held.

@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from conjscreen.fleet.disk.spool import Spool
 from conjscreen.fleet.keys import first_file_key, place_of
 from conjscreen.fleet.search.approaches import Approaches
-from conjscreen.fleet.spool import Spool
 
 _SHELVES = 256
 
@@ -17,6 +17,9 @@ class ApproachShelves:
     def __init__(self, lowest_key: int, inputs: int) -> None:
         self._keys_below_zero, self._inputs = max(-lowest_key, 1), inputs
         self._spool = Spool(Approaches.none())
+
+    def __len__(self) -> int:
+        return len(self._spool)
 
     def add(self, found: Approaches) -> None:
         primary = found.objects[0] + self._keys_below_zero

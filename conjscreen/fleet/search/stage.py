@@ -13,6 +13,7 @@ from conjscreen.arrays import Bools
 from conjscreen.fleet.catalogue.account import SetAccount
 from conjscreen.fleet.catalogue.catalogue import Catalogue
 from conjscreen.fleet.catalogue.listing import Listing, choose
+from conjscreen.fleet.disk.stash import Stash
 from conjscreen.fleet.files import File, Loaded, Read, Rejected, SetFile, Task, Wanted, read_tasks
 from conjscreen.fleet.job import Job, Workers, batched
 from conjscreen.fleet.keys import place_of
@@ -43,6 +44,8 @@ class Search:
     rejected: list[Rejected]
     held: dict[int, Loaded]
     """The protected objects' files by key, whose states need no second parsing."""
+    stash: Stash
+    """Where those states are, if they are many."""
     approaches: list[ApproachShelves]
     """Those of two ephemerides, and then any that have an element set."""
     with_set: Sequence[Tracked] = ()
@@ -66,8 +69,9 @@ class Search:
 def search(job: Job, workers: Workers, first: Sequence[int], against: Sequence[int]) -> Search:
     """`first` and `against` are places among the inputs: of those that are named first, and of the others."""
     links = Links(job.context.linked)
-    protection = Protection(job.context.settings.ours, first, links)
-    ours, rejected, set_files, passed_over = _read_protected(job, workers, first, protection)
+    protection, stash = Protection(job.context.settings.ours, first, links), Stash()
+    workers = workers.at("Searching")
+    ours, rejected, set_files, passed_over = _read_protected(job, workers.at("Reading"), first, protection, stash)
     listings = _listed(set_files, links)
     others = [*passed_over, *against]
     sweep = Sweep(job, workers, _orbiters(job, links, ours, protection, rejected))
@@ -98,7 +102,7 @@ def search(job: Job, workers: Workers, first: Sequence[int], against: Sequence[i
     rejected += [*sweep.rejected, *(conflict for tracked in objects for conflict in tracked.conflicts)]
     rejected += protection.not_found([file.object for each in objects for file in each.files], listing, rejected)
     rejected = [protection.weighed(each) for each in dict.fromkeys(rejected)]
-    found = Search(objects, links, rejected, {x.file.key: x for x in ours}, [sweep.approaches])
+    found = Search(objects, links, rejected, {x.file.key: x for x in ours}, stash, [sweep.approaches])
     if listing:
         warnings = [each.warning for each in set_files if each.warning]
         return _with_sets(job, workers, found, listing, protected_sets, sweep.protected, warnings)
@@ -117,7 +121,7 @@ def _with_sets(
     """The search of the ephemerides, and after it that of these element sets."""
     chosen = choose(listing, is_protected, found.links, job.present)
     catalogue = Catalogue.of(job, chosen, chosen.any_of_object(is_protected), found.links, found.with_ephemeris)
-    of_sets = search_sets(job, workers, catalogue, protected, found.with_ephemeris)
+    of_sets = search_sets(job, workers.at("Searching the element sets"), catalogue, protected, found.with_ephemeris)
     account = SetAccount.of(catalogue, listing, warnings)
     return replace(
         found,
@@ -130,7 +134,7 @@ def _with_sets(
 
 
 def _read_protected(
-    job: Job, workers: Workers, places: Sequence[int], protection: Protection
+    job: Job, workers: Workers, places: Sequence[int], protection: Protection, stash: Stash
 ) -> tuple[list[Loaded], list[Rejected], list[SetFile], list[int]]:
     """The protected files at these places, the rejected ones and the element sets; and the places that hold others."""
     ours, rejected, set_files, passed_over = [], [], [], {}
@@ -138,7 +142,7 @@ def _read_protected(
         for each in read.loaded:
             protection.links.learn(each.file.object)
             if protection.covers(each.file):
-                ours.append(each)
+                ours.append(each._replace(ephemeris=stash.kept(each.ephemeris)))
             else:
                 passed_over[place_of(each.file.key)] = True
         rejected += read.rejected

@@ -56,7 +56,7 @@ class Sweep:
         """The element sets that it came across."""
         self.approaches = ApproachShelves(min((each.tracked.key for each in protected), default=0), len(workers.inputs))
         self._identities = by_identity(each.tracked for each in protected)
-        blocks = time_blocks_of(self._lineup, job.watchlist.among(self._identities))
+        blocks = time_blocks_of(self._lineup, job.watchlist.among(self._identities), workers.tell)
         for found in workers.run(approaches_in, Searcher(job.reach), blocks):
             self.approaches.add(found)
 

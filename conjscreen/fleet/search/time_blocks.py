@@ -1,6 +1,6 @@
 """The span of a search, cut into blocks that are short enough for the samples of all the orbits to fit in memory."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -17,6 +17,7 @@ from conjscreen.orbits.elements.orbits import ElementOrbits
 from conjscreen.orbits.elements.sampling import LONGEST_STEP
 from conjscreen.orbits.ephemeris import Segment
 from conjscreen.orbits.orbit import Orbit
+from conjscreen.orbits.timescales import SECOND
 
 _SAMPLES_IN_BLOCK = 8_000_000
 _TABLE_WEIGHT = 20  # a sample of a table takes so many times the memory of an element set's, with its nodes
@@ -127,19 +128,25 @@ def _around(arc: _TableArc, start: int, stop: int) -> Segment:
     return replace(alone, bridge=segment.bridge, stray=segment.stray)
 
 
-def time_blocks_of(lineup: Lineup, watches: Watches) -> Iterator[TimeBlock]:
-    """Those in which a protected object has company that it has not met."""
+def time_blocks_of(
+    lineup: Lineup, watches: Watches, tell: Callable[[int, int, str], None] = lambda *_: None
+) -> Iterator[TimeBlock]:
+    """The blocks in which a protected object has company that it has not met. `tell` hears of the hours done."""
     arcs = lineup.arcs
     first, last = arcs.start // CELL, arcs.stop // CELL
     weight = np.where(arcs.is_element_set, 1, _TABLE_WEIGHT)
 
-    cell = int(first.min(initial=0))
+    if not arcs.is_protected.any():
+        return
+    cell, end = int(first[arcs.is_protected].min()), int(last[arcs.is_protected].max())
+    opening, cells_in_hour = cell, 3600 * SECOND // CELL
     while (protected_ahead := arcs.is_protected & (last >= cell)).any():
         cell = max(cell, int(first[protected_ahead].min()))
         cells = int(last[protected_ahead].max()) - cell + 1
         cells = min(cells, _most_cells(first[last >= cell] - cell, weight[last >= cell]))
         inside = np.flatnonzero((first < cell + cells) & (last >= cell))
         if arcs.is_new[inside].any() and (arcs.body[inside] != arcs.body[inside[0]]).any():
+            tell((cell - opening) // cells_in_hour, (end - opening) // cells_in_hour + 1, "hours")
             yield TimeBlock.of(lineup.take(inside), cell, cells, watches)
         cell += cells
 

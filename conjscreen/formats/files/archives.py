@@ -14,7 +14,7 @@ from typing import IO, Any, NamedTuple
 from conjscreen.errors import InputError
 from conjscreen.formats.files import limits
 from conjscreen.formats.files.kinds import SPREADSHEET
-from conjscreen.formats.files.paths import Found, PathLike, find_files, is_skipped, open_file
+from conjscreen.formats.files.paths import Found, PathLike, find_files, is_skipped, open_found
 from conjscreen.formats.files.text import decode
 
 _CHUNK = limits.MIB
@@ -57,7 +57,7 @@ def documents(found: Found) -> Iterator[Document]:
     try:
         if found.error:
             raise InputError(found.error)
-        with open_file(found.path) as file:
+        with open_found(found) as file:
             yield from _unpack(found.path, file, file.seekable(), 0, _Allowance(found.size))
     except (InputError, *_DAMAGE) as error:
         yield _failed(found.path, error)

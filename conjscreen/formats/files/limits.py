@@ -8,6 +8,8 @@ HELD_BYTES = 256 * MIB
 """Whatever must be held in memory whole: an ephemeris, a table, an archive inside an archive or on stdin."""
 SMALL_FILE_BYTES = MIB // 4
 """A file that a worker reads for itself, in one call. A larger one is streamed and cut up for the workers."""
+LARGE_FILE_BYTES = 32 * MIB
+"""From this size a file of ephemerides may be an archive of many, and is shared out among the workers."""
 MESSAGE_CHARACTERS = MIB
 """One message, the text above the first, or one line of any file."""
 EXPANSION_FREE_BYTES = 64 * MIB

@@ -2,6 +2,7 @@
 
 import fnmatch
 import glob
+import io
 import marshal
 import os
 import re
@@ -25,6 +26,8 @@ class Found(NamedTuple):
     named: bool
     """Named by the user, not found in a directory."""
     error: str | None = None
+    held: str | bytes | None = None
+    """For a worker on another machine: the path by which it can open the file, or else the file's content."""
 
 
 class Listing:
@@ -45,7 +48,7 @@ class Listing:
         return (Found(*each) for pack in self._packs for each in marshal.loads(zlib.decompress(pack)))
 
 
-def _is_stream(path: str) -> bool:
+def is_stream(path: str) -> bool:
     return path == STDIN or path.startswith(("/dev/fd/", "/dev/stdin"))
 
 
@@ -79,7 +82,7 @@ def find_files(paths: PathLike | Iterable[PathLike], exclude: Sequence[str] = ()
 
 
 def _expanded(path: str) -> Iterable[Found]:
-    if _is_stream(path):
+    if is_stream(path):
         return [Found(path, limits.HELD_BYTES, True)]
     if os.path.lexists(path):
         return _visit(path, True, set())
@@ -114,7 +117,7 @@ def _visit(path: str, named: bool, seen: set[object]) -> Iterator[Found]:
 
 def open_file(path: str) -> BinaryIO:
     """Open without ever waiting on a pipe that has taken a file's place."""
-    if _is_stream(path):
+    if is_stream(path):
         return open(0 if path == STDIN else path, "rb", closefd=path != STDIN)
     file = open(path, "rb", buffering=0, opener=lambda name, flags: os.open(name, flags | _NO_WAITING))  # noqa: SIM115
     status = os.fstat(file.fileno())
@@ -123,6 +126,23 @@ def open_file(path: str) -> BinaryIO:
         too_large = f"over the limit of {limits.FILE_BYTES >> 30} GiB for a file"
         raise InputError(too_large if stat.S_ISREG(status.st_mode) else "not a regular file")
     return file
+
+
+def open_found(found: Found) -> BinaryIO:
+    return io.BytesIO(found.held) if isinstance(found.held, bytes) else open_file(found.held or found.path)
+
+
+def with_content(found: Found) -> Found:
+    """The file with its bytes held, or with the reason why they cannot be."""
+    if found.error:
+        return found
+    try:
+        with open_file(found.path) as file:
+            return found._replace(held=file.read())
+    except InputError as error:
+        return found._replace(error=str(error))
+    except OSError as error:
+        return found._replace(error=f"cannot be read: {error.strerror}")
 
 
 def _identity(path: PathLike, status: os.stat_result) -> object:
@@ -147,8 +167,10 @@ def read_small(found: Found) -> bytes:
     """A small file in three system calls, or nothing if it is large, odd, or not as it was when listed."""
     if not 0 < found.size < limits.SMALL_FILE_BYTES:
         return b""
+    if isinstance(found.held, bytes):
+        return found.held if len(found.held) == found.size else b""
     try:
-        descriptor = os.open(found.path, os.O_RDONLY | _NO_WAITING)
+        descriptor = os.open(found.held or found.path, os.O_RDONLY | _NO_WAITING)
         try:
             data = os.read(descriptor, found.size + 1)
         finally:

@@ -17,6 +17,10 @@ _IN_MEMORY = 16 << 20  # bytes
 _SORTED_AT_ONCE = 20_000  # rows
 
 
+def no_room(error: OSError) -> ConjscreenError:
+    return ConjscreenError(f"cannot keep the work in hand in {tempfile.gettempdir()}: {error.strerror}; set TMPDIR")
+
+
 class Spool(Generic[Rows]):
     """Rows are put on numbered shelves in any order, and are read back by shelf. `empty` has no rows."""
 
@@ -28,6 +32,9 @@ class Spool(Generic[Rows]):
         self._unsorted_count = 0
         self.counts: dict[int, int] = defaultdict(int)
         """The rows on each shelf, as of the last reading or `flush`."""
+
+    def __len__(self) -> int:
+        return sum(self.counts.values()) + self._unsorted_count
 
     def add(self, rows: Rows, shelves: Ints) -> None:
         self._unsorted.append((rows, shelves))
@@ -50,8 +57,7 @@ class Spool(Generic[Rows]):
                 self.counts[shelf] += len(own)
                 pickle.dump(rows.take(own), self._file, pickle.HIGHEST_PROTOCOL)
         except OSError as error:
-            where = tempfile.gettempdir()
-            raise ConjscreenError(f"cannot keep the approaches in {where}: {error.strerror}; set TMPDIR") from None
+            raise no_room(error) from None
 
     def read(self, shelves: Iterable[int]) -> Rows:
         """Shelf by shelf, each in the order in which its rows came."""

@@ -1,0 +1,1 @@
+"""What a large screening keeps in temporary files, so that its memory does not grow with its size."""
