@@ -4,7 +4,19 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import accuracy, burns, element_sets, ephemerides, fleet, history, kernels, messages, sampling, searches
+from benchmarks import (
+    accuracy,
+    burns,
+    cluster,
+    element_sets,
+    ephemerides,
+    fleet,
+    history,
+    kernels,
+    messages,
+    sampling,
+    searches,
+)
 from benchmarks.timing import REFERENCE
 
 BENCHMARKS = {
@@ -20,6 +32,7 @@ BENCHMARKS = {
     "fleet": fleet.thousand,
     "catalogue": fleet.ten_thousand,
     "sets": element_sets.catalogue,
+    "cluster": cluster.one_worker_and_two,
     "avoid": burns.speed,
     "screened": burns.screened,
     "slow_burns": burns.slow_events,

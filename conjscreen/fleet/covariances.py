@@ -125,7 +125,7 @@ class Covariances:
             if reply.answers is not None and reply.slice_number is not None:
                 self._answers.add(reply.answers, reply.slice_number)
             if reply.ephemeris is not None:
-                self.tables[reply.key] = reply.ephemeris
+                self.tables[reply.key] = self._search.stash.kept(reply.ephemeris)
         self._questions.close()
         for key, error in errors.items():
             source = self._files[key][0].source

@@ -57,7 +57,9 @@ def orbits_of(
 
 def eph_pc_of(job: Job, workers: Workers, orbits: Mapping[int, Orbit], slow: Encounters, radii: Floats) -> list[EphPc]:
     def tasks() -> Iterator[_Task]:
-        for keys, radius, (start, stop) in zip(slow.approach.objects.T, radii, slow.interval.T, strict=True):
+        pairs = zip(slow.approach.objects.T, radii, slow.interval.T, strict=True)
+        for done, (keys, radius, (start, stop)) in enumerate(pairs):
+            workers.tell(done, len(slow), "pairs")
             yield _Task([orbits.get(key) for key in keys.tolist()], float(radius), int(start), int(stop))
 
     spheres = replace(job.context, metrics=[], bodies=read_bodies(Settings(), None))

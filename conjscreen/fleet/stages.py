@@ -66,7 +66,7 @@ def _rows(job: Job, workers: Workers, found: Search, account: Screening) -> Gene
         account.rejected.extend(covariances.rejected)
         slow_pairs = Encounters.join(slow)
         account.slow_orbits.update(orbits_of(job, objects, covariances.tables, slow_pairs))
-        eph_pc = iter(_eph_pc(known, workers, account.slow_orbits, slow_pairs))
+        eph_pc = iter(_eph_pc(known, workers.at("Integrating slow pairs"), account.slow_orbits, slow_pairs))
 
         def chunks() -> Iterator[Chunk]:
             done = 0

@@ -14,7 +14,7 @@ def test_what_is_kept_reads_back_whole_even_after_the_stash_is_gone():
     given = [{"large": large, "odd": rng.random((6, 7 + i))[:, i:], "none": np.empty(0)} for i in range(5)]
     kept = [stash.kept(each) for each in given]
     del stash
-    assert not kept[-1]["large"].flags.writeable
+    assert not kept[-1]["large"].flags.writeable and not kept[-1]["odd"].flags.writeable
     for original, copy in zip(given, [*kept[:-1], pickle.loads(pickle.dumps(kept[-1]))], strict=True):
         for name, values in original.items():
             assert_array_equal(copy[name], values)

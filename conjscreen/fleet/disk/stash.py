@@ -1,11 +1,14 @@
 """Arrays that are needed all through a run, and are too many to hold: they live in a temporary file, mapped."""
 
+import io
 import mmap
 import pickle
 import tempfile
 import threading
 import weakref
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
 
 from conjscreen.fleet.disk.spool import no_room
 
@@ -28,12 +31,14 @@ class Stash:
     def kept(self, value: Value) -> Value:
         """The value itself while there is room. After that a copy, whose arrays are read-only and on disk."""
         buffers: list[pickle.PickleBuffer] = []
-        rest = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+        pickler = pickle.Pickler(rest := io.BytesIO(), protocol=5, buffer_callback=buffers.append)
+        pickler.dispatch_table = {np.ndarray: _in_one_piece}
+        pickler.dump(value)
         self._held += sum(buffer.raw().nbytes for buffer in buffers)
         if self._held <= _IN_MEMORY:
             return value
         try:
-            return pickle.loads(rest, buffers=[self._written(buffer.raw()) for buffer in buffers])
+            return pickle.loads(rest.getvalue(), buffers=[self._written(buffer.raw()) for buffer in buffers])
         except OSError as error:
             raise no_room(error) from None
 
@@ -57,6 +62,11 @@ class Stash:
         self._file.truncate(size)
         self._maps.append(mmap.mmap(self._file.fileno(), size, access=mmap.ACCESS_READ))
         self._used = 0
+
+
+def _in_one_piece(array: np.ndarray) -> Any:
+    """Only a contiguous array is pickled apart from the rest."""
+    return np.asarray(array, order="C").__reduce_ex__(5)
 
 
 def _let_go(maps: list[mmap.mmap], over: threading.Event) -> None:
