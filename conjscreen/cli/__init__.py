@@ -12,6 +12,7 @@ import typer
 from conjscreen.cli import avoid, calibrate, cdm, config, eph, events, explain, fleet, show
 from conjscreen.errors import ConjscreenError
 from conjscreen.version import __version__
+from conjscreen.workers.memory import keep_freed_memory
 
 app = typer.Typer(
     add_completion=False,
@@ -56,18 +57,8 @@ def _complain(kind: str, message: object) -> None:
     print(f"{kind}: {printable(str(message))}", file=sys.stderr)
 
 
-def _keep_freed_memory() -> None:
-    """Stop glibc from handing each large array back to the kernel, only to fault it in again for the next."""
-    import ctypes
-
-    trim_threshold, mmap_threshold = -1, -3
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(trim_threshold, 128 << 20)
-        mallopt(mmap_threshold, 32 << 20)
-
-
 def main() -> None:
-    _keep_freed_memory()
+    keep_freed_memory()
     gc.set_threshold(200_000)  # arrays make little cyclic garbage
     # Processes do the parallel work; a pool of BLAS threads in each would only contend with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -8,6 +8,7 @@ from typing import Any
 
 from conjscreen.errors import ConjscreenError, require
 from conjscreen.version import __version__
+from conjscreen.workers.memory import keep_freed_memory
 from conjscreen.workers.ordering import in_order
 from conjscreen.workers.shipping import NotSharedError, packed
 
@@ -70,6 +71,7 @@ def _work(version: str, job: bytes, task: bytes) -> bytes | None:
     """The result as a pickle; or None if this worker does not see the task's files."""
     if version != __version__:
         raise ConjscreenError(f"a worker has conjscreen {__version__}, and this machine {version}")
+    keep_freed_memory()
     function, shared = _unpickled(job)
     try:
         unpacked = pickle.loads(task)
