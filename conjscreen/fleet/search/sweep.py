@@ -1,6 +1,6 @@
 """One search of the protected objects' ephemerides: against each other, and against the other files as they pass by.
 
-The protected objects' orbits are held. The other files pass by in batches, so memory does not grow with them. Nothing
+The protected objects' orbits are kept. The other files pass by in batches, so memory does not grow with them. Nothing
 tells in advance which of those are of one object, so each is first searched as an object of its own. The objects that
 turn out to have several are searched again, whole, under a new key, and what was found under the old keys is ignored.
 """
