@@ -8,8 +8,7 @@ from datetime import timedelta
 
 from conjscreen.workers.tasks import Advance
 
-_SHOWN_AFTER = 1.0  # seconds, so that a quick run shows nothing
-_REDRAWN_EVERY = 0.2
+_REDRAWN_EVERY = 0.2  # seconds
 _ESTIMATED_AFTER = 2.0
 
 
@@ -51,7 +50,7 @@ def progress_bar(noun: str, quiet: bool) -> Iterator[Callable[[Advance], None]]:
     columns = TextColumn("{task.description}"), BarColumn(16), TextColumn("{task.fields[words]}")
     # No refresh thread: workers are forked while the bar is up.
     bar = Progress(*columns, console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False)
-    task, pace, next_drawing = bar.add_task("", visible=False, words=""), _Pace(), time.monotonic() + _SHOWN_AFTER
+    task, pace, next_drawing = bar.add_task("", visible=False, words=""), _Pace(), time.monotonic()
 
     def show(advance: Advance) -> None:
         nonlocal next_drawing
