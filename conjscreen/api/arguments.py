@@ -16,12 +16,11 @@ from conjscreen.formats.files.dates import parse_instant
 from conjscreen.formats.files.paths import PathLike
 from conjscreen.orbits.timescales import to_utc
 from conjscreen.rules.settings import Settings
+from conjscreen.workers.tasks import Advance
 
 Paths = PathLike | Iterable[PathLike]
 Time = str | datetime | None
-Progress = Callable[..., None]
-"""Told how much is done, how much there is in all, and the rows so far; and the unit of the first two, unless files."""
-
+Progress = Callable[[Advance], None]
 _SHORT_NAMES = {"hbr": "hbr_m", "window": "window_s", "primary_mass": "primary_mass_kg"}
 
 

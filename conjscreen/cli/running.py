@@ -22,7 +22,7 @@ __getattr__ = forwarding(__name__)
 def progress(files: int, noun: str, quiet: bool) -> Iterator[Callable[..., None]]:
     """Gives a function of the files and rows done so far, and of `files` once known. The bar needs a terminal."""
     with progress_bar(noun, quiet) as show:
-        yield lambda done, rows, files=files, unit="files": show(Advance("Screening", done, files, unit, rows))
+        yield lambda done, rows, files=files: show(Advance("Screening", done, files, "files", rows))
 
 
 @contextlib.contextmanager

@@ -187,9 +187,13 @@ class Response:
         return Estimates(np.where(is_set, pc_heavy_tailed(plane), self.threats.pc[event]), AT_ITS_LIMIT * share)
 
     @cached_property
+    def _unburned(self) -> Encounter:
+        return _at_closest(self.threats.pair)
+
+    @cached_property
     def out_of_play(self) -> Floats:
         """For each event: the clearance from which its probability is taken as 0. A slow one has no such bound."""
-        threats, plane = self.threats, _at_closest(self.threats.pair).plane
+        threats, plane = self.threats, self._unburned.plane
         hard_body_sigmas = np.nan_to_num(plane.radius / plane.sigma[1], nan=np.inf)
         clearance = _OUT_OF_PLAY + np.where(threats.model == Model.GAUSSIAN, hard_body_sigmas, 0)
         return np.where(threats.by_rate | (threats.model == Model.COMPANION), np.inf, clearance)
@@ -201,7 +205,7 @@ class Response:
 
     @cached_property
     def _kept_distance(self) -> Floats:
-        return np.minimum(_KEPT_SHARE * norm(_at_closest(self.threats.pair).position), _FAR_ENOUGH)
+        return np.minimum(_KEPT_SHARE * norm(self._unburned.position), _FAR_ENOUGH)
 
 
 def _in_window(pair: OrbitPair, extended: Bools) -> Floats:

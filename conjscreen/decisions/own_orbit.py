@@ -123,7 +123,6 @@ class OwnOrbit:
         at = np.array([instant])
         state = states_at(segment, at)
         stated = self.orbit.uncertainty(at, at, state)
-        has_covariance = stated.covariance.any() and not stated.assumed[0]
         covariance = congruence(state_rotation(rtn_axes(state)), stated.covariance)
         has_covariance = (stated.covariance[0, 0] > 0) & ~stated.assumed
 

@@ -1,6 +1,6 @@
 """Burns in words: for the terminal and the page."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -142,7 +142,7 @@ def _of_burn(screened: ScreenedPlan, place: int) -> list[str]:
     if row["sizing_event"] not in (None, row["forced_by"]):
         opening = "The riskiest then is" if plan.is_given else "The size is set by"
         sentences.append(f"{opening} {words(row['sizing_event'])}.")
-    return [*sentences, *_worsened(plan, place), *_unplanned_in(row)]
+    return [*sentences, *_worsened(plan, place), *_not_planned_for(row["unplanned_events"])]
 
 
 def _of_screening(screened: ScreenedPlan, place: int) -> list[str]:
@@ -204,8 +204,8 @@ def _left_out(plan: Plan, place: int) -> list[str]:
     ]
 
 
-def _unplanned_in(row: dict[str, Any]) -> list[str]:
-    events = [words(event) for event in row["unplanned_events"]]
+def _not_planned_for(unplanned: Iterable[str]) -> list[str]:
+    events = [words(event) for event in unplanned]
     return [f"Not planned for: {first_few(events, '; ')}."] if events else []
 
 
@@ -220,7 +220,7 @@ def _why_none(plan: Plan, target: str) -> str:
 
 def _unplanned(plan: Plan) -> list[str]:
     events = dict.fromkeys(event for each in plan.advice["unplanned_events"] for event in each)
-    sentences = _unplanned_in({"unplanned_events": events})
+    sentences = _not_planned_for(events)
     if not np.isnan(partial := np.abs(plan.advice["partial_burn_mps"])).all():
         burn = _burn_in_words(row_of(plan.advice, int(np.nanargmin(partial))), "partial_burn_mps")
         sentences.append(f"The other events alone would be cleared by {burn}.")
