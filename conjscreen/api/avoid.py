@@ -8,8 +8,6 @@ from functools import partial
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
 from conjscreen.api.arguments import Paths, Run, Time, listed, number_within, one_path, present, settings_with
 from conjscreen.api.cdm import message_inputs
 from conjscreen.api.context import load_context
@@ -46,7 +44,7 @@ from conjscreen.formats.files.pending import PendingFile, pending_files
 from conjscreen.messages.context import Context
 from conjscreen.messages.drop import message_tables, without_excluded
 from conjscreen.orbits.spans import EARLIEST, LATEST
-from conjscreen.orbits.timescales import from_utc
+from conjscreen.orbits.timescales import to_instant
 from conjscreen.reports.plans import by_urgency, left_out_sentences, needs_no_burn, screening_sentences
 from conjscreen.reports.screening import empty_sentence
 from conjscreen.reports.wording import words
@@ -249,7 +247,7 @@ def _plan_and_screen(
         named = files_named_by(settings, run.config)
         return rereadable(ephemeris_inputs(name, listed(given), settings, outputs, named))
 
-    clock = int(from_utc(np.array([request.clock]))[0])
+    clock = to_instant(request.clock)
     now = None if request.now is None else clock
     job = Job(context, (WITHIN,) * 3, (EARLIEST, LATEST), clock, now)
     own_orbits, rejected = read_own_orbits(job, inputs_of("ephemeris", orbits.ephemeris), links)

@@ -6,8 +6,6 @@ from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
 from conjscreen.api.arguments import (
     Paths,
     Run,
@@ -37,7 +35,7 @@ from conjscreen.history.unscreened import last_filed
 from conjscreen.messages.pipeline import screen_chunk
 from conjscreen.orbits.ephemeris import Ephemeris
 from conjscreen.orbits.spans import EARLIEST, LATEST
-from conjscreen.orbits.timescales import DAY, SECOND, from_utc
+from conjscreen.orbits.timescales import DAY, SECOND, to_instant
 from conjscreen.reports import screening as wording
 from conjscreen.reports.filed.earlier_words import earlier_words
 from conjscreen.reports.filed.unscreened import to_file
@@ -155,7 +153,7 @@ def run_fleet(
     extra_metrics: Sequence[Metric] = (),
 ) -> Report:
     outputs = checked_outputs((run.reports, REPORT_SUFFIXES))
-    clock = int(from_utc(np.array([present(filing.now)]))[0])
+    clock = to_instant(present(filing.now))
     limits = span.limits(clock)
     context, semi_axes = load_context(settings, extra_metrics), _semi_axes(within)
     folder = None if write_cdm is None else one_path("write_cdm", write_cdm)

@@ -1,6 +1,5 @@
 """A drop of files as chunks of work, and the stream of report rows that they give."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -10,7 +9,7 @@ from conjscreen.formats.arrow import Table, concatenate, select
 from conjscreen.formats.cdm.reading import pieces_of, tabulate
 from conjscreen.formats.cdm.split import Piece
 from conjscreen.formats.files import limits
-from conjscreen.formats.files.paths import Found, matcher
+from conjscreen.formats.files.paths import Found, matcher, without_place
 from conjscreen.messages.context import Context
 from conjscreen.messages.pipeline import screen_chunk, without_seen
 from conjscreen.messages.registry import BUILT_IN, SHAPE
@@ -60,9 +59,7 @@ def without_excluded(messages: Table, globs: Sequence[str]) -> Table:
     if not globs:
         return messages
     is_excluded = matcher(globs)
-    return select(
-        messages, np.array([not is_excluded(re.sub(r"#\d+$", "", x or "")) for x in messages["source"]], bool)
-    )
+    return select(messages, np.array([not is_excluded(without_place(x or "")) for x in messages["source"]], bool))
 
 
 def newest_of_each(messages: Table) -> Table:

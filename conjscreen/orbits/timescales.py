@@ -34,6 +34,11 @@ def from_utc(stamps: np.ndarray) -> Ints:
     return to_instants(day, nanoseconds, "UTC")
 
 
+def to_instant(stamp: np.datetime64) -> int:
+    """`from_utc` for one timestamp."""
+    return int(from_utc(np.array([stamp]))[0])
+
+
 def to_utc(instants: Ints) -> np.ndarray:
     """Timestamps to the microsecond. A leap second reads as the first second of the next day."""
     days, offsets = leap_seconds()

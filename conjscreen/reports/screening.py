@@ -9,7 +9,7 @@ from conjscreen.arrays import Ints
 from conjscreen.fleet.roster import Tracked
 from conjscreen.fleet.screening import Screening
 from conjscreen.orbits.spans import EARLIEST, LATEST, intersection
-from conjscreen.orbits.timescales import from_utc, to_utc
+from conjscreen.orbits.timescales import to_instant, to_utc
 from conjscreen.reports.element_sets import notes_of_sets, too_old_sets, warnings_of_sets
 from conjscreen.reports.wording import NAMED, between, counted, duration, first_few, listed, quantity
 from conjscreen.rules.settings import Settings
@@ -136,7 +136,7 @@ def account_of(
     screening: Screening, now: np.datetime64, past_is_over: bool, max_age: float | None, settings: Settings
 ) -> Account:
     """If the `past_is_over`, what was left unscreened before `now` is only noted."""
-    instant = int(from_utc(np.array([now]))[0])
+    instant = to_instant(now)
     earliest = instant if past_is_over else EARLIEST
 
     def is_pressing(each: Tracked, stretch: Ints) -> bool:

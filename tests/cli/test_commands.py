@@ -1,6 +1,4 @@
-import contextlib
 import os
-import pty
 import subprocess
 import sys
 from dataclasses import replace
@@ -10,7 +8,7 @@ import pytest
 
 import conjscreen
 from simulator.message_formats import kvn
-from tests.support import COMMAND, FAST, HARMLESS, ROOT, SAMPLES, run, with_secondary, written
+from tests.support import FAST, HARMLESS, ROOT, SAMPLES, run, with_secondary, written
 
 GEO = [SAMPLES / "eph" / f"geo_{role}.oem.gz" for role in ("primary", "secondary")]
 BLIND = with_secondary(with_secondary(FAST, covariance=np.zeros((6, 6))).swapped(), covariance=np.zeros((6, 6)))
@@ -108,20 +106,6 @@ def test_the_summary_leads_with_what_needs_attention():
     lines = run("cdm", SAMPLES / "cdm").stdout.splitlines()
     risks = [line.split()[0] for line in lines if line.startswith(("red", "yellow", "green"))]
     assert lines[0].startswith("57 messages:") and risks == sorted(risks) and risks[0] == "red" and "green" not in risks
-
-
-def test_progress_shows_on_a_terminal():
-    ours, theirs = pty.openpty()
-    with subprocess.Popen(
-        [*COMMAND, "cdm", SAMPLES / "cdm"], stdout=subprocess.DEVNULL, stderr=theirs, env=os.environ | {"TERM": "xterm"}
-    ):
-        os.close(theirs)
-        shown = b""
-        with contextlib.suppress(OSError):
-            while part := os.read(ours, 4096):
-                shown += part
-    os.close(ours)
-    assert b"57 messages" in shown
 
 
 def test_eph_writes_its_tables(tmp_path):

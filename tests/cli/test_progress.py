@@ -42,5 +42,9 @@ def test_each_stage_shows_its_progress_and_its_own_time_left():
     assert re.search(r"Searching .* 3/1,000 hours, 7 conjunctions, \d:[1-9]\d:\d\d left", shown)
 
 
+def test_progress_shows_on_a_terminal():
+    assert "57 messages" in on_a_terminal(*COMMAND, "cdm", SAMPLES / "cdm")
+
+
 def test_a_quiet_run_shows_nothing():
     assert on_a_terminal(*COMMAND, "fleet", SAMPLES / "fleet" / "ours", "--hbr", 1, "--now", "2026-03-14", "-q") == ""

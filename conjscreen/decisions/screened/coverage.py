@@ -9,7 +9,7 @@ from conjscreen.decisions.screened.events import hides_in_a_gap
 from conjscreen.decisions.screened.screener import ScreeningResult
 from conjscreen.fleet.roster import Tracked
 from conjscreen.orbits.spans import LATEST, first_and_last, intersection, spans_of, union
-from conjscreen.orbits.timescales import DAY, from_utc
+from conjscreen.orbits.timescales import DAY, to_instant
 
 
 class Coverage(NamedTuple):
@@ -39,7 +39,7 @@ class Coverage(NamedTuple):
 
     def needed_until(self, due: np.datetime64) -> "Coverage":
         """The same, with a fault if it ends before this time, which is that of the event to be avoided."""
-        if self.objects and self.span[1] < from_utc(np.array([due]))[0]:
+        if self.objects and self.span[1] < to_instant(due):
             return self.with_faults(("the other objects' orbits end before the event",))
         return self
 

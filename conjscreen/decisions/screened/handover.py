@@ -5,14 +5,12 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from conjscreen.decisions.plans import Plan
 from conjscreen.decisions.request import Request
 from conjscreen.decisions.screened.rounds import ScreenedPlan
 from conjscreen.errors import ConjscreenError
 from conjscreen.formats.ephemeris.writing import Burn, as_oem, as_opm, is_our_plan
-from conjscreen.orbits.timescales import from_utc
+from conjscreen.orbits.timescales import from_utc, to_instant
 
 _LONGEST_NAME = 60
 _RESERVED = re.compile(r"(CON|PRN|AUX|NUL|COM\d|LPT\d)", re.IGNORECASE)  # by Windows
@@ -43,7 +41,7 @@ def files_of(screened: ScreenedPlan, stem: str, folder: str, request: Request) -
         return
     instants, sizes = from_utc(found.timing.times[[best]]), found.advice["burn_mps"][[best]]
     burned = screened.burned or own.burned(own.deflections(instants, sizes), 0, request.burn_error)
-    burned = replace(burned, created=max(int(from_utc(np.array([request.clock]))[0]), own.ephemeris.made))
+    burned = replace(burned, created=max(to_instant(request.clock), own.ephemeris.made))
     burn = Burn(int(instants[0]), float(sizes[0]), own.orbit.states_at(instants))
     remark = _remark(found, best)
     mass = request.settings.primary_mass_kg

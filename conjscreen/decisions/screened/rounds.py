@@ -20,7 +20,7 @@ from conjscreen.decisions.threats import Satellite
 from conjscreen.fleet.job import Job
 from conjscreen.fleet.screening import Screening
 from conjscreen.orbits.ephemeris import Ephemeris
-from conjscreen.orbits.timescales import SECOND, from_utc
+from conjscreen.orbits.timescales import SECOND, from_utc, to_instant
 from conjscreen.rules.objects import Links
 from conjscreen.workers.tasks import run_tasks
 
@@ -119,7 +119,7 @@ class _Work:
         rescreened = self.is_settled & coverage.is_whole
         plan = plan.with_column("rescreened", rescreened).flagged("not_screened", ~rescreened & ~np.isnan(self.burns))
         is_stale = coverage.lacks_own_orbit and request.now is not None
-        plan = plan.flagged("screening_short", coverage.unseen_from < from_utc(np.array([plan.timing.horizon]))[0])
+        plan = plan.flagged("screening_short", coverage.unseen_from < to_instant(plan.timing.horizon))
         plan = plan.flagged("ephemeris_stale", is_stale)
         return ScreenedPlan(plan, coverage, self.orbits[plan.best] if plan.best in flown else None)
 

@@ -65,7 +65,7 @@ class ScreeningResult:
         is_second = self.objects[1] == key
         other = np.where(is_second, self.objects[0], self.objects[1])
         own = np.flatnonzero((self.objects == key).any(axis=0) & ~np.isin(other, [*trials, *twins]))
-        return Passes(select(self.rows, own), select(self.messages, own), is_second[own], other[own])
+        return Passes(self.rows, self.messages, is_second, other).take(own)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import re
 
 from conjscreen.errors import InputError
 from conjscreen.formats.elements.records import SGP4_XP_REFUSED, BadSet, Record, check_elements, check_ephemeris_type
-from conjscreen.formats.ephemeris.keys import check_keys
+from conjscreen.formats.ephemeris.keys import STATE_KEYS, check_keys
 from conjscreen.formats.ephemeris.timed_rows import Metadata
 from conjscreen.formats.files.dates import parse_time
 from conjscreen.formats.files.identity import as_digits
@@ -13,8 +13,7 @@ from conjscreen.formats.files.key_tables import key_table
 from conjscreen.formats.files.text import catalogue_key, has_decimal_comma, key_name, parse_number
 from conjscreen.orbits.elements.sets import ELEMENTS
 
-_AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
-_COVARIANCE = " ".join(f"C{row}_{column}" for place, row in enumerate(_AXES) for column in _AXES[: place + 1])
+_COVARIANCE = " ".join(f"C{row}_{column}" for place, row in enumerate(STATE_KEYS) for column in STATE_KEYS[: place + 1])
 _OF_PROVIDERS = """SEMIMAJOR_AXIS PERIOD APOAPSIS PERIAPSIS RCS_SIZE COUNTRY_CODE LAUNCH_DATE SITE DECAY_DATE FILE GP_ID
     TLE_LINE0 TLE_LINE1 TLE_LINE2 RMS DATA_SOURCE"""
 

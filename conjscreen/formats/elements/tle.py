@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 from conjscreen.errors import InputError
 from conjscreen.formats.elements.records import BadSet, Record, check_elements, check_ephemeris_type
-from conjscreen.formats.files.identity import as_digits
+from conjscreen.formats.files.identity import FIRST_LAUNCH_YEAR, as_digits
 from conjscreen.formats.files.text import quoted
 
 START = re.compile(r'^[ \t"]*1\s+[0-9A-Z]{1,6}\s.{40,}\n[\s"]*2\s|^1 [ \w]{6} .{11}[ \d]{3}\.\d{8} ', re.MULTILINE)
 
 _LENGTH = 69
 _LONGEST_NAME = 48  # the format has 24 columns, and CelesTrak's supplemental names run over
-_FIRST_YEAR = 57
 _CHECKSUM_VALUES = bytes(int(chr(x)) if chr(x) in "0123456789" else chr(x) == "-" for x in range(256))
 _CUT_LINE = re.compile(r"[12]($| +[A-Z]?\d+[A-Z]?($| ))")
 _PADDING = ' \t",;'  # a spreadsheet quotes a line, and pads it with empty cells
@@ -172,7 +171,7 @@ def _epoch(text: str) -> tuple[int, int]:
 @cache
 def _year(two_digits: int) -> tuple[int, int]:
     """Its first day, counted from 1970, and how many it has."""
-    year = two_digits + (1900 if two_digits >= _FIRST_YEAR else 2000)
+    year = two_digits + (1900 if two_digits >= int(FIRST_LAUNCH_YEAR) else 2000)
     new_year = date(year, 1, 1)
     return (new_year - date(1970, 1, 1)).days, (date(year + 1, 1, 1) - new_year).days
 

@@ -9,7 +9,7 @@ import numpy as np
 from conjscreen.errors import InputError
 from conjscreen.formats.arrow import distinct_slices
 from conjscreen.formats.ephemeris.blocks import Block, Covariances, Frame, check_centre
-from conjscreen.formats.ephemeris.keys import OEM_KEYS, check_keys
+from conjscreen.formats.ephemeris.keys import OEM_KEYS, STATE_KEYS, check_keys
 from conjscreen.formats.ephemeris.lines import Lines
 from conjscreen.formats.ephemeris.records import Records, timed_lines
 from conjscreen.formats.ephemeris.sections import messages_of, metadata_of, of_kind
@@ -21,12 +21,11 @@ from conjscreen.formats.files.units import unit_scale
 from conjscreen.formats.files.xml_events import Element
 from conjscreen.orbits.earth import EarthOrientation
 
-_AXES = ["X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"]
-_STATE_UNITS = {axis: "km/s" if "DOT" in axis else "km" for axis in _AXES}
+_STATE_UNITS = {axis: "km/s" if "DOT" in axis else "km" for axis in STATE_KEYS}
 _COVARIANCE_UNITS = {
     f"C{row}_{column}": ["km**2", "km**2/s", "km**2/s**2"][(row + column).count("DOT")]
-    for i, row in enumerate(_AXES)
-    for column in _AXES[: i + 1]
+    for i, row in enumerate(STATE_KEYS)
+    for column in STATE_KEYS[: i + 1]
 }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from conjscreen.arrays import Floats, Ints, congruence, matvec, take, transpose
 from conjscreen.formats.cdm.writing import ORIGINATOR, plain_identifier, plain_text
+from conjscreen.formats.ephemeris.keys import STATE_KEYS
 from conjscreen.formats.files.identity import STUDY
 from conjscreen.orbits.ephemeris import Ephemeris, Segment
 from conjscreen.orbits.frames import rotation_to_gcrf
@@ -16,7 +17,6 @@ from conjscreen.orbits.timescales import to_utc
 
 _HEAD = 2048  # bytes
 _FRAME = "EME2000"
-_STATE_KEYS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 _STATE = "%s %.9f %.9f %.9f %.12f %.12f %.12f"
 _COVARIANCE = "\n".join(["EPOCH = %s", "COV_REF_FRAME = RTN", *(" ".join(["%.15e"] * row) for row in range(1, 7))])
 
@@ -78,7 +78,7 @@ def as_opm(ephemeris: Ephemeris, burn: Burn, remark: str, mass: float | None) ->
     lines += ["COMMENT The state just before the burn.", f"EPOCH = {epoch}"]
     lines += [
         f"{key} = {value:.12f} [{'km/s' if 'DOT' in key else 'km'}]"
-        for key, value in zip(_STATE_KEYS, state, strict=True)
+        for key, value in zip(STATE_KEYS, state, strict=True)
     ]
     lines += [
         "",

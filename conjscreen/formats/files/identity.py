@@ -16,7 +16,7 @@ _DESIGNATOR = re.compile(r"(\d{4})-(\d{3})([A-Z]{1,3})")
 _SHORT_DESIGNATOR = re.compile(r"(\d\d)(\d{3})([A-Z]{1,3})")
 _NO_LAUNCH = re.compile(r"(\d\d|\d{4}-)000[A-Z]+|\d{4}-000|(0000|9999|YYYY)-.*")
 _DASH = re.compile("[\u2010-\u2014\u2212]")  # as a document sets it
-_FIRST_LAUNCH_YEAR = "57"
+FIRST_LAUNCH_YEAR = "57"
 _ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # for the ten thousands from 100,000, without I and O
 
 
@@ -29,7 +29,7 @@ def designator_key(text: str | None) -> str:
         return ""
     if short := _SHORT_DESIGNATOR.fullmatch(plain):
         year, launch, piece = short.groups()
-        century = "19" if year >= _FIRST_LAUNCH_YEAR else "20"
+        century = "19" if year >= FIRST_LAUNCH_YEAR else "20"
         return f"{century}{year}-{launch}{piece}"
     return plain if _DESIGNATOR.fullmatch(plain) else ""
 
