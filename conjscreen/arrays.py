@@ -114,9 +114,9 @@ def group_min(group: Ints, values: Floats, size: int) -> Floats:
 
 def contract(spec: str, *operands: Floats) -> Floats:
     """`einsum`, adding in the same order for a batch of one as for any other."""
-    if all(operand.shape[-1] == 1 for operand in operands):
-        return np.einsum(spec, *(np.repeat(operand, 2, axis=-1) for operand in operands))[..., :1].copy()
-    return np.einsum(spec, *(x if x.strides[-1] == x.itemsize else np.ascontiguousarray(x) for x in operands))
+    if {x.shape[-1] for x in operands} == {1}:
+        return np.einsum(spec, *[x.repeat(2, axis=-1) for x in operands])[..., :1].copy()
+    return np.einsum(spec, *[x if x.strides[-1] == x.itemsize else np.ascontiguousarray(x) for x in operands])
 
 
 def total(values: Floats) -> Floats:

@@ -106,7 +106,8 @@ class Swarm:
                 foot = np.clip(-dot(position[:, :-1], chord) / (dot(chord, chord) + np.float32(1e-20)), 0, 1)
                 distance = norm(position)
                 allowed = slacks + bends * size2[block] + sags * np.maximum(distance[1:], distance[:-1])
-                step, draw = np.nonzero(norm(position[:, :-1] + foot * chord) < allowed)
+                is_close = norm(position[:, :-1] + foot * chord) < allowed
+                step, draw = np.divmod(np.flatnonzero(is_close), is_close.shape[1])  # far faster than np.nonzero
                 steps.append(step + first)
                 draws.append(draw + block.start)
             if sum(map(len, steps)) > _MOST_CLOSE_STEPS:
