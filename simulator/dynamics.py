@@ -1,6 +1,6 @@
 """Orbits by brute force, and covariances as tracking leaves them."""
 
-from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -74,30 +74,46 @@ def tracked_covariance(states: np.ndarray, sigmas: np.ndarray, rng: np.random.Ge
 
 
 def _slope(states: np.ndarray, oblate: bool) -> np.ndarray:
-    position = states[..., :3]
-    distance = length(position)
-    pull = 1 + oblate * 1.5 * J2 * (EARTH_RADIUS / distance) ** 2 * (
-        np.array([1, 1, 3]) - 5 * (position[..., 2:] / distance) ** 2
-    )
-    return np.concatenate([states[..., 3:], -MU / distance**3 * position * pull], axis=-1)
+    """The rate of change of states whose components come first, (6, ...)."""
+    x, y, z = position = states[:3]
+    squared = x * x + y * y + z * z
+    central = -MU / (squared * np.sqrt(squared))
+    if not oblate:
+        return np.concatenate([states[3:], central * position])
+    bulge = central * (1.5 * J2 * EARTH_RADIUS**2) / squared
+    pull = (central + bulge * (1 - 5 * z * z / squared)) * position
+    pull[2] += 2 * bulge * z
+    return np.concatenate([states[3:], pull])
 
 
-def advance(states: np.ndarray, step: float, oblate: bool = False) -> np.ndarray:
-    """One Runge-Kutta step."""
-    a = _slope(states, oblate)
-    b = _slope(states + a * (step / 2), oblate)
-    c = _slope(states + b * (step / 2), oblate)
-    return states + (a + 2 * b + 2 * c + _slope(states + c * step, oblate)) * (step / 6)
+def advance(states: np.ndarray, step: float | np.ndarray, oblate: bool = False) -> np.ndarray:
+    """One Runge-Kutta step of states (..., 6). Steps of their own are (..., 1)."""
+    start = np.ascontiguousarray(np.moveaxis(states, -1, 0))
+    step = np.moveaxis(np.atleast_1d(step), -1, 0)
+    a = _slope(start, oblate)
+    b = _slope(start + a * (step / 2), oblate)
+    c = _slope(start + b * (step / 2), oblate)
+    d = _slope(start + c * step, oblate)
+    return np.moveaxis(start + (a + 2 * b + 2 * c + d) * (step / 6), 0, -1)
 
 
 def fly(
     state: np.ndarray, covariance: np.ndarray, times: np.ndarray, oblate: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
-    """States and covariances at `times`, from those at time 0. Complex steps give the transition matrix exactly."""
+    """States and covariances at `times`, from those at time 0."""
+    states, transitions = _flight(tuple(state.tolist()), tuple(times.tolist()), oblate)
+    return states.copy(), turned(transitions, covariance)
+
+
+@lru_cache(maxsize=64)
+def _flight(state: tuple[float, ...], seconds: tuple[float, ...], oblate: bool) -> tuple[np.ndarray, np.ndarray]:
+    """States and transition matrices, which complex steps give exactly. Tests ask for the same flights many times."""
     from scipy.integrate import solve_ivp
 
-    start = state + 1e-20j * np.eye(6)
-    slope: Callable = lambda _, y: _slope(y.reshape(6, 6), oblate).ravel()  # noqa: E731
+    def slope(_: float, flat: np.ndarray) -> np.ndarray:
+        return _slope(flat.reshape(6, 6), oblate).ravel()
+
+    start, times = np.array(state)[:, None] + 1e-20j * np.eye(6), np.array(seconds)
     flown = np.tile(start, (len(times), 1, 1))
     for side in (np.flatnonzero(times < 0)[::-1], np.flatnonzero(times > 0)):
         if len(side):
@@ -105,4 +121,4 @@ def fly(
                 slope, (0, times[side[-1]]), start.ravel(), "DOP853", times[side], rtol=1e-12, atol=1e-9
             )
             flown[side] = solution.y.T.reshape(-1, 6, 6)
-    return flown[:, 0].real, turned(flown.imag.swapaxes(1, 2) * 1e20, covariance)
+    return flown[:, :, 0].real.copy(), flown.imag * 1e20

@@ -5,6 +5,7 @@ import io
 import json
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -35,6 +36,7 @@ class ElementSet:
     def designator(self) -> str:
         return f"{2000 + self.number % 26}-{self.number // 26 % 999 + 1:03}{'ABCDEFGH'[self.number // 25_974 % 8]}"
 
+    @cached_property
     def satellite(self) -> Satrec:
         satellite, days = Satrec(), (self.epoch - datetime(1949, 12, 31)) / timedelta(days=1)
         inclination, node, perigee, anomaly = np.radians([self.inclination, self.node, self.perigee, self.anomaly])
@@ -46,7 +48,7 @@ class ElementSet:
 
     def states(self, seconds: np.ndarray) -> np.ndarray:
         """In TEME, a row for each of these times into the night. NaN where SGP4 gives an error."""
-        satellite, days = self.satellite(), ((NIGHT - self.epoch).total_seconds() + seconds) / 86400
+        satellite, days = self.satellite, ((NIGHT - self.epoch).total_seconds() + seconds) / 86400
         errors, *parts = satellite.sgp4_array(np.full(len(days), satellite.jdsatepoch), satellite.jdsatepochF + days)
         return np.where(errors[:, None] == 0, 1e3 * np.hstack(parts), np.nan)
 
@@ -99,7 +101,7 @@ def set_through(number: int, name: str, state: np.ndarray, at: float, age_days: 
 
     then, epoch = NIGHT + timedelta(seconds=at), NIGHT - timedelta(days=age_days)
     values = fitted(np.array([turns, 1e-3, 1e-3, np.arccos(pole[2]), node, latitude]), then)
-    rates, minutes = with_values(values, then).satellite(), (epoch - then) / timedelta(minutes=1)
+    rates, minutes = with_values(values, then).satellite, (epoch - then) / timedelta(minutes=1)
     values[4:] += np.array([rates.nodedot, rates.mdot + rates.argpdot]) * minutes
     eccentricity = complex(*values[1:3]) * np.exp(1j * rates.argpdot * minutes)
     values[1:3] = eccentricity.real, eccentricity.imag

@@ -118,7 +118,7 @@ def slow_leo(hours: float = 6, step: float = 60) -> tuple[Table, Table]:
 
 
 def _numbers(values: np.ndarray) -> list[str]:
-    return [f"{value:.14e}" for value in values]
+    return [f"{value:.14e}" for value in np.asarray(values).tolist()]
 
 
 def _metadata(table: Table) -> dict[str, str]:
