@@ -20,7 +20,9 @@ demo: $(VENV)/.plot
 quick: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
 
+# The tests start many processes, and each would compile the package again where Python is told to keep no bytecode.
 test: $(VENV)/.dev
+	$(BIN)/python -m compileall -q conjscreen
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.dev

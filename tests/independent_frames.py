@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import UTC, timedelta
+from functools import cache
 
 import numpy as np
 from astropy_iers_data import IERS_A_FILE
@@ -20,14 +21,19 @@ _FRAMES = {
 }
 
 
-def clock(epoch, seconds):
+@cache
+def _timescale():
     with open(IERS_A_FILE, "rb") as file:
         finals = iers.parse_x_y_dut1_from_finals_all(file)
     scale = load.timescale()
     daily_tt, delta_t, *leaps = iers.build_timescale_arrays(finals["utc_mjd"], finals["dut1"])
     scale = type(scale)((daily_tt, delta_t), *leaps)
     iers.install_polar_motion_table(scale, finals)
-    return scale.from_datetimes([(epoch + timedelta(seconds=float(x))).replace(tzinfo=UTC) for x in seconds])
+    return scale
+
+
+def clock(epoch, seconds):
+    return _timescale().from_datetimes([(epoch + timedelta(seconds=float(x))).replace(tzinfo=UTC) for x in seconds])
 
 
 def from_eme2000(frame, epoch, seconds):

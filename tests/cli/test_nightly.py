@@ -109,9 +109,9 @@ def long_drop(tmp_path_factory):
 )
 def test_a_kill_leaves_the_earlier_report_and_no_worker(tmp_path, long_drop, victim, number, code):
     report = written(tmp_path / "r.csv", "earlier")
-    with subprocess.Popen(
-        [*COMMAND, "cdm", long_drop, "--metrics", "+mc", "-j", "2", "-o", report], stderr=subprocess.PIPE, text=True
-    ) as process:
+    small_chunks = written(long_drop.with_name("s.toml"), "chunk_size = 10")
+    command = [*COMMAND, "cdm", long_drop, "--metrics", "+mc", "-j", "2", "--config", small_chunks, "-o", report]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         main = psutil.Process(process.pid)
         while not any(path.stat().st_size > 9000 for path in tmp_path.glob(".*.part")):
             assert process.poll() is None

@@ -21,8 +21,12 @@ def seconds_into_the_night(time):
 
 def is_safe(day, folder, tables, limit):
     """The crossers are cheap, so they come first."""
-    crossing = [day.crossing_pc(table) for table in tables]
-    return max(crossing) < limit and all(
+    crossing = []
+    for table in tables:
+        crossing.append(day.crossing_pc(table))
+        if not crossing[-1] < limit:
+            return False
+    return all(
         pc + screened_pair(folder, table, day.companion, hbr_m=RADIUS).pc < limit
         for pc, table in zip(crossing, tables, strict=True)
     )
@@ -37,8 +41,10 @@ def test_the_advised_burn_is_safe_when_flown_and_no_smaller_one_is(tmp_path, see
     assert row.advised_pc_after < TARGET
     assert is_safe(day, tmp_path, day.burned(at, burn * np.linspace(1, 1.5, 3)), 2 * TARGET)
 
-    for smaller in np.outer([1, -1], [0.75, 0.6, 0.45, 0.3]).ravel() * burn:
-        assert not is_safe(day, tmp_path, day.burned(at, smaller * np.linspace(1, 1.5, 12)), TARGET), smaller
+    smaller_burns = np.outer([1, -1], [0.75, 0.6, 0.45, 0.3]).ravel() * burn
+    overburned = day.burned(at, np.outer(smaller_burns, np.linspace(1, 1.5, 12)).ravel())
+    for i, smaller in enumerate(smaller_burns):
+        assert not is_safe(day, tmp_path, overburned[12 * i : 12 * (i + 1)], TARGET), smaller
 
     (flown,) = day.burned(at, [burn])
     written = conjscreen.read_ephemeris(tmp_path / "plan" / "SAT_1.oem").segments[-1].states.T[-len(flown.times) :]

@@ -22,8 +22,9 @@ def exact_pc(miss, sigma, radius):
         scale = mp.exp(rough.min() / 2)
 
         def integrand(a):
-            chord = mp.ncdf((r * mp.cos(a) - dx) / sx) - mp.ncdf((-r * mp.cos(a) - dx) / sx)
-            return scale * mp.npdf(r * mp.sin(a), dy, sy) * chord * r * mp.cos(a)
+            half_chord = r * mp.cos(a)
+            mass = mp.ncdf((half_chord - dx) / sx) - mp.ncdf((-half_chord - dx) / sx)
+            return scale * mp.npdf(r * mp.sin(a), dy, sy) * mass * half_chord
 
         edges = np.linspace(grid[max(matters[0] - 1, 0)], grid[min(matters[-1] + 1, len(grid) - 1)], 9)
         return float(mp.quad(integrand, edges.tolist(), method="gauss-legendre") / scale)

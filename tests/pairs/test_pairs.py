@@ -115,36 +115,34 @@ def test_segments_curve_and_bounds_agree(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("interleaved", [0, 1])
 @pytest.mark.parametrize(
     ("make", "strides"),
     [
-        (slow_leo, [1, 4, 8, 16, 32]),
-        (lambda: repeating_leo(8, 60), [1, 8, 16, 32, 64]),
-        (collocated_geo, [1, 4, 8, 16, 32]),
+        (slow_leo, [4, 8, 16, 32]),
+        (lambda: repeating_leo(8, 60), [8, 16, 32, 64]),
+        (collocated_geo, [4, 8, 16, 32]),
     ],
     ids=["slow", "fast", "geo"],
 )
-def test_thinning_raises_the_indicator_and_then_the_flags(tmp_path, make, strides, interleaved):
+def test_thinning_raises_the_indicator_and_then_the_flags(tmp_path, make, strides):
     primary, secondary = make()
     span = {"start": primary.stamps[strides[-1]], "stop": primary.stamps[-strides[-1] - 1]}
-    rows = [
-        screened_pair(
-            tmp_path,
-            primary.rows(slice(0, None, n)),
-            secondary.rows(slice(n // 2 * interleaved, None, n)),
-            hbr=20,
-            **span,
-        )
-        for n in strides
-    ]
-    accuracy = [min(row.accuracy, 1) for row in rows]
-    assert accuracy == sorted(accuracy)
-    assert faults(rows[0]) == []
-    assert {"sampling_coarse", "sampling_inadequate"} <= set(rows[-1]["flags"])
-    assert rows[-1].usage_violation
-    for row in rows[1:]:
-        assert row.accuracy >= abs(row.nc / rows[0].nc - 1) or "not_converged" in faults(row)
+
+    def thinned(stride, is_interleaved):
+        first = stride // 2 if is_interleaved else 0
+        tables = primary.rows(slice(0, None, stride)), secondary.rows(slice(first, None, stride))
+        return screened_pair(tmp_path, *tables, hbr=20, **span)
+
+    whole = thinned(1, False)
+    assert faults(whole) == []
+    for is_interleaved in (False, True):
+        rows = [thinned(stride, is_interleaved) for stride in strides]
+        accuracy = [min(row.accuracy, 1) for row in (whole, *rows)]
+        assert accuracy == sorted(accuracy), is_interleaved
+        assert {"sampling_coarse", "sampling_inadequate"} <= set(rows[-1]["flags"]), is_interleaved
+        assert rows[-1].usage_violation, is_interleaved
+        for row in rows:
+            assert row.accuracy >= abs(row.nc / whole.nc - 1) or "not_converged" in faults(row), is_interleaved
 
 
 def test_noise_is_merged_and_real_peaks_are_kept():

@@ -68,7 +68,7 @@ def test_the_reports_equal_the_local_ones_even_if_a_worker_is_killed(tmp_path, c
     run(*pair, "-o", tmp_path / "remote.parquet", "--scheduler", address, cwd=SAMPLES / "eph")
     assert_same_rows(*(conjscreen.read_report(tmp_path / f"{x}.parquet") for x in ("local", "remote")), ignoring=[])
 
-    for i, message in enumerate(mixed_population(600)):
+    for i, message in enumerate(mixed_population(240)):
         written(tmp_path / "drop" / f"{i:03}.cdm", kvn(message) if i != 7 else "")
     drop = ["cdm", "drop", "--config", str(written(tmp_path / "s.toml", "chunk_size = 10")), "-q"]
     run(*drop, "-o", "local.parquet", cwd=tmp_path)

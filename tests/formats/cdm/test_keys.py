@@ -33,9 +33,11 @@ def read(folder, monkeypatch, form, changes):
 @pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_used_keys_matter(tmp_path, monkeypatch, form):
+    plain = read(tmp_path, monkeypatch, form, {})
     for key in set(CDM_KEYS.used) - {"SUMMARY_ROW", "OBJECT"}:  # which only say how the rest is laid out
         value, needs = NEEDS.get(key, (VALUES[KINDS[key]], {}))
-        before, after = (read(tmp_path, monkeypatch, form, needs | changes) for changes in ({}, {key: value}))
+        before = read(tmp_path, monkeypatch, form, needs) if needs else plain
+        after = read(tmp_path, monkeypatch, form, needs | {key: value})
         assert before.status[0] == "ok", key
         assert not before.equals(after), key
 
