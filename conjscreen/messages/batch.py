@@ -21,6 +21,7 @@ from conjscreen.orbits.frames import EARTH_FIXED, state_to_gcrf, with_earth_rota
 from conjscreen.orbits.gaussian import OrbitPair
 from conjscreen.orbits.repair import repaired_orbit
 from conjscreen.orbits.timescales import DAY, from_utc
+from conjscreen.rates.window import Windows
 from conjscreen.rules.hard_body import HardBody
 from conjscreen.rules.pace import is_long, is_slow
 from conjscreen.rules.settings import Settings
@@ -183,7 +184,20 @@ class Batch:
     def within_reach(self) -> Bools:
         """Whether the objects are near enough, against their whole uncertainty, for any path to bring them together."""
         whole_sigma = np.sqrt(total(diagonal(self.encounter.covariance)))
-        return norm(self.encounter.position) < self.radius + _REACH_SIGMAS * whole_sigma
+        is_near_at_tca = norm(self.encounter.position) < self.radius + _REACH_SIGMAS * whole_sigma
+        return is_near_at_tca | self._nears_in_window(self.extended & ~is_near_at_tca)
+
+    def _nears_in_window(self, wanted: Bools) -> Bools:
+        """Which of the `wanted` slow encounters, though far apart at TCA, may meet within half an orbit of it."""
+        if not wanted.any():
+            return wanted
+        chosen = wanted[self.orbits.rows]
+        may_meet = np.zeros(len(chosen), bool)
+        if count := np.count_nonzero(chosen):
+            windows = Windows.around(self.orbits.pair.take(chosen), np.ones(count, bool), np.full(count, np.nan), None)
+            found = windows.search(windows.course)
+            may_meet[chosen] = (found.least < _REACH_SIGMAS) | ~found.converged
+        return self.orbits.raised(may_meet)
 
     @cached_property
     def orbits(self) -> "Orbits":

@@ -63,7 +63,7 @@ def curved(batch: Batch) -> Curved:
     smeared = smearing(pair, encounter.plane.sigma[1], half_width)
     straight = bent / _BENT + smeared / _SMEARED < 1
     far_too_small = pc < _FAR_BELOW * batch.settings.negligible_pc
-    settled = found & ((brief & straight) | far_too_small)
+    settled = (brief & straight) | far_too_small  # neither holds where `bent` and `pc` are NaN
     doubtful = batch.within_reach[rows] & ~batch.extended[rows] & ~settled
     return Curved(pc, chance, time, bent, doubtful)
 
@@ -166,7 +166,7 @@ def curved_estimates(batch: Batch) -> dict[str, np.ndarray]:
         "whole_total": whole_total,
     }
     marks = {
-        "not_converged": asked.failed | failed | (asked.cut_short & ~missed) | (no_curved & ~chosen),
+        "not_converged": failed | (asked.cut_short & ~missed) | (no_curved & ~chosen),
         "linearisation_poor": poor,
         "window_misses_peak": missed,
         "rate_needed": needed,
@@ -180,7 +180,7 @@ def curved_estimates(batch: Batch) -> dict[str, np.ndarray]:
     found["curved_outcome"] = outcomes(value=~np.isnan(found["pc_curved"]), failed=orbits.raised(no_curved))
     found["rate_outcome"] = outcomes(
         value=~np.isnan(found["rate_total"]),
-        failed=orbits.raised(failed) | (unbound & batch.within_reach),
+        failed=orbits.raised(failed) | unbound,
         asked=allowed | ~found["rate_needed"],
     )
     return orbits.flags | found

@@ -87,8 +87,9 @@ def radius_if_larger(batch: Batch) -> Floats:
 
 def pc_if_larger(batch: Batch, pc: Floats) -> Floats:
     """The probability at `radius_if_larger`."""
-    rows = np.flatnonzero(batch.hard_body.assumed & batch.has_state)
-    larger = radius_if_larger(batch)[rows]
+    radii = radius_if_larger(batch)
+    rows = np.flatnonzero(~np.isnan(radii))
+    larger = radii[rows]
     by_area = pc[rows] * (larger / batch.radius[rows]) ** 2
     share_of_2d = np.fmin(pc[rows] / batch.pc_2d[rows], 1)
     by_reach = pc_2d(replace(batch.plane.take(rows), radius=larger)) * share_of_2d

@@ -154,3 +154,12 @@ def test_no_damage_gives_too_low_a_colour_without_doubt(tmp_path, damage, seed):
         for column in ("risk", "doubtful", "flags"):
             assert again[column].tolist() == own[column].tolist()
         assert again.pc.to_numpy() == pytest.approx(own.pc.to_numpy(), rel=1e-6, nan_ok=True)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_velocity_terms_that_contradict_their_neighbours_cannot_lower_a_probability_unseen(tmp_path, order):
+    texts, pc, _ = damaged(lost_exponent, 27)
+    row = reports(tmp_path, texts[::order])["fleet"].iloc[0]
+    assert row.pc < 0.9 * pc
+    assert row.doubtful
+    assert "sampling_inadequate" in row["flags"]

@@ -6,7 +6,10 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+import conjscreen
+from simulator.dynamics import state_on_orbit
 from simulator.ephemerides import repeating_leo, slow_leo, tables_of
+from simulator.fleet import table_through
 from simulator.messages import encounter
 from tests.fleet.support import HOST, fleet, folder_of, visitor
 from tests.pairs.support import NEAR, earth_fixed
@@ -160,3 +163,24 @@ def test_a_record_that_lost_its_exponent_hides_no_pass_outside_the_volume(tmp_pa
     row = fleet(folder_of(tmp_path / "spoilt", primary, secondary), within=10).iloc[0]
     assert row.risk != "green"
     assert "sampling_inadequate" in row["flags"]
+
+
+def test_a_pass_outside_the_volume_on_a_shrunken_record_is_still_assessed(tmp_path):
+    message = encounter(1, 80, [[0.2, 1, 0.2], [200, 600, 200]], offset=(200, 0, 0))
+    primary, secondary = tables_of(message, np.arange(-600, 601, 60.0) - 0.01)
+    secondary.covariances[10] *= 1e-6
+    assert list(fleet(folder_of(tmp_path, primary, secondary), within=10).risk) == ["unknown"]
+
+
+def test_a_slow_pair_outside_the_volume_is_assessed_though_its_closest_approach_is_harmless(tmp_path):
+    """It is 8 km apart at the start, where its errors are small, and drifts apart more slowly than they grow."""
+    times = np.arange(0, 2 * 86_400 + 1, 600.0)
+    states = (
+        state_on_orbit(np.array(42_164e3 + rise), 0.0, 1e-3, 1.0, 0.5 - lag, 0.5) for rise, lag in ((0, 0), (5, 2e-4))
+    )
+    folder = folder_of(
+        tmp_path, *(table_through(f"GEO {i}", x, 0, times, (300, 30, 10)) for i, x in enumerate(states, 1))
+    )
+    alone = conjscreen.screen_ephemerides(folder / "0.oem", folder / "1.oem", hbr_m=10).iloc[0]
+    assert alone.risk != "green"
+    assert list(fleet(folder, within=100).pair_pc) == pytest.approx([alone.pc_upper], rel=0.01)

@@ -107,7 +107,7 @@ def test_a_pair_that_drifts_apart_while_its_errors_grow_is_found_in_any_company(
     """It is closest at the start, where its errors are metres, and at risk a day later, in another block of time."""
     times = np.arange(0, 86_401, 300.0)
     geo = (
-        state_on_orbit(np.array(42_164e3 + rise), 0.0, 1e-3, 1.0, 0.5, 0.5 - lag) for rise, lag in ((0, 0), (5, 2e-4))
+        state_on_orbit(np.array(42_164e3 + rise), 0.0, 1e-3, 1.0, 0.5 - lag, 0.5) for rise, lag in ((0, 0), (5, 2e-4))
     )
     first, second = (table_through(f"GEO {i}", state, 0, times) for i, state in enumerate(geo, 1))
     variances = np.array([[10, 10 + 4e3 * (time / 86_400) ** 4, 10, 1e-3, 1e-3, 1e-3] for time in times]) ** 2

@@ -134,3 +134,10 @@ def test_one_bad_set_in_a_catalogue_alarms_only_if_it_is_ours(tmp_path):
         done = run("events", tmp_path / "store", "--now", later(hours), "--fail-on", "red", "-q")
         assert done.returncode == code
         assert done.stderr.count("SGP4-XP") == 1 + bool(code)
+
+
+def test_an_event_that_has_left_the_volume_is_not_called_an_approach_at_an_edge(tmp_path):
+    night(tmp_path, OURS, RED)
+    (flags,) = night(tmp_path, OURS, replace(RED, anomaly=RED.anomaly + 90), hours=1)["flags"]
+    assert "left_volume" in flags
+    assert "approach_at_edge" not in flags
