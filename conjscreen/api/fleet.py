@@ -6,6 +6,8 @@ from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from conjscreen.api.arguments import (
     Paths,
     Run,
@@ -31,6 +33,7 @@ from conjscreen.fleet.outbox import Outbox
 from conjscreen.fleet.screening import Screening
 from conjscreen.fleet.stages import screening
 from conjscreen.fleet.watches import Watchlist
+from conjscreen.formats.arrow import Table
 from conjscreen.formats.files.paths import Found, PathLike, lies_under
 from conjscreen.history.unscreened import last_filed
 from conjscreen.messages.pipeline import screen_chunk
@@ -194,6 +197,7 @@ def run_fleet(
                     outbox.write(chunk)
                 unseen = filer.unseen(chunk.rows)
                 tally.skipped += len(chunk.rows["pc"]) - len(unseen["pc"])
+                tally.skipped_reds += _count_reds(chunk.rows) - _count_reds(unseen)
                 report.add(unseen)
         unknown = screen_chunk(rejections([*account.rejected, *account.unscreened]), context)
         report.add(filer.unseen(unknown))
@@ -203,6 +207,11 @@ def run_fleet(
         report.writer.add_about(to_file(account, filed, paths, present(filing.now)))
         _add_remarks(tally, account, empty, filing, settings)
     return report
+
+
+def _count_reds(rows: Table) -> int:
+    """An unknown row counts as red."""
+    return int(np.isin(rows["risk"], ["red", "unknown"]).sum())
 
 
 def _add_remarks(tally: Tally, account: Screening, empty: list[str], filing: Filing, settings: Settings) -> None:

@@ -107,6 +107,8 @@ class InputCounts:
     _: KW_ONLY
     not_screened: int = 0
     """Secondaries that are the primary itself."""
+    skipped_reds: int = 0
+    """Those of the `skipped` that this run judged again, and found red or unknown."""
 
 
 @dataclass

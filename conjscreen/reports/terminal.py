@@ -23,6 +23,7 @@ from conjscreen.reports.wording import (
     probability,
     row_of,
     satellite_sentence,
+    skipped_sentence,
     timing_notes,
     unchecked_sentence,
     words,
@@ -160,7 +161,9 @@ def summary(printer: Printer, tally: Tally, noun: str) -> None:
     kind = ROW_KINDS[noun]
     _headline(printer, tally, kind)
     if tally.skipped:
-        printer.line(f"{tally.skipped:,} more seen before, and left out. `conjscreen events` has their risks.")
+        printer.paragraph(
+            skipped_sentence(tally.skipped, tally.skipped_reds), style="bold" if tally.skipped_reds else ""
+        )
     if tally.violations:
         printer.paragraph(_violations_sentence(tally))
     if tally.doubtful:

@@ -147,6 +147,12 @@ def unchecked_sentence(count: int) -> str:
     )
 
 
+def skipped_sentence(count: int, reds: int) -> str:
+    """Say how many rows were left out as seen before, so that a summary without them is not read as an all-clear."""
+    of_them = f", of which {reds:,} {'is' if reds == 1 else 'are'} still red or unknown" if reds else ""
+    return f"{count:,} more seen before, and left out{of_them}. `conjscreen events` has their risks."
+
+
 def history_note(row: dict[str, Any]) -> str:
     """Say how many messages of this run are on the row's event. The note is empty if there is only one."""
     if not row["repeats"]:

@@ -226,3 +226,11 @@ def test_a_file_that_changes_between_its_two_readings_is_told(tmp_path):
     report = fleet(paths, Meddling(**vars(far)))
     assert "covariance_missing" in report["flags"][0]
     assert "changed" in report.error[1]
+
+
+def test_a_repeated_screening_says_how_many_of_the_rows_that_it_left_out_are_red(tmp_path):
+    folder = folder_of(tmp_path / "in", HOST, visitor(3300, (5, 10)), visitor(5000, (2000, 300), number=3))
+    command = ["fleet", folder, "--hbr", 10, *NOW, "--store", tmp_path / "store", "-o", tmp_path / "page.html"]
+    assert "2 conjunctions: 1 red" in run(*command).stdout
+    for shown in (run(*command).stdout, (tmp_path / "page.html").read_text()):
+        assert "2 more seen before, and left out, of which 1 is still red or unknown" in " ".join(shown.split())
