@@ -49,7 +49,10 @@ def with_answers(
     unfound = watches.take(~np.isin(np.arange(len(watches)), watch))
 
     watch, row = unfound.meeting(approaches.objects, approaches.instant, approaches.instant)
-    nearest_first = np.lexsort((norm(approaches.relative[:3])[row], approaches.is_guessed[row], watch))
+    # An answer at the edge of a pass's window would move the window, and so differ again in every later screening.
+    at_windows_edge = (approaches.instant[row] == unfound.window[:, watch]).any(axis=0) & ~unfound.is_slow[watch]
+    distance = norm(approaches.relative[:3])[row]
+    nearest_first = np.lexsort((distance, at_windows_edge, approaches.is_guessed[row], watch))
     nearest = nearest_first[np.diff(watch[nearest_first], prepend=-1) != 0]
     unfound, closest = unfound.take(watch[nearest]), approaches.take(row[nearest])
 

@@ -104,7 +104,7 @@ def approaches_in(searcher: Searcher, block: TimeBlock) -> CloseApproaches:
 
 
 def _of_watched_pairs(watches: Watches, sky: Sky, reach: Reach, found: CloseApproaches) -> CloseApproaches:
-    """Every least distance in the windows of the watches that nothing `found` lies in, however far.
+    """For the watches that nothing `found` lies in: every least distance in the window, and the place at the old TCA.
 
     A guess in a gap does not count as found, or the answer would depend on whether the gap is in this block.
     """
@@ -129,6 +129,10 @@ def _of_watched_pairs(watches: Watches, sky: Sky, reach: Reach, found: CloseAppr
         rows = row[some]
         cells = PairCells(arcs[:, rows], first_cell[rows] + place[some])
         parts.append(_approaches(sky, reach, _closest(sky, cells, start[rows], stop[rows])))
+    old_tca = ((watches.tca - sky.origin) / SECOND)[watch]
+    holds_old_tca = (start[row] <= old_tca[row]) & (old_tca[row] <= stop[row]) & ~watches.is_slow[watch[row]]
+    rows = row[holds_old_tca & (first_cell[row] + place == old_tca[row] // STEP)]
+    parts.append(_approaches(sky, reach, (arcs[:, rows], old_tca[rows], np.ones(len(rows), bool))))
     watched = CloseApproaches.join(parts)
     return replace(watched, within_reach=np.zeros(len(watched), bool))
 

@@ -136,8 +136,14 @@ def test_one_bad_set_in_a_catalogue_alarms_only_if_it_is_ours(tmp_path):
         assert done.stderr.count("SGP4-XP") == 1 + bool(code)
 
 
-def test_an_event_that_has_left_the_volume_is_not_called_an_approach_at_an_edge(tmp_path):
-    night(tmp_path, OURS, RED)
-    (flags,) = night(tmp_path, OURS, replace(RED, anomaly=RED.anomaly + 90), hours=1)["flags"]
-    assert "left_volume" in flags
-    assert "approach_at_edge" not in flags
+@pytest.mark.parametrize(("degrees", "keeps_its_time"), [(90, True), (-70, False)])
+def test_an_event_whose_pair_is_now_elsewhere_is_answered_once(tmp_path, degrees, keeps_its_time):
+    """It keeps its time if the pair has no closest approach near that."""
+    (tca,) = night(tmp_path, OURS, RED).tca
+    elsewhere = replace(RED, anomaly=(RED.anomaly + degrees) % 360)
+    report = night(tmp_path, OURS, elsewhere, hours=1)
+    (answer,) = report[report["flags"].map(lambda flags: "left_volume" in flags)].itertuples()
+    assert answer.risk == "green"
+    assert "approach_at_edge" not in answer.flags
+    assert (answer.tca == tca) == keeps_its_time
+    assert len(night(tmp_path, OURS, elsewhere, hours=2)) == 0
