@@ -197,7 +197,7 @@ def run_fleet(
                     outbox.write(chunk)
                 unseen = filer.unseen(chunk.rows)
                 tally.skipped += len(chunk.rows["pc"]) - len(unseen["pc"])
-                tally.skipped_reds += _count_reds(chunk.rows) - _count_reds(unseen)
+                tally.skipped_reds += _count_reds(chunk.rows, settings) - _count_reds(unseen, settings)
                 report.add(unseen)
         unknown = screen_chunk(rejections([*account.rejected, *account.unscreened]), context)
         report.add(filer.unseen(unknown))
@@ -209,9 +209,11 @@ def run_fleet(
     return report
 
 
-def _count_reds(rows: Table) -> int:
-    """An unknown row counts as red."""
-    return int(np.isin(rows["risk"], ["red", "unknown"]).sum())
+def _count_reds(rows: Table, settings: Settings) -> int:
+    """Count the rows that are red or unknown. A pair that is red only in total counts once, by its riskiest row."""
+    is_red = np.isin(rows["risk"], ["red", "unknown"])
+    in_red_pairs = np.flatnonzero(~is_red & (rows["pair_pc"] >= settings.red))
+    return int(is_red.sum()) + sum("pair_total_higher" in flags for flags in rows["flags"][in_red_pairs])
 
 
 def _add_remarks(tally: Tally, account: Screening, empty: list[str], filing: Filing, settings: Settings) -> None:

@@ -234,3 +234,17 @@ def test_a_repeated_screening_says_how_many_of_the_rows_that_it_left_out_are_red
     assert "2 conjunctions: 1 red" in run(*command).stdout
     for shown in (run(*command).stdout, (tmp_path / "page.html").read_text()):
         assert "2 more seen before, and left out, of which 1 is still red or unknown" in " ".join(shown.split())
+
+
+def test_a_repeated_screening_counts_a_red_total_and_an_unknown_row_among_those_left_out(tmp_path):
+    passes = folder_of(tmp_path / "passes", *repeating_leo(4))
+    first = fleet(passes)
+    just_under_total = ["--config", written(tmp_path / "s.toml", f"red = {(first.pc.max() * first.pair_pc[0]) ** 0.5}")]
+    table = visitor(3300, (40, 9))
+    holed = folder_of(tmp_path / "holed", HOST, table.rows((table.times < 1200) | (table.times > 5400)))
+    unknown = int((fleet(holed).risk == "unknown").sum())
+    assert unknown
+    for folder, options, count in ((passes, just_under_total, 1), (holed, [], unknown)):
+        command = ["fleet", folder, "--hbr", 10, *NOW, "--store", tmp_path / f"{folder.name}_store", *options]
+        run(*command)
+        assert f"left out, of which {count} " in " ".join(run(*command).stdout.split()), folder.name
