@@ -87,7 +87,7 @@ def _slope(states: np.ndarray, oblate: bool) -> np.ndarray:
 
 
 def advance(states: np.ndarray, step: float | np.ndarray, oblate: bool = False) -> np.ndarray:
-    """One Runge-Kutta step of states (..., 6). Steps of their own are (..., 1)."""
+    """One Runge-Kutta step of states (..., 6). `step` is one number, or one for each state, (..., 1)."""
     start = np.ascontiguousarray(np.moveaxis(states, -1, 0))
     step = np.moveaxis(np.atleast_1d(step), -1, 0)
     a = _slope(start, oblate)

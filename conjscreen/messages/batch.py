@@ -30,6 +30,7 @@ from conjscreen.rules.setup import Setup
 T = TypeVar("T")
 
 _REACH_SIGMAS = 12  # of the whole position uncertainty: objects farther apart than this cannot meet
+_REACH_MAHALANOBIS = 12  # at this distance the density is under 1e-31 of its peak
 
 
 @dataclass
@@ -182,21 +183,28 @@ class Batch:
 
     @cached_property
     def within_reach(self) -> Bools:
-        """Whether the objects are near enough, against their whole uncertainty, for any path to bring them together."""
+        """Whether the objects may meet.
+
+        They may if they are near at TCA, against their whole uncertainty. Those of a slow or long encounter also may
+        if a search finds them near within half an orbit of TCA.
+        """
         whole_sigma = np.sqrt(total(diagonal(self.encounter.covariance)))
         is_near_at_tca = norm(self.encounter.position) < self.radius + _REACH_SIGMAS * whole_sigma
-        return is_near_at_tca | self._nears_in_window(self.extended & ~is_near_at_tca)
+        return is_near_at_tca | self._may_meet_in_window(self.extended & ~is_near_at_tca)
 
-    def _nears_in_window(self, wanted: Bools) -> Bools:
-        """Which of the `wanted` slow encounters, though far apart at TCA, may meet within half an orbit of it."""
+    def _may_meet_in_window(self, wanted: Bools) -> Bools:
+        """Search the automatic window of the `wanted` slow or long encounters. A search that fails counts as a yes."""
         if not wanted.any():
             return wanted
         chosen = wanted[self.orbits.rows]
         may_meet = np.zeros(len(chosen), bool)
         if count := np.count_nonzero(chosen):
-            windows = Windows.around(self.orbits.pair.take(chosen), np.ones(count, bool), np.full(count, np.nan), None)
+            pair = self.orbits.pair.take(chosen)
+            windows = Windows.around(
+                pair, extended=np.ones(count, bool), likeliest=np.full(count, np.nan), half_width=None
+            )
             found = windows.search(windows.course)
-            may_meet[chosen] = (found.least < _REACH_SIGMAS) | ~found.converged
+            may_meet[chosen] = (found.least < _REACH_MAHALANOBIS) | ~found.converged
         return self.orbits.raised(may_meet)
 
     @cached_property
@@ -234,6 +242,11 @@ class Orbits:
     pair: OrbitPair
     repaired: Bools
     flags: dict[str, Bools]
+
+    @property
+    def unbound(self) -> Bools:
+        """The messages of the whole batch that have both covariances, and an orbit that is not bound."""
+        return self.flags["not_converged"]
 
     def spread(self, values: Floats) -> Floats:
         """Widen values for `rows` to the whole batch, with NaN elsewhere."""

@@ -20,7 +20,8 @@ from conjscreen.rules.pace import is_long, is_slow
 from conjscreen.rules.risk import in_higher_colour
 from conjscreen.rules.settings import Settings
 
-# Within these, together, the curved estimate stays within about 1% of the rate integral on simulated populations.
+# While bent / _BENT + smeared / _SMEARED < 1, the curved estimate stays within about 1% of the rate integral on
+# simulated populations.
 _BENT = 2.5e-4
 _SMEARED = 0.11
 _SAME_ORBIT_SPEED = 0.1  # a relative speed under this share of the orbital speed means nearly the same orbit
@@ -63,7 +64,7 @@ def curved(batch: Batch) -> Curved:
     smeared = smearing(pair, encounter.plane.sigma[1], half_width)
     straight = bent / _BENT + smeared / _SMEARED < 1
     far_too_small = pc < _FAR_BELOW * batch.settings.negligible_pc
-    settled = (brief & straight) | far_too_small  # neither holds where `bent` and `pc` are NaN
+    settled = found & ((brief & straight) | far_too_small)
     doubtful = batch.within_reach[rows] & ~batch.extended[rows] & ~settled
     return Curved(pc, chance, time, bent, doubtful)
 
@@ -138,52 +139,57 @@ def curved_estimates(batch: Batch) -> dict[str, np.ndarray]:
     wanted_for_all = settings.escalate == "always" or settings.window_s is not None
     needed = (batch.extended & batch.within_reach)[orbits.rows] | cheap.doubtful
     chosen = allowed & (batch.extended[orbits.rows] | cheap.doubtful | wanted_for_all)
-    asked = _Rate.over(windows(batch), chosen, settings)
+    in_window = _Rate.over(windows(batch), chosen, settings)
 
     # A window of the user's may miss the event. The automatic one tells, and then answers for it.
     automatic = _windows(batch, None)
     is_narrower = windows(batch).half_width < automatic.half_width
-    whole = _Rate.over(automatic, chosen & needed & is_narrower, settings)
-    whole_total = np.where(whole.failed, np.nan, whole.total)
-    peak_time = _first_known(cheap.time, whole.peak_time, asked.peak_time)
-    highest = np.fmax(whole_total, cheap.pc)
-    outside = np.abs(peak_time) > (settings.window_s or np.inf)
-    loses_much = ~(asked.total > _FAIR_SHARE * highest) | in_higher_colour(highest, asked.total, settings)
-    missed = outside & (highest >= settings.negligible_pc) & loses_much
-    total = np.where(missed, whole.total, asked.total)
-    failed = np.where(missed, whole.failed, asked.failed)
+    in_automatic = _Rate.over(automatic, chosen & needed & is_narrower, settings)
+    whole_total = np.where(in_automatic.failed, np.nan, in_automatic.total)
+    peak_time = _first_known(cheap.time, in_automatic.peak_time, in_window.peak_time)
+    missed = _misses_peak(in_window.total, np.fmax(whole_total, cheap.pc), peak_time, settings)
+    total = np.where(missed, in_automatic.total, in_window.total)
+    failed = np.where(missed, in_automatic.failed, in_window.failed)
 
-    bent = np.fmax(cheap.bent, asked.bent)
-    poor = (bent > settings.linearisation_tolerance) & (np.fmax(asked.nc, cheap.pc) >= settings.negligible_pc)
+    bent = np.fmax(cheap.bent, in_window.bent)
+    poor = (bent > settings.linearisation_tolerance) & (np.fmax(in_window.nc, cheap.pc) >= settings.negligible_pc)
     no_curved = cheap.doubtful & np.isnan(cheap.pc)
     numbers = {
         "pc_curved": cheap.pc,
         "p_value_curved": cheap.p_value,
-        "nc": np.where(asked.failed, np.nan, asked.nc),
-        "pc_initial": asked.initial,
+        "nc": np.where(in_window.failed, np.nan, in_window.nc),
+        "pc_initial": in_window.initial,
         "peak_offset_s": peak_time,
         "rate_total": total,
         "whole_total": whole_total,
     }
     marks = {
-        "not_converged": failed | (asked.cut_short & ~missed) | (no_curved & ~chosen),
+        "not_converged": in_window.failed | failed | (in_window.cut_short & ~missed) | (no_curved & ~chosen),
         "linearisation_poor": poor,
         "window_misses_peak": missed,
         "rate_needed": needed,
-        "rate_cut_short": np.where(missed, whole.cut_short, asked.cut_short),
+        "rate_cut_short": np.where(missed, in_automatic.cut_short, in_window.cut_short),
     }
     found: dict[str, np.ndarray] = {name: orbits.spread(x) for name, x in numbers.items()}
     found |= {name: orbits.raised(x) for name, x in marks.items()}
-    unbound = orbits.flags["not_converged"]
-    found["not_converged"] |= unbound
-    found["rate_needed"] |= unbound & batch.within_reach
+    unbound_within_reach = orbits.unbound & batch.within_reach
+    found["not_converged"] |= orbits.unbound
+    found["rate_needed"] |= unbound_within_reach
     found["curved_outcome"] = outcomes(value=~np.isnan(found["pc_curved"]), failed=orbits.raised(no_curved))
     found["rate_outcome"] = outcomes(
         value=~np.isnan(found["rate_total"]),
-        failed=orbits.raised(failed) | unbound,
+        failed=orbits.raised(failed) | unbound_within_reach,
         asked=allowed | ~found["rate_needed"],
     )
     return orbits.flags | found
+
+
+def _misses_peak(in_window: Floats, highest: Floats, peak_time: Floats, settings: Settings) -> Bools:
+    """Whether the user's window leaves out a peak that matters, and with it the colour or most of the probability."""
+    is_outside = np.abs(peak_time) > (settings.window_s or np.inf)
+    holds_fair_share = in_window > _FAIR_SHARE * highest  # false where the window was not integrated
+    loses_much = ~holds_fair_share | in_higher_colour(highest, in_window, settings)
+    return is_outside & (highest >= settings.negligible_pc) & loses_much
 
 
 def _first_known(*choices: Floats) -> Floats:

@@ -103,7 +103,7 @@ def variation(batch: Batch) -> Arrays:
     failed = orbits.raised(moving) & np.isnan(v) & batch.within_reach
     flags = {
         "v_metric_exceeded": v > batch.settings.v_boundary,
-        "not_converged": orbits.flags["not_converged"] | failed,
+        "not_converged": orbits.unbound | failed,
     }
     return columns | orbits.flags | flags
 

@@ -154,8 +154,9 @@ def test_a_guess_in_a_gap_is_not_also_at_an_edge(tmp_path):
     assert all("coverage_gap" in each and "approach_at_edge" not in each for each in flags)
 
 
-def test_a_record_that_lost_its_exponent_hides_no_pass_outside_the_volume(tmp_path):
-    message = encounter(1, 80, [[0.2, 1, 0.2], [200, 600, 200]], offset=(300, 0, 0), scatter=0)
+@pytest.mark.parametrize("miss", [200, 300])
+def test_a_record_that_lost_its_exponent_hides_no_pass_outside_the_volume(tmp_path, miss):
+    message = encounter(1, 80, [[0.2, 1, 0.2], [200, 600, 200]], offset=(miss, 0, 0), scatter=0)
     times = np.arange(-600, 601, 60.0) - 0.01
     primary, secondary = tables_of(message, times)
     assert list(fleet(folder_of(tmp_path / "sound", primary, secondary), within=10).risk) != ["green"]
@@ -163,13 +164,6 @@ def test_a_record_that_lost_its_exponent_hides_no_pass_outside_the_volume(tmp_pa
     row = fleet(folder_of(tmp_path / "spoilt", primary, secondary), within=10).iloc[0]
     assert row.risk != "green"
     assert "sampling_inadequate" in row["flags"]
-
-
-def test_a_pass_outside_the_volume_on_a_shrunken_record_is_still_assessed(tmp_path):
-    message = encounter(1, 80, [[0.2, 1, 0.2], [200, 600, 200]], offset=(200, 0, 0))
-    primary, secondary = tables_of(message, np.arange(-600, 601, 60.0) - 0.01)
-    secondary.covariances[10] *= 1e-6
-    assert list(fleet(folder_of(tmp_path, primary, secondary), within=10).risk) == ["unknown"]
 
 
 def test_a_slow_pair_outside_the_volume_is_assessed_though_its_closest_approach_is_harmless(tmp_path):
@@ -182,5 +176,15 @@ def test_a_slow_pair_outside_the_volume_is_assessed_though_its_closest_approach_
         tmp_path, *(table_through(f"GEO {i}", x, 0, times, (300, 30, 10)) for i, x in enumerate(states, 1))
     )
     alone = conjscreen.screen_ephemerides(folder / "0.oem", folder / "1.oem", hbr_m=10).iloc[0]
+    (row,) = fleet(folder, within=100).itertuples()
+    assert row.pc_2d < 1e-20
     assert alone.risk != "green"
-    assert list(fleet(folder, within=100).pair_pc) == pytest.approx([alone.pc_upper], rel=0.01)
+    assert row.pair_pc == pytest.approx(alone.pc_upper, rel=0.01)
+
+
+def test_a_guess_that_the_span_cuts_off_is_a_gap_and_no_approach_at_an_edge(tmp_path):
+    table = visitor(3300, (40, 9))
+    folder = folder_of(tmp_path, HOST, table.rows((table.times < 1200) | (table.times > 6000)))
+    flags = fleet(folder, stop=HOST.epoch + timedelta(seconds=3299.9))["flags"]
+    assert len(flags)
+    assert all("coverage_gap" in each and "approach_at_edge" not in each for each in flags)

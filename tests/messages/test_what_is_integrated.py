@@ -11,8 +11,8 @@ from simulator.messages import encounter, mixed_population
 from tests.support import CURVED, FAST, SLOW, diagonal, screened, with_secondary
 
 POPULATION = mixed_population(260, seed=7)
-HEAD_ON = diagonal(mixed_population(2000, seed=42)[108])
-"""The search for its most likely collision does not converge."""
+LATE_PEAK = POPULATION[0]
+"""A fast pass whose most likely collision is over 30 s from TCA."""
 
 
 def moved_apart(message, factor):
@@ -27,6 +27,7 @@ def period_of(state):
 
 
 def sped_up(message, height=1.0):
+    """With the secondary at about the speed of escape, and `height` times as far from the Earth's centre."""
     return with_secondary(message, state=message.secondary.state * np.repeat([height, 1.45], 3))
 
 
@@ -42,7 +43,8 @@ def test_a_slow_pair_far_apart_at_tca_that_meets_earlier_is_never_cleared(tmp_pa
     message = moved_apart(POPULATION[place], factor)
     whole = screened(tmp_path, message).iloc[0]
     assert whole.risk == "yellow"
-    assert whole.pc_2d < 1e-20
+    whole_sigma = np.sqrt(sum(np.trace(body.covariance[:3, :3]) for body in (message.primary, message.secondary)))
+    assert whole.miss_distance_m > 12 * whole_sigma
     assert whole.peak_offset_s < -1500
 
     narrow = screened(tmp_path, message, window_s=30).iloc[0]
@@ -59,7 +61,8 @@ def test_a_window_does_not_bring_back_an_integral_that_is_switched_off(tmp_path)
 
 
 def test_a_curved_estimate_that_fails_is_flagged_unless_another_answers(tmp_path):
-    alone, answered = (screened(tmp_path, HEAD_ON, escalate=when).iloc[0] for when in ("never", "auto"))
+    head_on = diagonal(mixed_population(2000, seed=42)[108])
+    alone, answered = (screened(tmp_path, head_on, escalate=when).iloc[0] for when in ("never", "auto"))
     assert np.isnan(alone.pc_curved)
     assert "not_converged" in alone["flags"]
     assert answered.pc_method == "mc"
@@ -101,8 +104,9 @@ def test_a_window_that_misses_the_peak_is_not_also_cut_short(tmp_path):
 
 
 def test_a_window_misses_only_a_peak_that_matters(tmp_path):
-    report = screened(tmp_path, POPULATION[0], sped_up(POPULATION[16], 1.01), window_s=30, escalate="never")
+    report = screened(tmp_path, LATE_PEAK, sped_up(POPULATION[16], 1.01), window_s=30, escalate="never")
     assert (report.peak_offset_s.abs() > 30).all()
+    assert report.pc_curved[1] < 1e-10 < report.pc_curved[0]
     assert ["window_misses_peak" in flags for flags in report["flags"]] == [True, False]
 
 
@@ -110,6 +114,7 @@ def test_a_window_misses_only_a_peak_that_matters(tmp_path):
 def test_an_orbit_that_is_out_of_reach_needs_no_integral(tmp_path, place):
     """The first is unbound, and the search for the second's most likely collision fails."""
     row = screened(tmp_path, sped_up(POPULATION[place], 1.01), escalate="never").iloc[0]
+    assert row.miss_distance_m > 12 * row.sigma_major_m
     assert np.isnan(row.pc_curved)
     assert (row.risk, row.doubtful) == ("green", False)
 
@@ -140,8 +145,9 @@ def test_the_curved_estimate_is_never_that_of_another_pass(tmp_path):
     assert not (report.peak_offset_s.abs() > periods / 4).any()
 
 
-def test_the_automatic_window_is_integrated_only_where_needed_and_its_failure_is_flagged(tmp_path, monkeypatch):
+def test_the_automatic_window_can_fail_only_where_it_is_needed(tmp_path, monkeypatch):
+    """So few panels fail on any automatic window. The curved estimate suffices for the first message alone."""
     monkeypatch.setattr(window, "Course", partial(window.Course, most_panels=4))
-    report = screened(tmp_path, CURVED, POPULATION[0], window_s=0.01)
+    report = screened(tmp_path, CURVED, LATE_PEAK, window_s=0.01)
     assert ["window_misses_peak" in flags for flags in report["flags"]] == [True, True]
     assert ["not_converged" in flags for flags in report["flags"]] == [False, True]
