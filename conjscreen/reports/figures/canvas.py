@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from conjscreen.arrays import Floats
@@ -40,8 +41,12 @@ def drawing(file: BinaryIO, kind: str, width: float, height: float) -> Iterator[
     """Give a figure that is saved to `file` on leaving. Names from files are never read as mathematics."""
     with matplotlib.rc_context(_STYLE), np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(width, height), layout="constrained")
+        figure = Figure(figsize=(width, height), dpi=110, layout="constrained")
+        FigureCanvasAgg(figure)
         yield figure
+        # Left to `savefig`, the layout would cost a second drawing of the whole figure.
+        figure.get_layout_engine().execute(figure)
+        figure.set_layout_engine(None)
         figure.savefig(file, format=kind, dpi=110)
 
 
