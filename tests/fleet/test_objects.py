@@ -19,15 +19,15 @@ def summary(*arguments):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("placeholder", ["SatId", "2000-000A", "00000", "UNKNOWN", "0000-001A", "MySat"])
 @pytest.mark.parametrize("tables", [slow_leo, lambda: (HOST, RED)])
-def test_a_tools_default_identifier_leaves_it_to_the_names(tmp_path, placeholder, tables):
+def test_a_tools_default_identifier_leaves_it_to_the_names(tmp_path, tables):
     expected = fleet(folder_of(tmp_path / "a", *tables()))
-    folder = folder_of(tmp_path / "b", *(replace(table, designator=placeholder) for table in tables()))
-    assert fleet(folder).pc.tolist() == pytest.approx(expected.pc.tolist(), rel=1e-3)
-    pairs = conjscreen.screen_ephemerides(folder / "0.oem", folder / "1.oem", hbr_m=10)
-    assert pairs.risk[0] == expected.risk[0]
-    assert "same_object" not in pairs["flags"][0]
+    for placeholder in ("SatId", "2000-000A", "00000", "UNKNOWN", "0000-001A", "MySat"):
+        folder = folder_of(tmp_path / "b", *(replace(table, designator=placeholder) for table in tables()))
+        assert fleet(folder).pc.tolist() == pytest.approx(expected.pc.tolist(), rel=1e-3), placeholder
+        pairs = conjscreen.screen_ephemerides(folder / "0.oem", folder / "1.oem", hbr_m=10)
+        assert pairs.risk[0] == expected.risk[0], placeholder
+        assert "same_object" not in pairs["flags"][0], placeholder
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@ import gzip
 import os
 import re
 import resource
+from functools import cache
 
 import numpy as np
 import pytest
@@ -114,6 +115,11 @@ NEIGHBOURS = ordinary_night(3, seed=8)
 CONTAINERS = {"kvn": lambda *x: "".join(map(kvn, x)), "xml": xml, "json": flat_json, "csv": flat_csv}
 
 
+@cache
+def digests_of(folder, content):
+    return tabulate(list(pieces_of(*find_files(written(folder / "a", content)))))["digest"]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("form", CONTAINERS)
 @IN_ANY_FOLDER
@@ -124,8 +130,15 @@ def test_damage_to_one_message_spares_its_neighbours(tmp_path, form, data):
     _, start, stop = (match.start() for match in re.finditer(opening, clean))
     stop -= {"csv": 1, "json": 2}.get(form, 0)  # the separator belongs to neither
     content = clean[:start] + damaged(clean[start:stop], data.draw) + clean[stop:]
-    before, after = (tabulate(list(pieces_of(*find_files(written(tmp_path / "a", x))))) for x in (clean, content))
-    assert {before["digest"][0], before["digest"][2]} <= set(after["digest"])
+    first, _, last = digests_of(tmp_path, clean)
+    assert {first, last} <= set(digests_of(tmp_path, content))
+
+
+@pytest.fixture(scope="module")
+def sound_file():
+    """A sample, and its report when screened alone."""
+    path = SAMPLES / "cdm" / "update_1.cdm"
+    return path, conjscreen.screen(path)
 
 
 @pytest.mark.slow
@@ -135,13 +148,14 @@ def test_damage_to_one_message_spares_its_neighbours(tmp_path, form, data):
     packed=st.booleans(),
     data=st.data(),
 )
-def test_damaged_samples_never_crash_or_touch_another_file(tmp_path, name, packed, data):
-    content, other = (SAMPLES / "cdm" / name).read_bytes()[:12_000], SAMPLES / "cdm" / "update_1.cdm"
+def test_damaged_samples_never_crash_or_touch_another_file(tmp_path, sound_file, name, packed, data):
+    content = (SAMPLES / "cdm" / name).read_bytes()[:12_000]
+    other, alone = sound_file
     report = conjscreen.screen(
         [written(tmp_path / "a", damaged(zipped({name: content}) if packed else content, data.draw)), other]
     )
     assert not any("metric_failed" in flags for flags in report["flags"])
-    assert_same_rows(report.tail(1), conjscreen.screen(other))
+    assert_same_rows(report.tail(1), alone)
 
 
 @pytest.mark.slow
