@@ -234,6 +234,8 @@ def test_a_repeated_screening_says_how_many_of_the_rows_that_it_left_out_are_red
     assert "2 conjunctions: 1 red" in run(*command).stdout
     for shown in (run(*command).stdout, (tmp_path / "page.html").read_text()):
         assert "2 more seen before, and left out, of which 1 is still red or unknown" in " ".join(shown.split())
+    assert "<title>0 red of 0 new conjunctions" in shown
+    assert "Nothing" not in shown
 
 
 def test_a_repeated_screening_counts_a_red_total_and_an_unknown_row_among_those_left_out(tmp_path):
