@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from conjscreen.arrays import Bools, Floats, Ints, Stacked, dot, group_max, group_min, matvec, norm, transpose
+from conjscreen.arrays import Bools, Floats, Ints, Stacked, dot, group_max, matvec, norm, transpose
 from conjscreen.fleet.job import FleetJob
 from conjscreen.fleet.roster import Tracked
 from conjscreen.fleet.search.approaches import CloseApproaches
@@ -19,9 +19,9 @@ from conjscreen.orbits.tables.joining import separation
 from conjscreen.orbits.tables.pieces import turn_rate
 from conjscreen.orbits.timescales import SECOND
 from conjscreen.rules.objects import Links
+from conjscreen.rules.pace import are_neighbours
 from conjscreen.rules.settings import Settings
 
-_SLOW = 0.01  # of the orbital speed
 _SLOW_PASS_LASTS = 0.75  # of an orbit each side, which joins the passes of a pair that has one in each orbit
 _STRAIGHT_TURN = 0.25  # radians of the orbit each side of an approach for which its path is taken as straight
 _AS_ONE = 1e3  # metres within which two objects that nothing tells apart fly as one
@@ -139,8 +139,8 @@ def _as_one_within(first: Tracked, second: Tracked, links: Links) -> float:
 
 def _is_slow(found: CloseApproaches, pair: Ints) -> Bools:
     """A pair is slow if any of its approaches is."""
-    speed_share = norm(found.relative[3:]) / norm(found.states[0, 3:])
-    return group_min(pair, speed_share, len(pair))[pair] < _SLOW
+    is_slow_approach = are_neighbours(norm(found.relative[3:]), norm(found.states[0, 3:]))
+    return np.isin(pair, pair[is_slow_approach])
 
 
 def encounters_of(found: CloseApproaches, objects: Mapping[int, Tracked], job: FleetJob) -> Encounters:

@@ -207,8 +207,8 @@ FLAGS = {
     ),
     "pair_total_higher": Flag(
         False,
-        "The pair meets again and again, and its total, pair_pc, is in a higher colour than any one pass.",
-        "Act on pair_pc.",
+        "The pair meets more than once, and its total is in a higher colour than this pass.",
+        "Act on pair_pc. A provider's message has none: give a --window of half an orbit, or screen the ephemerides.",
     ),
     "approach_at_edge": Flag(
         False,

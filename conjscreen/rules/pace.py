@@ -7,6 +7,13 @@ from conjscreen.metrics.duration import speed_score
 from conjscreen.metrics.plane import Encounter
 from conjscreen.rules.settings import Settings
 
+_NEIGHBOURLY = 0.01  # of the orbital speed
+
+
+def are_neighbours(relative_speed: Floats, orbital_speed: Floats) -> Bools:
+    """Whether two objects are on so nearly one orbit that they may meet again at any point of it."""
+    return relative_speed < _NEIGHBOURLY * orbital_speed
+
 
 def is_slow(encounter: Encounter, mean_motion: Floats, settings: Settings, share: float = 1.0) -> Bools:
     """`share` scales the boundary."""

@@ -151,3 +151,31 @@ def test_the_automatic_window_can_fail_only_where_it_is_needed(tmp_path, monkeyp
     report = screened(tmp_path, CURVED, LATE_PEAK, window_s=0.01)
     assert ["window_misses_peak" in flags for flags in report["flags"]] == [True, True]
     assert ["not_converged" in flags for flags in report["flags"]] == [False, True]
+
+
+def neighbours(height_at_next_node):
+    """Two satellites that pass a kilometre apart at 15 m/s. Half an orbit later, one is so much above the other."""
+    message = encounter(1, 0.1, [[2, 4, 2], [2, 4, 2]])
+    radius, node = 7_000e3, np.array([1.0, 0, 0])
+    axis = radius + (400 + height_at_next_node) / 2
+    lag = 1.5 * np.pi * (axis - radius) / radius  # in radians, by which the higher falls behind in half an orbit
+    ahead = np.array([0, np.cos(0.9), np.sin(0.9)])
+    tilted = np.array([0, np.cos(0.902), np.sin(0.902)])
+    first = np.concatenate([radius * node, np.sqrt(MU / radius) * ahead])
+    outward, onward = node * np.cos(lag) + tilted * np.sin(lag), tilted * np.cos(lag) - node * np.sin(lag)
+    second = np.concatenate([(radius + 400) * outward, np.sqrt(MU * (2 / (radius + 400) - 1 / axis)) * onward])
+    return with_secondary(with_secondary(message, state=second).swapped(), state=first).swapped()
+
+
+@pytest.mark.parametrize(("height_at_next_node", "meets_again"), [(0, True), (500, False)])
+def test_neighbours_that_pass_fast_are_doubtful_if_they_meet_again_in_the_orbit(
+    tmp_path, height_at_next_node, meets_again
+):
+    message = neighbours(height_at_next_node)
+    row, wide = (screened(tmp_path, message, window_s=window).iloc[0] for window in (None, 3000))
+    assert "extended_encounter" not in row["flags"]
+    assert row.risk == "green"
+    assert (wide.risk == "red") == meets_again
+    assert row.doubtful == meets_again
+    assert ("pair_total_higher" in row["flags"]) == meets_again
+    assert "pair_total_higher" not in wide["flags"]
