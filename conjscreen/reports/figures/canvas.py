@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from conjscreen.arrays import Floats
 from conjscreen.rules.settings import Settings
@@ -18,6 +19,7 @@ BLUE, GREY, BLACK = "#1f5fa8", "#6b7280", "#111827"
 MARKS = {"red": ("#c62828", "^"), "yellow": ("#b8860b", "D"), "green": ("#2e7d32", "o"), "unknown": ("#7b1fa2", "s")}
 """Each risk has a shape as well as a colour."""
 
+_DPI = 110
 _STYLE: Any = {
     "text.parse_math": False,
     "axes.formatter.use_mathtext": False,
@@ -41,13 +43,14 @@ def drawing(file: BinaryIO, kind: str, width: float, height: float) -> Iterator[
     """Give a figure that is saved to `file` on leaving. Names from files are never read as mathematics."""
     with matplotlib.rc_context(_STYLE), np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(width, height), dpi=110, layout="constrained")
+        layout = ConstrainedLayoutEngine()
+        figure = Figure(figsize=(width, height), dpi=_DPI, layout=layout)
         FigureCanvasAgg(figure)
         yield figure
         # Left to `savefig`, the layout would cost a second drawing of the whole figure.
-        figure.get_layout_engine().execute(figure)
+        layout.execute(figure)
         figure.set_layout_engine(None)
-        figure.savefig(file, format=kind, dpi=110)
+        figure.savefig(file, format=kind, dpi=_DPI)
 
 
 def log_axis(axes: Axes, which: str = "y") -> None:
