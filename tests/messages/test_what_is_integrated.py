@@ -5,9 +5,12 @@ from functools import partial
 import numpy as np
 import pytest
 
+import conjscreen
 from conjscreen.rates import window
 from simulator.dynamics import MU
+from simulator.ephemerides import tables_of
 from simulator.messages import encounter, mixed_population
+from tests.fleet.support import fleet, folder_of
 from tests.support import CURVED, FAST, SLOW, diagonal, screened, with_secondary
 
 POPULATION = mixed_population(260, seed=7)
@@ -179,3 +182,15 @@ def test_neighbours_that_pass_fast_are_doubtful_if_they_meet_again_in_the_orbit(
     assert row.doubtful == meets_again
     assert ("pair_total_higher" in row["flags"]) == meets_again
     assert "pair_total_higher" not in wide["flags"]
+
+
+def test_neighbours_are_not_followed_further_under_escalate_never(tmp_path):
+    assert not screened(tmp_path, neighbours(0), escalate="never").doubtful[0]
+
+
+def test_a_screening_of_neighbours_answers_for_its_own_span_alone(tmp_path):
+    """Its ephemerides end before they meet again, and `cdm` must agree with it on the message that it writes."""
+    tables = tables_of(neighbours(0), np.arange(-600, 601, 60.0), oblate=False)
+    (row,) = fleet(folder_of(tmp_path / "in", *tables), write_cdm=tmp_path / "drop").itertuples()
+    (read_back,) = conjscreen.screen(tmp_path / "drop").itertuples()
+    assert (row.risk, row.doubtful) == (read_back.risk, read_back.doubtful) == ("green", False)
