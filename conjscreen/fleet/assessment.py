@@ -22,7 +22,7 @@ from conjscreen.messages.pipeline import measure_chunk, report_of
 from conjscreen.rules.hard_body import HardBody, hard_body, with_listed_types
 from conjscreen.rules.risk import in_higher_colour
 from conjscreen.rules.settings import Settings
-from conjscreen.rules.verdict import Doubt, Findings, doubt_of_total
+from conjscreen.rules.verdict import Doubt, Findings
 
 _SAMPLED_CHUNK = 32
 
@@ -98,8 +98,7 @@ def _assessed(known: Known, chunk: Chunk) -> Assessed:
         is_of_note = (encounters.passes_in_volume > 0) | (pc >= encounters.least_of_note(settings))
         adds_up = is_of_note | ~encounters.approach.has_element_set
         totals = _totals(encounters, np.where(adds_up, pc, np.nan), eph_pc)
-        on_riskiest = np.where(_is_riskiest(encounters.pair, pc), totals["pair_pc"], np.nan)
-        doubts.append(doubt_of_total(on_riskiest, pc, settings))
+        doubts.append(_doubt_of_total(encounters, pc, totals["pair_pc"], settings))
     is_notable = _is_notable(cases, pc, Findings(findings.estimates, doubts), settings)
     doubts.append(Doubt("flying_together", encounters.is_slow & (encounters.passes > 1)))
     doubts.append(Doubt("left_volume", encounters.is_watched & ~is_notable))
@@ -132,6 +131,12 @@ def _is_notable(cases: Cases, pc: Floats, of_tables: Findings, settings: Setting
     is_unknown = np.isnan(pc) & has_covariance
     least = cases.encounters.least_of_note(settings)
     return (cases.encounters.passes_in_volume > 0) | (pc >= least) | is_unknown | (of_tables.ceiling >= least)
+
+
+def _doubt_of_total(encounters: Encounters, pc: Floats, total: Floats, settings: Settings) -> Doubt:
+    """On the riskiest row of each pair whose total is in a higher colour."""
+    is_higher = _is_riskiest(encounters.pair, pc) & in_higher_colour(total, pc, settings)
+    return Doubt("pair_total_higher", is_higher, np.where(is_higher, total, np.nan))
 
 
 def _doubts_of_eph_pc(eph_pc: list[EphPc]) -> list[Doubt]:

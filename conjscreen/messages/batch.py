@@ -21,16 +21,15 @@ from conjscreen.orbits.frames import EARTH_FIXED, state_to_gcrf, with_earth_rota
 from conjscreen.orbits.gaussian import OrbitPair
 from conjscreen.orbits.repair import repaired_orbit
 from conjscreen.orbits.timescales import DAY, from_utc
-from conjscreen.rates.window import Windows
+from conjscreen.rates.half_orbit import may_meet, meets_again
 from conjscreen.rules.hard_body import HardBody
-from conjscreen.rules.pace import is_long, is_slow
+from conjscreen.rules.pace import are_neighbours, is_long, is_slow
 from conjscreen.rules.settings import Settings
 from conjscreen.rules.setup import Setup
 
 T = TypeVar("T")
 
 _REACH_SIGMAS = 12  # of the whole position uncertainty: objects farther apart than this cannot meet
-_REACH_MAHALANOBIS = 12  # at this distance the density is under 1e-31 of its peak
 
 
 @dataclass
@@ -169,12 +168,25 @@ class Batch:
 
     @cached_property
     def extended(self) -> Bools:
-        """Whether the encounter is slow or long."""
+        """Whether the encounter is slow or long. That of neighbours is long if they meet again within half an orbit."""
         mu_over_axis = [2 * MU / norm(track.state[:3]) - dot(track.state[3:], track.state[3:]) for track in self.tracks]
         mean_motion = np.maximum(*mu_over_axis).clip(0) ** 1.5 / MU  # the faster orbit's, or zero if neither is bound
         slow = is_slow(self.encounter, mean_motion, self.settings)
         long = is_long(self.half_width, mean_motion, self.settings)
-        return (slow | long) & (self.covariances > 0)
+        is_extended = (slow | long) & (self.covariances > 0)
+        is_neighbour = are_neighbours(self.encounter.speed, norm(self.tracks[0].state[3:]))
+        was_followed = ~np.isnat(self.messages["start"])  # by `fleet`, on the ephemerides
+        return is_extended | self._ask_of(is_neighbour & ~is_extended & ~was_followed, meets_again)
+
+    def _ask_of(self, wanted: Bools, question: Callable[[OrbitPair], Bools]) -> Bools:
+        """Put a costly question to the orbits of the `wanted` messages alone. The answer is no for all others."""
+        answers = np.zeros(len(self), bool)
+        rows = np.flatnonzero(wanted & (self.covariances == 2))
+        if len(rows):
+            orbits = self.take(rows).orbits
+            if len(orbits.rows):
+                answers[rows[orbits.rows]] = question(orbits.pair)
+        return answers
 
     @property
     def has_6x6(self) -> Bools:
@@ -190,22 +202,7 @@ class Batch:
         """
         whole_sigma = np.sqrt(total(diagonal(self.encounter.covariance)))
         is_near_at_tca = norm(self.encounter.position) < self.radius + _REACH_SIGMAS * whole_sigma
-        return is_near_at_tca | self._may_meet_in_window(self.extended & ~is_near_at_tca)
-
-    def _may_meet_in_window(self, wanted: Bools) -> Bools:
-        """Search the automatic window of the `wanted` slow or long encounters. A search that fails counts as a yes."""
-        if not wanted.any():
-            return wanted
-        chosen = wanted[self.orbits.rows]
-        may_meet = np.zeros(len(chosen), bool)
-        if count := np.count_nonzero(chosen):
-            pair = self.orbits.pair.take(chosen)
-            windows = Windows.around(
-                pair, extended=np.ones(count, bool), likeliest=np.full(count, np.nan), half_width=None
-            )
-            found = windows.search(windows.course)
-            may_meet[chosen] = (found.least < _REACH_MAHALANOBIS) | ~found.converged
-        return self.orbits.raised(may_meet)
+        return is_near_at_tca | self._ask_of(self.extended & ~is_near_at_tca, may_meet)
 
     @cached_property
     def orbits(self) -> "Orbits":

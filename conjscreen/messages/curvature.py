@@ -16,7 +16,7 @@ from conjscreen.rates.bending import linearisation_error, smearing
 from conjscreen.rates.overlap import most_likely_collision, peak_overlap
 from conjscreen.rates.window import Windows, integrate_windows
 from conjscreen.rules.outcomes import outcomes
-from conjscreen.rules.pace import are_neighbours, is_long, is_slow
+from conjscreen.rules.pace import is_long, is_slow
 from conjscreen.rules.risk import in_higher_colour
 from conjscreen.rules.settings import Settings
 
@@ -162,7 +162,6 @@ def curved_estimates(batch: Batch) -> dict[str, np.ndarray]:
         "peak_offset_s": peak_time,
         "rate_total": total,
         "whole_total": whole_total,
-        "neighbours_total": _total_of_neighbours(batch),
     }
     marks = {
         "not_converged": in_window.failed | failed | (in_window.cut_short & ~missed) | (no_curved & ~chosen),
@@ -191,23 +190,6 @@ def _misses_peak(in_window: Floats, highest: Floats, peak_time: Floats, settings
     holds_fair_share = in_window > _FAIR_SHARE * highest  # false where the window was not integrated
     loses_much = ~holds_fair_share | in_higher_colour(highest, in_window, settings)
     return is_outside & (highest >= settings.negligible_pc) & loses_much
-
-
-def _total_of_neighbours(batch: Batch) -> Floats:
-    """The probability over half an orbit each side of TCA, for neighbours whose small errors make their pass fast.
-
-    Their own window holds only that pass. It is NaN for all other rows of `batch.orbits`, and where `fleet` has
-    followed the pair on its ephemerides.
-    """
-    pair = batch.orbits.pair
-    is_neighbour = are_neighbours(batch.encounter.speed, norm(batch.tracks[0].state[3:]))
-    was_followed = ~np.isnat(batch.messages["start"])
-    chosen = (is_neighbour & ~batch.extended & ~was_followed)[batch.orbits.rows]
-    if batch.settings.escalate == "never" or not chosen.any():
-        return np.full(len(chosen), np.nan)
-    half_orbits = Windows(pair, pair.shorter_period / 2, batch.shared(curved).time)
-    rate = _Rate.over(half_orbits, chosen, batch.settings)
-    return np.where(rate.failed, np.nan, rate.total)
 
 
 def _first_known(*choices: Floats) -> Floats:

@@ -18,7 +18,6 @@ FINDINGS: dict[str, dict[str, Any]] = {
         "rate_outcome": Outcome.FAILED,
         "rate_total": np.nan,
         "whole_total": np.nan,
-        "neighbours_total": np.nan,
         "rate_needed": True,
         "rate_cut_short": False,
     },

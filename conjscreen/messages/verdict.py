@@ -13,7 +13,7 @@ from conjscreen.rules.flags import FLAGS
 from conjscreen.rules.outcomes import PcEstimate
 from conjscreen.rules.risk import FAR_OFF, in_higher_colour
 from conjscreen.rules.settings import Settings
-from conjscreen.rules.verdict import ANY, Doubt, Findings, doubt_of_total
+from conjscreen.rules.verdict import ANY, Doubt, Findings
 
 _COLLAPSE = 0.1  # an estimate this far under the one that it refines may have missed the collision
 _NEAR = 1.15  # how far off an imperfect covariance leaves pc where there is no usage violation
@@ -99,7 +99,6 @@ def findings_of(batch: Batch, found: Table, raised: Mapping[str, Bools]) -> Find
     doubts += _doubts_of_covariances(batch, known, pc, doubts)
     doubts += _doubts_of_method(known, pc, found)
     doubts += _doubts_of_guesses(batch, known, pc)
-    doubts.append(doubt_of_total(found.get("neighbours_total", np.full(len(batch), np.nan)), pc, settings))
     hit_possible = np.fmax(found["p_value"], found["p_value_curved"]) >= settings.alpha
     doubts.append(Doubt("collision_not_ruled_out", hit_possible & (pc < settings.red)))
     findings = Findings([PcEstimate.where_known(own.method, own.pc), provider], doubts)

@@ -22,7 +22,7 @@ FLAGS = {
     ),
     "extended_encounter": Flag(
         True,
-        "The encounter is too slow or long to be taken as a straight line.",
+        "The encounter is too slow or long to be taken as a straight line, or the objects meet again in this orbit.",
         "Act on pc if its method is nc or mc. For the passes before and after, screen the ephemerides with `eph`.",
     ),
     "covariance_npd": Flag(
@@ -207,8 +207,8 @@ FLAGS = {
     ),
     "pair_total_higher": Flag(
         False,
-        "The pair meets more than once, and its total is in a higher colour than this pass.",
-        "Act on pair_pc. A provider's message has none: give a --window of half an orbit, or screen the ephemerides.",
+        "The pair meets again and again, and its total, pair_pc, is in a higher colour than any one pass.",
+        "Act on pair_pc.",
     ),
     "approach_at_edge": Flag(
         False,

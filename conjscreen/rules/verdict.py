@@ -32,12 +32,6 @@ class Doubt(NamedTuple):
     """Where it keeps a green from being confirmed, so that the row is unknown instead."""
 
 
-def doubt_of_total(total: Floats, pc: Floats, settings: Settings) -> Doubt:
-    """The doubt of a pass whose pair meets again, with a `total` that is in a higher colour. NaN is no total."""
-    is_higher = in_higher_colour(total, pc, settings)
-    return Doubt("pair_total_higher", is_higher, np.where(is_higher, total, np.nan))
-
-
 @dataclass(frozen=True)
 class Findings:
     """What the measurers found of some rows."""

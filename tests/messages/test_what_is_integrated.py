@@ -9,9 +9,10 @@ import conjscreen
 from conjscreen.rates import window
 from simulator.dynamics import MU
 from simulator.ephemerides import tables_of
+from simulator.message_formats import kvn
 from simulator.messages import encounter, mixed_population
 from tests.fleet.support import fleet, folder_of
-from tests.support import CURVED, FAST, SLOW, diagonal, screened, with_secondary
+from tests.support import CURVED, FAST, SLOW, diagonal, screened, with_secondary, written
 
 POPULATION = mixed_population(260, seed=7)
 LATE_PEAK = POPULATION[0]
@@ -170,22 +171,31 @@ def neighbours(height_at_next_node):
     return with_secondary(with_secondary(message, state=second).swapped(), state=first).swapped()
 
 
-@pytest.mark.parametrize(("height_at_next_node", "meets_again"), [(0, True), (500, False)])
-def test_neighbours_that_pass_fast_are_doubtful_if_they_meet_again_in_the_orbit(
-    tmp_path, height_at_next_node, meets_again
-):
-    message = neighbours(height_at_next_node)
-    row, wide = (screened(tmp_path, message, window_s=window).iloc[0] for window in (None, 3000))
+def test_neighbours_that_pass_fast_and_meet_again_in_the_orbit_are_judged_on_that_meeting(tmp_path):
+    row = screened(tmp_path, neighbours(0)).iloc[0]
+    assert row.pc_2d < 1e-20
+    assert row.risk == "red"
+    assert row.pc == pytest.approx(row.nc, rel=0.03)
+    assert row.peak_offset_s == pytest.approx(2914, abs=2)
+    assert "extended_encounter" in row["flags"]
+
+
+@pytest.mark.parametrize("unchecked", [{"escalate": "never"}, {"metrics": "pc"}])
+def test_without_the_integral_only_neighbours_that_meet_again_are_doubtful(tmp_path, unchecked):
+    assert screened(tmp_path, neighbours(0), neighbours(500), **unchecked).doubtful.tolist() == [True, False]
+
+
+def test_neighbours_that_do_not_meet_again_are_one_fast_pass(tmp_path):
+    row = screened(tmp_path, neighbours(500)).iloc[0]
+    assert (row.risk, row.doubtful, row.pc_method) == ("green", False, "2d")
     assert "extended_encounter" not in row["flags"]
-    assert row.risk == "green"
-    assert (wide.risk == "red") == meets_again
-    assert row.doubtful == meets_again
-    assert ("pair_total_higher" in row["flags"]) == meets_again
-    assert "pair_total_higher" not in wide["flags"]
 
 
-def test_neighbours_are_not_followed_further_under_escalate_never(tmp_path):
-    assert not screened(tmp_path, neighbours(0), escalate="never").doubtful[0]
+def test_avoid_plans_for_neighbours_that_meet_again(tmp_path):
+    message = neighbours(0)
+    (plan,) = conjscreen.avoid(written(tmp_path / "a.cdm", kvn(message)), lead=5).itertuples()
+    assert abs(plan.advised_burn_mps) > 0
+    assert "event_slow" in plan.flags
 
 
 def test_a_screening_of_neighbours_answers_for_its_own_span_alone(tmp_path):
