@@ -196,8 +196,9 @@ def run_fleet(
                 if outbox:
                     outbox.write(chunk)
                 unseen = filer.unseen(chunk.rows)
-                tally.skipped += len(chunk.rows["pc"]) - len(unseen["pc"])
-                tally.skipped_reds += _count_reds(chunk.rows, settings) - _count_reds(unseen, settings)
+                if skipped := len(chunk.rows["pc"]) - len(unseen["pc"]):
+                    tally.skipped += skipped
+                    tally.skipped_reds += _count_reds(chunk.rows, settings) - _count_reds(unseen, settings)
                 report.add(unseen)
         unknown = screen_chunk(rejections([*account.rejected, *account.unscreened]), context)
         report.add(filer.unseen(unknown))

@@ -24,8 +24,6 @@ from conjscreen.rules.risk import in_higher_colour
 from conjscreen.rules.settings import Settings
 from conjscreen.rules.verdict import Doubt, Findings
 
-_SAMPLED_CHUNK = 32
-
 
 class Assessed(NamedTuple):
     rows: Table
@@ -59,12 +57,8 @@ class Chunk(NamedTuple):
 
 def chunks_of(known: Known, cases: Cases, eph_pc: Iterator[EphPc]) -> Iterator[Chunk]:
     """The cases in chunks. `eph_pc` gives that of each which needs it, in turn."""
-    job = known.job
-    chunk_size = job.context.settings.chunk_size
-    is_sampled = any(map(job.context.computes, ("mc", "wpc", "shape")))
-    size = min(chunk_size, _SAMPLED_CHUNK) if is_sampled else chunk_size
     pair = cases.encounters.pair
-    firsts = np.searchsorted(pair, pair[::size])
+    firsts = np.searchsorted(pair, pair[:: known.job.context.rows_in_task])
     for start, stop in pairwise(np.unique([*firsts, len(pair)]).tolist()):
         some = cases.take(slice(start, stop))
         yield Chunk(some, {row: next(eph_pc) for row in np.flatnonzero(some.encounters.needs_eph_pc).tolist()})

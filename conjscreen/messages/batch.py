@@ -76,6 +76,11 @@ class Batch:
     def has_state(self) -> Bools:
         return ~np.isnan(self.messages["primary_x_m"])
 
+    @property
+    def is_slow_pair(self) -> Bools:
+        """Where `fleet` has followed the pair over an interval, for which the message stands."""
+        return ~np.isnat(self.messages["start"])
+
     def states_in_gcrf(self, rows: Bools) -> Floats:
         """Both states, (2, 6, n). Outside `rows` they stay on their own frame's axes, made inertial."""
         states = []
@@ -175,8 +180,7 @@ class Batch:
         long = is_long(self.half_width, mean_motion, self.settings)
         is_extended = (slow | long) & (self.covariances > 0)
         is_neighbour = are_neighbours(self.encounter.speed, norm(self.tracks[0].state[3:]))
-        was_followed = ~np.isnat(self.messages["start"])  # by `fleet`, on the ephemerides
-        return is_extended | self._ask_of(is_neighbour & ~is_extended & ~was_followed, meets_again)
+        return is_extended | self._ask_of(is_neighbour & ~is_extended & ~self.is_slow_pair, meets_again)
 
     def _ask_of(self, wanted: Bools, question: Callable[[OrbitPair], Bools]) -> Bools:
         """Put a costly question to the orbits of the `wanted` messages alone. The answer is no for all others."""

@@ -139,11 +139,12 @@ def curved_estimates(batch: Batch) -> dict[str, np.ndarray]:
     wanted_for_all = settings.escalate == "always" or settings.window_s is not None
     needed = (batch.extended & batch.within_reach)[orbits.rows] | cheap.doubtful
     chosen = allowed & (batch.extended[orbits.rows] | cheap.doubtful | wanted_for_all)
-    in_window = _Rate.over(windows(batch), chosen, settings)
+    given = windows(batch)
+    in_window = _Rate.over(given, chosen, settings)
 
     # A window of the user's may miss the event. The automatic one tells, and then answers for it.
-    automatic = _windows(batch, None)
-    is_narrower = windows(batch).half_width < automatic.half_width
+    automatic = given if settings.window_s is None else _windows(batch, None)
+    is_narrower = given.half_width < automatic.half_width
     in_automatic = _Rate.over(automatic, chosen & needed & is_narrower, settings)
     whole_total = np.where(in_automatic.failed, np.nan, in_automatic.total)
     peak_time = _first_known(cheap.time, in_automatic.peak_time, in_window.peak_time)

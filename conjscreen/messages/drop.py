@@ -17,7 +17,7 @@ from conjscreen.workers.tasks import run_tasks
 
 _MESSAGE_BYTES = 16_384  # a generous size for one message, by which bytes count towards a chunk
 _DATES = ("originator", "creation_date", "tca")
-_SAMPLED_CHUNK_SIZE = 32  # costly metrics get small chunks, so that the workers share the work evenly
+
 
 Item = TypeVar("Item", Piece, Found | Piece)
 
@@ -137,7 +137,5 @@ def screen_drop(
             else:
                 yield file
 
-    sampled = context.computes("mc") or context.computes("wpc") or context.computes("shape")
-    size = min(context.settings.chunk_size, _SAMPLED_CHUNK_SIZE) if sampled else context.settings.chunk_size
-    tasks = ((group, started) for group in _grouped(items(), size))
+    tasks = ((group, started) for group in _grouped(items(), context.rows_in_task))
     return run_tasks(_work, context, tasks, jobs, scheduler)

@@ -30,7 +30,7 @@ def measure_sets(batch: Batch) -> tuple[Table, Findings]:
     messages = batch.messages
     encounter = batch.encounter
     yellow = batch.settings.yellow
-    is_slow = ~np.isnat(messages["start"])
+    is_slow = batch.is_slow_pair
     has_covariance = batch.covariances > 0
     has_estimate = has_covariance & ~is_slow
     plane = encounter.plane

@@ -17,6 +17,9 @@ from conjscreen.rules.objects import Object
 from conjscreen.rules.settings import CHECKING_METRICS, VERDICT_SETTINGS, Settings
 from conjscreen.rules.shapes import Bodies
 
+_COSTLY_METRICS = ("mc", "wpc", "shape")
+_COSTLY_ROWS_IN_TASK = 32
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -57,3 +60,10 @@ class Setup:
 
     def computes(self, metric: str) -> bool:
         return any(each.name == metric for each in self.metrics)
+
+    @property
+    def rows_in_task(self) -> int:
+        """How many rows a worker takes at a time. Costly metrics get few, so that the workers share the work evenly."""
+        if any(map(self.computes, _COSTLY_METRICS)):
+            return min(self.settings.chunk_size, _COSTLY_ROWS_IN_TASK)
+        return self.settings.chunk_size

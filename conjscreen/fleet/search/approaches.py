@@ -123,15 +123,17 @@ def _of_watched_pairs(watches: Watches, sky: Sky, reach: Reach, found: CloseAppr
     stop = np.minimum(closes[watch], sky.stop[arcs].min(axis=0))
     first_cell, last_cell = cells_holding(start, stop, sky.cells)
     row, place = ragged_range(np.maximum(last_cell - first_cell + 1, 0) * sky.arcs.may_meet(*arcs))
+    cell = first_cell[row] + place
 
     parts = []
     for some in blocks(len(row), 16):
         rows = row[some]
-        cells = PairCells(arcs[:, rows], first_cell[rows] + place[some])
+        cells = PairCells(arcs[:, rows], cell[some])
         parts.append(_approaches(sky, reach, _closest(sky, cells, start[rows], stop[rows])))
+
     old_tca = ((watches.tca - sky.origin) / SECOND)[watch]
-    holds_old_tca = (start[row] <= old_tca[row]) & (old_tca[row] <= stop[row]) & ~watches.is_slow[watch[row]]
-    rows = row[holds_old_tca & (first_cell[row] + place == old_tca[row] // STEP)]
+    holds_old_tca = (start <= old_tca) & (old_tca <= stop) & ~watches.is_slow[watch]
+    rows = row[holds_old_tca[row] & (cell == old_tca[row] // STEP)]
     parts.append(_approaches(sky, reach, (arcs[:, rows], old_tca[rows], np.ones(len(rows), bool))))
     watched = CloseApproaches.join(parts)
     return replace(watched, within_reach=np.zeros(len(watched), bool))
